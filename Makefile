@@ -1,0 +1,48 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+COMMIT ?= $(shell git rev-parse HEAD 2>/dev/null)
+export LDFLAGS := -X github.com/cosmos/cosmos-sdk/version.Version=$(VERSION) -X github.com/cosmos/cosmos-sdk/version.Commit=$(COMMIT)
+export VERSION
+
+.PHONY: help build install dist demo test test-e2e test-client test-adopt lint proto proto-check bench bench-gas
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
+
+build: ## build build/ephemerald
+	go build -ldflags "$(LDFLAGS)" -o build/ephemerald ./cmd/ephemerald
+
+install: ## install ephemerald into GOBIN
+	go install -ldflags "$(LDFLAGS)" ./cmd/ephemerald
+
+dist: ## pack the daemon into an archive in build/
+	scripts/dist.sh
+
+demo: build ## show mint, transfer, burn and expiry on a throwaway chain
+	go run ./scripts/demo build/ephemerald
+
+test: ## run every Go test, the in-process chain included
+	go test ./...
+
+test-e2e: build ## drive real daemons through the CLI
+	EPHEMERALD=$(CURDIR)/build/ephemerald go test -tags e2e -count=1 -timeout 30m -v ./cmd/ephemerald/...
+
+test-client: build ## sign every message with CosmJS against a real node (needs npm and grpcurl)
+	scripts/test-client.sh
+
+test-adopt: ## build the example, go install and the archive from outside the checkout
+	scripts/test-adopt.sh
+
+lint: ## run golangci-lint and go vet
+	scripts/lint.sh
+
+proto: ## regenerate Go, OpenAPI and TypeScript from proto/ (needs npm)
+	scripts/proto.sh
+
+proto-check: ## fail on stale generated code, buf lint or a breaking change
+	scripts/proto-check.sh
+
+bench: ## print every performance table
+	scripts/bench.sh
+
+bench-gas: ## print the gas table and write build/gas.json
+	scripts/bench.sh gas
