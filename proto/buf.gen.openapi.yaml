@@ -1,0 +1,8 @@
+version: v2
+plugins:
+  - local: [go, tool, protoc-gen-swagger]
+    out: .
+    opt: [fqn_for_swagger_name=true, simple_operation_ids=true]
+inputs:
+  - directory: .
+    paths: [timebucket/ephemeral/v1/query.proto]
