@@ -1,0 +1,12 @@
+version: "2"
+run:
+  build-tags: [e2e, bench]
+linters:
+  default: standard
+  enable: [bodyclose, copyloopvar, errorlint, misspell, nilerr, nolintlint, unconvert, unparam]
+  exclusions:
+    generated: lax
+    presets: [std-error-handling]
+    paths: [node_modules]
+formatters:
+  enable: [gofmt]

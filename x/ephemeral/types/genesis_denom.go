@@ -1,0 +1,199 @@
+package types
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/holiman/uint256"
+
+	"cosmossdk.io/core/address"
+	"cosmossdk.io/math"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/bound"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
+)
+
+// maxTotalBits bounds a running total in genesis. Reaching it takes 2^122
+// mints, and so does overflowing from it.
+const maxTotalBits = 250
+
+func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time) error {
+	if err := g.Denom.validate(addresses); err != nil {
+		return err
+	}
+	if err := g.validateAccess(addresses); err != nil {
+		return err
+	}
+	if g.Sale != nil {
+		if _, err := text.Address(addresses, "treasury", g.Sale.Treasury); err != nil {
+			return err
+		}
+		if err := g.Sale.ValidatePrices(); err != nil {
+			return err
+		}
+	}
+	supply, err := g.sumBooks(addresses)
+	if err != nil {
+		return err
+	}
+	if err := g.validateTotals(supply); err != nil {
+		return err
+	}
+	return g.validateExpiries(supply, clock)
+}
+
+func (d Denom) validate(addresses address.Codec) error {
+	if err := validateName(addresses, d.Name); err != nil {
+		return err
+	}
+	for _, admin := range []string{d.Admin, d.PendingAdmin} {
+		if _, err := text.Address(addresses, "admin", admin); err != nil && admin != "" {
+			return err
+		}
+	}
+	switch {
+	case d.Admin == "" && d.PendingAdmin != "":
+		return errors.New("it has a pending admin but no admin")
+	case d.Paused && !d.Controls.Pausable:
+		return errors.New("it is paused but not pausable")
+	case d.MaxRecords < 2 || d.MaxRecords > MaxRecordsLimit:
+		return fmt.Errorf("max_records is %d, not from 2 to %d", d.MaxRecords, MaxRecordsLimit)
+	}
+	if err := ValidateSchedule(d.TtlSeconds, d.Buckets, d.MaxRecords); err != nil {
+		return err
+	}
+	return d.Metadata.Validate()
+}
+
+func validateName(addresses address.Codec, name string) error {
+	if err := ValidateDenom(name); err != nil {
+		return err
+	}
+	parts := strings.Split(name, "/")
+	if len(parts) > 1 {
+		if len(parts) != 3 || parts[0] != ModuleName || parts[1] != strings.ToLower(parts[1]) {
+			return ErrInvalidDenom.Wrap("a name is short or ephemeral/{creator}/{subdenom}, with the creator in lower case")
+		}
+		if _, err := text.Address(addresses, "creator", parts[1]); err != nil {
+			return err
+		}
+	}
+	return ValidateSubdenom(parts[len(parts)-1])
+}
+
+func (g GenesisDenom) validateAccess(addresses address.Codec) error {
+	roles := map[Role]addressSet{RoleMinter: {}, RoleBurner: {}, RoleFreezer: {}}
+	for _, grant := range g.Roles {
+		if err := grant.Role.Validate(); err != nil {
+			return err
+		}
+		if err := roles[grant.Role].add(addresses, grant.Role.Word(), grant.Address); err != nil {
+			return err
+		}
+	}
+	if len(g.Frozen) > 0 && !g.Denom.Controls.Freezable {
+		return errors.New("it has frozen accounts but is not freezable")
+	}
+	frozen := make(addressSet, len(g.Frozen))
+	for _, account := range g.Frozen {
+		if err := frozen.add(addresses, "frozen account", account); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addressSet finds repeats by their bytes, since an address has two spellings.
+type addressSet map[string]struct{}
+
+func (s addressSet) add(addresses address.Codec, field, input string) error {
+	addr, err := text.Address(addresses, field, input)
+	if err != nil {
+		return err
+	}
+	if _, repeated := s[string(addr)]; repeated {
+		return fmt.Errorf("%s %s appears twice", field, input)
+	}
+	s[string(addr)] = struct{}{}
+	return nil
+}
+
+// sumBooks checks each book and returns the supply per expiry.
+func (g GenesisDenom) sumBooks(addresses address.Codec) (bucket.Book, error) {
+	holders := make(addressSet, len(g.Books))
+	supply := map[int64]bucket.Record{}
+	for _, entry := range g.Books {
+		if err := holders.add(addresses, "holder", entry.Address); err != nil {
+			return nil, err
+		}
+		book, err := ParseBook(entry.Records)
+		if err != nil {
+			return nil, fmt.Errorf("the book of %s: %w", entry.Address, err)
+		}
+		if len(book) > int(g.Denom.MaxRecords) {
+			return nil, fmt.Errorf("the book of %s has %d records; max_records is %d", entry.Address, len(book), g.Denom.MaxRecords)
+		}
+		for _, record := range book {
+			sum := supply[record.Expiry].Amount
+			if record.Amount.Add(&record.Amount, &sum).BitLen() > bucket.AmountBits {
+				return nil, ErrSupplyLimit.Wrapf("the units with expiry %d add up to 2^128 or more", record.Expiry)
+			}
+			supply[record.Expiry] = record
+		}
+	}
+	return slices.SortedFunc(maps.Values(supply), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) }), nil
+}
+
+func (g GenesisDenom) validateTotals(supply bucket.Book) error {
+	var minted, burned, expired, burnedPermanent math.Int
+	for _, total := range []struct {
+		name, digits string
+		value        *math.Int
+	}{
+		{"minted", g.Minted, &minted}, {"burned", g.Burned, &burned},
+		{"expired", g.Expired, &expired}, {"burned_permanent", g.BurnedPermanent, &burnedPermanent},
+	} {
+		var err error
+		if *total.value, err = parseDigits(cmp.Or(total.digits, "0"), maxTotalBits); err != nil {
+			return fmt.Errorf("%s: %w", total.name, err)
+		}
+	}
+	sum := supply.Sum()
+	if held := toInt(&sum); !minted.Equal(held.Add(burned).Add(expired)) {
+		return fmt.Errorf("minted is %s, but the books hold %s, burned is %s and expired is %s", minted, held, burned, expired)
+	}
+	if burnedPermanent.GT(burned) {
+		return fmt.Errorf("burned_permanent is %s, more than burned (%s)", burnedPermanent, burned)
+	}
+	return nil
+}
+
+func toInt(n *uint256.Int) math.Int { return math.NewIntFromBigIntMut(n.ToBig()) }
+
+func (g GenesisDenom) validateExpiries(supply bucket.Book, clock *time.Time) error {
+	now := time.Unix(0, 0)
+	if clock != nil {
+		now = *clock
+	} else if len(supply) > 0 {
+		return errors.New("it has books, so genesis needs a clock")
+	}
+	latest := g.LatestExpiry
+	for _, record := range supply {
+		if record.Expiry != bucket.Never {
+			latest = max(latest, record.Expiry)
+		}
+	}
+	if limit := now.Unix() + 2*MaxTTLSeconds; g.LatestExpiry < 0 || latest > limit {
+		return ErrInvalidExpiry.Wrapf("latest_expiry is %d and the latest of all is %d; no mint by the clock could be outside 0 to %d", g.LatestExpiry, latest, limit)
+	}
+	if need := bound.Need(g.Denom.Schedule(), now, supply, g.Denom.Controls.AllowPermanent); need > int(g.Denom.MaxRecords) {
+		return ErrRecordLimit.Wrapf("its schedule and expiries need %d records; max_records is %d", need, g.Denom.MaxRecords)
+	}
+	return nil
+}
