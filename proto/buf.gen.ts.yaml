@@ -8,8 +8,7 @@ plugins:
       - importSuffix=.js
       - env=browser
       - outputJsonMethods=false
-      - outputServices=default
-      - lowerCaseServiceMethods=true
+      - outputServices=generic-definitions
       - exportCommonSymbols=false
       - annotateFilesWithVersion=false
       - useExactTypes=false

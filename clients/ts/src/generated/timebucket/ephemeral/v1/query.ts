@@ -2679,163 +2679,840 @@ export const QueryParamsResponse: MessageFns<QueryParamsResponse> = {
  * reverse, and refuse offset. A list scans at most 2,000 keys, so a page may be
  * short or empty and still have a next_key.
  */
-export interface Query {
-  /** Balance gives an account's live units of one denom. */
-  balance(request: QueryBalanceRequest): Promise<QueryBalanceResponse>;
-  /** Balances lists an account's live units, in order of the denoms' creation. */
-  balances(request: QueryBalancesRequest): Promise<QueryBalancesResponse>;
-  /**
-   * Wallet lists what a wallet shows: each balance, its next expiry and what
-   * lapses then.
-   */
-  wallet(request: QueryWalletRequest): Promise<QueryWalletResponse>;
-  /** Records gives an account's live records of one denom, oldest first. */
-  records(request: QueryRecordsRequest): Promise<QueryRecordsResponse>;
-  /** Supply gives a denom's totals. */
-  supply(request: QuerySupplyRequest): Promise<QuerySupplyResponse>;
-  /** Expiries says how much of a denom lapses when, soonest first. */
-  expiries(request: QueryExpiriesRequest): Promise<QueryExpiriesResponse>;
-  /** Holders lists the accounts with live units of a denom. */
-  holders(request: QueryHoldersRequest): Promise<QueryHoldersResponse>;
-  /** Denom describes one denom. */
-  denom(request: QueryDenomRequest): Promise<QueryDenomResponse>;
-  /** Denoms lists denoms in order of creation. */
-  denoms(request: QueryDenomsRequest): Promise<QueryDenomsResponse>;
-  /** Roles lists a denom's minters, burners and freezers. */
-  roles(request: QueryRolesRequest): Promise<QueryRolesResponse>;
-  /** Frozen lists a denom's frozen accounts. */
-  frozen(request: QueryFrozenRequest): Promise<QueryFrozenResponse>;
-  /** Sale gives a denom's prices. */
-  sale(request: QuerySaleRequest): Promise<QuerySaleResponse>;
-  /** Reference says whether an operation with a reference landed. */
-  reference(request: QueryReferenceRequest): Promise<QueryReferenceResponse>;
-  /**
-   * GasCeiling gives the most gas that a message's handler can use, send
-   * restrictions aside. It holds until the denom's schedule changes or a refund
-   * adds an off-schedule expiry.
-   */
-  gasCeiling(request: QueryGasCeilingRequest): Promise<QueryGasCeilingResponse>;
-  /** Params gives the module's params. */
-  params(request: QueryParamsRequest): Promise<QueryParamsResponse>;
-}
-
-export const QueryServiceName = "timebucket.ephemeral.v1.Query";
-export class QueryClientImpl implements Query {
-  private readonly rpc: Rpc;
-  private readonly service: string;
-  constructor(rpc: Rpc, opts?: { service?: string }) {
-    this.service = opts?.service || QueryServiceName;
-    this.rpc = rpc;
-    this.balance = this.balance.bind(this);
-    this.balances = this.balances.bind(this);
-    this.wallet = this.wallet.bind(this);
-    this.records = this.records.bind(this);
-    this.supply = this.supply.bind(this);
-    this.expiries = this.expiries.bind(this);
-    this.holders = this.holders.bind(this);
-    this.denom = this.denom.bind(this);
-    this.denoms = this.denoms.bind(this);
-    this.roles = this.roles.bind(this);
-    this.frozen = this.frozen.bind(this);
-    this.sale = this.sale.bind(this);
-    this.reference = this.reference.bind(this);
-    this.gasCeiling = this.gasCeiling.bind(this);
-    this.params = this.params.bind(this);
-  }
-  balance(request: QueryBalanceRequest): Promise<QueryBalanceResponse> {
-    const data = QueryBalanceRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Balance", data);
-    return promise.then((data) => QueryBalanceResponse.decode(new BinaryReader(data)));
-  }
-
-  balances(request: QueryBalancesRequest): Promise<QueryBalancesResponse> {
-    const data = QueryBalancesRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Balances", data);
-    return promise.then((data) => QueryBalancesResponse.decode(new BinaryReader(data)));
-  }
-
-  wallet(request: QueryWalletRequest): Promise<QueryWalletResponse> {
-    const data = QueryWalletRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Wallet", data);
-    return promise.then((data) => QueryWalletResponse.decode(new BinaryReader(data)));
-  }
-
-  records(request: QueryRecordsRequest): Promise<QueryRecordsResponse> {
-    const data = QueryRecordsRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Records", data);
-    return promise.then((data) => QueryRecordsResponse.decode(new BinaryReader(data)));
-  }
-
-  supply(request: QuerySupplyRequest): Promise<QuerySupplyResponse> {
-    const data = QuerySupplyRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Supply", data);
-    return promise.then((data) => QuerySupplyResponse.decode(new BinaryReader(data)));
-  }
-
-  expiries(request: QueryExpiriesRequest): Promise<QueryExpiriesResponse> {
-    const data = QueryExpiriesRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Expiries", data);
-    return promise.then((data) => QueryExpiriesResponse.decode(new BinaryReader(data)));
-  }
-
-  holders(request: QueryHoldersRequest): Promise<QueryHoldersResponse> {
-    const data = QueryHoldersRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Holders", data);
-    return promise.then((data) => QueryHoldersResponse.decode(new BinaryReader(data)));
-  }
-
-  denom(request: QueryDenomRequest): Promise<QueryDenomResponse> {
-    const data = QueryDenomRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Denom", data);
-    return promise.then((data) => QueryDenomResponse.decode(new BinaryReader(data)));
-  }
-
-  denoms(request: QueryDenomsRequest): Promise<QueryDenomsResponse> {
-    const data = QueryDenomsRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Denoms", data);
-    return promise.then((data) => QueryDenomsResponse.decode(new BinaryReader(data)));
-  }
-
-  roles(request: QueryRolesRequest): Promise<QueryRolesResponse> {
-    const data = QueryRolesRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Roles", data);
-    return promise.then((data) => QueryRolesResponse.decode(new BinaryReader(data)));
-  }
-
-  frozen(request: QueryFrozenRequest): Promise<QueryFrozenResponse> {
-    const data = QueryFrozenRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Frozen", data);
-    return promise.then((data) => QueryFrozenResponse.decode(new BinaryReader(data)));
-  }
-
-  sale(request: QuerySaleRequest): Promise<QuerySaleResponse> {
-    const data = QuerySaleRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Sale", data);
-    return promise.then((data) => QuerySaleResponse.decode(new BinaryReader(data)));
-  }
-
-  reference(request: QueryReferenceRequest): Promise<QueryReferenceResponse> {
-    const data = QueryReferenceRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Reference", data);
-    return promise.then((data) => QueryReferenceResponse.decode(new BinaryReader(data)));
-  }
-
-  gasCeiling(request: QueryGasCeilingRequest): Promise<QueryGasCeilingResponse> {
-    const data = QueryGasCeilingRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "GasCeiling", data);
-    return promise.then((data) => QueryGasCeilingResponse.decode(new BinaryReader(data)));
-  }
-
-  params(request: QueryParamsRequest): Promise<QueryParamsResponse> {
-    const data = QueryParamsRequest.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Params", data);
-    return promise.then((data) => QueryParamsResponse.decode(new BinaryReader(data)));
-  }
-}
-
-interface Rpc {
-  request(service: string, method: string, data: Uint8Array): Promise<Uint8Array>;
-}
+export type QueryDefinition = typeof QueryDefinition;
+export const QueryDefinition = {
+  name: "Query",
+  fullName: "timebucket.ephemeral.v1.Query",
+  methods: {
+    /** Balance gives an account's live units of one denom. */
+    balance: {
+      name: "Balance",
+      requestType: QueryBalanceRequest as typeof QueryBalanceRequest,
+      requestStream: false,
+      responseType: QueryBalanceResponse as typeof QueryBalanceResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              54,
+              18,
+              52,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              98,
+              97,
+              108,
+              97,
+              110,
+              99,
+              101,
+              115,
+              47,
+              123,
+              97,
+              100,
+              100,
+              114,
+              101,
+              115,
+              115,
+              125,
+              47,
+              98,
+              121,
+              95,
+              100,
+              101,
+              110,
+              111,
+              109,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Balances lists an account's live units, in order of the denoms' creation. */
+    balances: {
+      name: "Balances",
+      requestType: QueryBalancesRequest as typeof QueryBalancesRequest,
+      requestStream: false,
+      responseType: QueryBalancesResponse as typeof QueryBalancesResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              45,
+              18,
+              43,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              98,
+              97,
+              108,
+              97,
+              110,
+              99,
+              101,
+              115,
+              47,
+              123,
+              97,
+              100,
+              100,
+              114,
+              101,
+              115,
+              115,
+              125,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /**
+     * Wallet lists what a wallet shows: each balance, its next expiry and what
+     * lapses then.
+     */
+    wallet: {
+      name: "Wallet",
+      requestType: QueryWalletRequest as typeof QueryWalletRequest,
+      requestStream: false,
+      responseType: QueryWalletResponse as typeof QueryWalletResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              43,
+              18,
+              41,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              119,
+              97,
+              108,
+              108,
+              101,
+              116,
+              47,
+              123,
+              97,
+              100,
+              100,
+              114,
+              101,
+              115,
+              115,
+              125,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Records gives an account's live records of one denom, oldest first. */
+    records: {
+      name: "Records",
+      requestType: QueryRecordsRequest as typeof QueryRecordsRequest,
+      requestStream: false,
+      responseType: QueryRecordsResponse as typeof QueryRecordsResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              44,
+              18,
+              42,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              114,
+              101,
+              99,
+              111,
+              114,
+              100,
+              115,
+              47,
+              123,
+              97,
+              100,
+              100,
+              114,
+              101,
+              115,
+              115,
+              125,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Supply gives a denom's totals. */
+    supply: {
+      name: "Supply",
+      requestType: QuerySupplyRequest as typeof QuerySupplyRequest,
+      requestStream: false,
+      responseType: QuerySupplyResponse as typeof QuerySupplyResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              33,
+              18,
+              31,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              115,
+              117,
+              112,
+              112,
+              108,
+              121,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Expiries says how much of a denom lapses when, soonest first. */
+    expiries: {
+      name: "Expiries",
+      requestType: QueryExpiriesRequest as typeof QueryExpiriesRequest,
+      requestStream: false,
+      responseType: QueryExpiriesResponse as typeof QueryExpiriesResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              35,
+              18,
+              33,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              101,
+              120,
+              112,
+              105,
+              114,
+              105,
+              101,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Holders lists the accounts with live units of a denom. */
+    holders: {
+      name: "Holders",
+      requestType: QueryHoldersRequest as typeof QueryHoldersRequest,
+      requestStream: false,
+      responseType: QueryHoldersResponse as typeof QueryHoldersResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              34,
+              18,
+              32,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              104,
+              111,
+              108,
+              100,
+              101,
+              114,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Denom describes one denom. */
+    denom: {
+      name: "Denom",
+      requestType: QueryDenomRequest as typeof QueryDenomRequest,
+      requestStream: false,
+      responseType: QueryDenomResponse as typeof QueryDenomResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              32,
+              18,
+              30,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              100,
+              101,
+              110,
+              111,
+              109,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Denoms lists denoms in order of creation. */
+    denoms: {
+      name: "Denoms",
+      requestType: QueryDenomsRequest as typeof QueryDenomsRequest,
+      requestStream: false,
+      responseType: QueryDenomsResponse as typeof QueryDenomsResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              33,
+              18,
+              31,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              100,
+              101,
+              110,
+              111,
+              109,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Roles lists a denom's minters, burners and freezers. */
+    roles: {
+      name: "Roles",
+      requestType: QueryRolesRequest as typeof QueryRolesRequest,
+      requestStream: false,
+      responseType: QueryRolesResponse as typeof QueryRolesResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              32,
+              18,
+              30,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              114,
+              111,
+              108,
+              101,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Frozen lists a denom's frozen accounts. */
+    frozen: {
+      name: "Frozen",
+      requestType: QueryFrozenRequest as typeof QueryFrozenRequest,
+      requestStream: false,
+      responseType: QueryFrozenResponse as typeof QueryFrozenResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              33,
+              18,
+              31,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              102,
+              114,
+              111,
+              122,
+              101,
+              110,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Sale gives a denom's prices. */
+    sale: {
+      name: "Sale",
+      requestType: QuerySaleRequest as typeof QuerySaleRequest,
+      requestStream: false,
+      responseType: QuerySaleResponse as typeof QuerySaleResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              31,
+              18,
+              29,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              115,
+              97,
+              108,
+              101,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Reference says whether an operation with a reference landed. */
+    reference: {
+      name: "Reference",
+      requestType: QueryReferenceRequest as typeof QueryReferenceRequest,
+      requestStream: false,
+      responseType: QueryReferenceResponse as typeof QueryReferenceResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              45,
+              18,
+              43,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              114,
+              101,
+              102,
+              101,
+              114,
+              101,
+              110,
+              99,
+              101,
+              47,
+              123,
+              115,
+              105,
+              103,
+              110,
+              101,
+              114,
+              125,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /**
+     * GasCeiling gives the most gas that a message's handler can use, send
+     * restrictions aside. It holds until the denom's schedule changes or a refund
+     * adds an off-schedule expiry.
+     */
+    gasCeiling: {
+      name: "GasCeiling",
+      requestType: QueryGasCeilingRequest as typeof QueryGasCeilingRequest,
+      requestStream: false,
+      responseType: QueryGasCeilingResponse as typeof QueryGasCeilingResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              38,
+              18,
+              36,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              103,
+              97,
+              115,
+              95,
+              99,
+              101,
+              105,
+              108,
+              105,
+              110,
+              103,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Params gives the module's params. */
+    params: {
+      name: "Params",
+      requestType: QueryParamsRequest as typeof QueryParamsRequest,
+      requestStream: false,
+      responseType: QueryParamsResponse as typeof QueryParamsResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          578365826: [
+            new Uint8Array([
+              33,
+              18,
+              31,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              112,
+              97,
+              114,
+              97,
+              109,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+  },
+} as const;
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | bigint | undefined;
 

@@ -3713,234 +3713,226 @@ export const MsgUpdateParamsResponse: MessageFns<MsgUpdateParamsResponse> = {
  * Msg changes state. Lifetimes and times are integer seconds, which every
  * amino-JSON signer writes alike.
  */
-export interface Msg {
-  /**
-   * CreateDenom creates "ephemeral/{sender}/{subdenom}" with the sender as
-   * admin.
-   */
-  createDenom(request: MsgCreateDenom): Promise<MsgCreateDenomResponse>;
-  /** Mint creates units. The sender must be a minter. */
-  mint(request: MsgMint): Promise<MsgMintResponse>;
-  /**
-   * MintBatch creates units for many recipients, all or nothing. The sender must
-   * be a minter.
-   */
-  mintBatch(request: MsgMintBatch): Promise<MsgMintBatchResponse>;
-  /** Transfer moves the sender's oldest units, each with its expiry. */
-  transfer(request: MsgTransfer): Promise<MsgTransferResponse>;
-  /** Burn destroys the sender's oldest units. */
-  burn(request: MsgBurn): Promise<MsgBurnResponse>;
-  /**
-   * BurnFrom destroys holders' units. The sender must be a burner of a burnable
-   * denom.
-   */
-  burnFrom(request: MsgBurnFrom): Promise<MsgBurnFromResponse>;
-  /**
-   * Refund gives back burned units with their exact expiries. The sender must be
-   * a minter.
-   */
-  refund(request: MsgRefund): Promise<MsgRefundResponse>;
-  /** Buy pays the denom's treasury and mints. */
-  buy(request: MsgBuy): Promise<MsgBuyResponse>;
-  /** Prune drops accounts' lapsed records. Anyone may send it. */
-  prune(request: MsgPrune): Promise<MsgPruneResponse>;
-  /**
-   * SetSchedule changes the lifetime of later mints. Existing units keep their
-   * expiries. Admin only.
-   */
-  setSchedule(request: MsgSetSchedule): Promise<MsgSetScheduleResponse>;
-  /** SetMetadata replaces a denom's metadata. Admin only. */
-  setMetadata(request: MsgSetMetadata): Promise<MsgSetMetadataResponse>;
-  /** SetSale opens, changes or closes a sale. Admin only. */
-  setSale(request: MsgSetSale): Promise<MsgSetSaleResponse>;
-  /** ProposeAdmin starts a handover, which the new admin must accept. Admin only. */
-  proposeAdmin(request: MsgProposeAdmin): Promise<MsgProposeAdminResponse>;
-  /** AcceptAdmin completes a handover. The sender must be the pending admin. */
-  acceptAdmin(request: MsgAcceptAdmin): Promise<MsgAcceptAdminResponse>;
-  /**
-   * RenounceAdmin leaves a denom without an admin for good. Roles and any sale
-   * stay as they are.
-   */
-  renounceAdmin(request: MsgRenounceAdmin): Promise<MsgRenounceAdminResponse>;
-  /** GrantRole gives an account a role. Admin only. */
-  grantRole(request: MsgGrantRole): Promise<MsgGrantRoleResponse>;
-  /** RevokeRole takes a role away. The sender must be the admin or that account. */
-  revokeRole(request: MsgRevokeRole): Promise<MsgRevokeRoleResponse>;
-  /** RenounceControls gives up powers for good. Admin only. */
-  renounceControls(request: MsgRenounceControls): Promise<MsgRenounceControlsResponse>;
-  /**
-   * SetFrozen freezes or thaws an account. Its units go on expiring. The sender
-   * must be a freezer.
-   */
-  setFrozen(request: MsgSetFrozen): Promise<MsgSetFrozenResponse>;
-  /**
-   * SetPaused pauses or resumes a denom. Its units go on expiring. The sender
-   * must be a freezer.
-   */
-  setPaused(request: MsgSetPaused): Promise<MsgSetPausedResponse>;
-  /** UpdateParams replaces all params. Authority only. */
-  updateParams(request: MsgUpdateParams): Promise<MsgUpdateParamsResponse>;
-}
-
-export const MsgServiceName = "timebucket.ephemeral.v1.Msg";
-export class MsgClientImpl implements Msg {
-  private readonly rpc: Rpc;
-  private readonly service: string;
-  constructor(rpc: Rpc, opts?: { service?: string }) {
-    this.service = opts?.service || MsgServiceName;
-    this.rpc = rpc;
-    this.createDenom = this.createDenom.bind(this);
-    this.mint = this.mint.bind(this);
-    this.mintBatch = this.mintBatch.bind(this);
-    this.transfer = this.transfer.bind(this);
-    this.burn = this.burn.bind(this);
-    this.burnFrom = this.burnFrom.bind(this);
-    this.refund = this.refund.bind(this);
-    this.buy = this.buy.bind(this);
-    this.prune = this.prune.bind(this);
-    this.setSchedule = this.setSchedule.bind(this);
-    this.setMetadata = this.setMetadata.bind(this);
-    this.setSale = this.setSale.bind(this);
-    this.proposeAdmin = this.proposeAdmin.bind(this);
-    this.acceptAdmin = this.acceptAdmin.bind(this);
-    this.renounceAdmin = this.renounceAdmin.bind(this);
-    this.grantRole = this.grantRole.bind(this);
-    this.revokeRole = this.revokeRole.bind(this);
-    this.renounceControls = this.renounceControls.bind(this);
-    this.setFrozen = this.setFrozen.bind(this);
-    this.setPaused = this.setPaused.bind(this);
-    this.updateParams = this.updateParams.bind(this);
-  }
-  createDenom(request: MsgCreateDenom): Promise<MsgCreateDenomResponse> {
-    const data = MsgCreateDenom.encode(request).finish();
-    const promise = this.rpc.request(this.service, "CreateDenom", data);
-    return promise.then((data) => MsgCreateDenomResponse.decode(new BinaryReader(data)));
-  }
-
-  mint(request: MsgMint): Promise<MsgMintResponse> {
-    const data = MsgMint.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Mint", data);
-    return promise.then((data) => MsgMintResponse.decode(new BinaryReader(data)));
-  }
-
-  mintBatch(request: MsgMintBatch): Promise<MsgMintBatchResponse> {
-    const data = MsgMintBatch.encode(request).finish();
-    const promise = this.rpc.request(this.service, "MintBatch", data);
-    return promise.then((data) => MsgMintBatchResponse.decode(new BinaryReader(data)));
-  }
-
-  transfer(request: MsgTransfer): Promise<MsgTransferResponse> {
-    const data = MsgTransfer.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Transfer", data);
-    return promise.then((data) => MsgTransferResponse.decode(new BinaryReader(data)));
-  }
-
-  burn(request: MsgBurn): Promise<MsgBurnResponse> {
-    const data = MsgBurn.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Burn", data);
-    return promise.then((data) => MsgBurnResponse.decode(new BinaryReader(data)));
-  }
-
-  burnFrom(request: MsgBurnFrom): Promise<MsgBurnFromResponse> {
-    const data = MsgBurnFrom.encode(request).finish();
-    const promise = this.rpc.request(this.service, "BurnFrom", data);
-    return promise.then((data) => MsgBurnFromResponse.decode(new BinaryReader(data)));
-  }
-
-  refund(request: MsgRefund): Promise<MsgRefundResponse> {
-    const data = MsgRefund.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Refund", data);
-    return promise.then((data) => MsgRefundResponse.decode(new BinaryReader(data)));
-  }
-
-  buy(request: MsgBuy): Promise<MsgBuyResponse> {
-    const data = MsgBuy.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Buy", data);
-    return promise.then((data) => MsgBuyResponse.decode(new BinaryReader(data)));
-  }
-
-  prune(request: MsgPrune): Promise<MsgPruneResponse> {
-    const data = MsgPrune.encode(request).finish();
-    const promise = this.rpc.request(this.service, "Prune", data);
-    return promise.then((data) => MsgPruneResponse.decode(new BinaryReader(data)));
-  }
-
-  setSchedule(request: MsgSetSchedule): Promise<MsgSetScheduleResponse> {
-    const data = MsgSetSchedule.encode(request).finish();
-    const promise = this.rpc.request(this.service, "SetSchedule", data);
-    return promise.then((data) => MsgSetScheduleResponse.decode(new BinaryReader(data)));
-  }
-
-  setMetadata(request: MsgSetMetadata): Promise<MsgSetMetadataResponse> {
-    const data = MsgSetMetadata.encode(request).finish();
-    const promise = this.rpc.request(this.service, "SetMetadata", data);
-    return promise.then((data) => MsgSetMetadataResponse.decode(new BinaryReader(data)));
-  }
-
-  setSale(request: MsgSetSale): Promise<MsgSetSaleResponse> {
-    const data = MsgSetSale.encode(request).finish();
-    const promise = this.rpc.request(this.service, "SetSale", data);
-    return promise.then((data) => MsgSetSaleResponse.decode(new BinaryReader(data)));
-  }
-
-  proposeAdmin(request: MsgProposeAdmin): Promise<MsgProposeAdminResponse> {
-    const data = MsgProposeAdmin.encode(request).finish();
-    const promise = this.rpc.request(this.service, "ProposeAdmin", data);
-    return promise.then((data) => MsgProposeAdminResponse.decode(new BinaryReader(data)));
-  }
-
-  acceptAdmin(request: MsgAcceptAdmin): Promise<MsgAcceptAdminResponse> {
-    const data = MsgAcceptAdmin.encode(request).finish();
-    const promise = this.rpc.request(this.service, "AcceptAdmin", data);
-    return promise.then((data) => MsgAcceptAdminResponse.decode(new BinaryReader(data)));
-  }
-
-  renounceAdmin(request: MsgRenounceAdmin): Promise<MsgRenounceAdminResponse> {
-    const data = MsgRenounceAdmin.encode(request).finish();
-    const promise = this.rpc.request(this.service, "RenounceAdmin", data);
-    return promise.then((data) => MsgRenounceAdminResponse.decode(new BinaryReader(data)));
-  }
-
-  grantRole(request: MsgGrantRole): Promise<MsgGrantRoleResponse> {
-    const data = MsgGrantRole.encode(request).finish();
-    const promise = this.rpc.request(this.service, "GrantRole", data);
-    return promise.then((data) => MsgGrantRoleResponse.decode(new BinaryReader(data)));
-  }
-
-  revokeRole(request: MsgRevokeRole): Promise<MsgRevokeRoleResponse> {
-    const data = MsgRevokeRole.encode(request).finish();
-    const promise = this.rpc.request(this.service, "RevokeRole", data);
-    return promise.then((data) => MsgRevokeRoleResponse.decode(new BinaryReader(data)));
-  }
-
-  renounceControls(request: MsgRenounceControls): Promise<MsgRenounceControlsResponse> {
-    const data = MsgRenounceControls.encode(request).finish();
-    const promise = this.rpc.request(this.service, "RenounceControls", data);
-    return promise.then((data) => MsgRenounceControlsResponse.decode(new BinaryReader(data)));
-  }
-
-  setFrozen(request: MsgSetFrozen): Promise<MsgSetFrozenResponse> {
-    const data = MsgSetFrozen.encode(request).finish();
-    const promise = this.rpc.request(this.service, "SetFrozen", data);
-    return promise.then((data) => MsgSetFrozenResponse.decode(new BinaryReader(data)));
-  }
-
-  setPaused(request: MsgSetPaused): Promise<MsgSetPausedResponse> {
-    const data = MsgSetPaused.encode(request).finish();
-    const promise = this.rpc.request(this.service, "SetPaused", data);
-    return promise.then((data) => MsgSetPausedResponse.decode(new BinaryReader(data)));
-  }
-
-  updateParams(request: MsgUpdateParams): Promise<MsgUpdateParamsResponse> {
-    const data = MsgUpdateParams.encode(request).finish();
-    const promise = this.rpc.request(this.service, "UpdateParams", data);
-    return promise.then((data) => MsgUpdateParamsResponse.decode(new BinaryReader(data)));
-  }
-}
-
-interface Rpc {
-  request(service: string, method: string, data: Uint8Array): Promise<Uint8Array>;
-}
+export type MsgDefinition = typeof MsgDefinition;
+export const MsgDefinition = {
+  name: "Msg",
+  fullName: "timebucket.ephemeral.v1.Msg",
+  methods: {
+    /**
+     * CreateDenom creates "ephemeral/{sender}/{subdenom}" with the sender as
+     * admin.
+     */
+    createDenom: {
+      name: "CreateDenom",
+      requestType: MsgCreateDenom as typeof MsgCreateDenom,
+      requestStream: false,
+      responseType: MsgCreateDenomResponse as typeof MsgCreateDenomResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Mint creates units. The sender must be a minter. */
+    mint: {
+      name: "Mint",
+      requestType: MsgMint as typeof MsgMint,
+      requestStream: false,
+      responseType: MsgMintResponse as typeof MsgMintResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * MintBatch creates units for many recipients, all or nothing. The sender must
+     * be a minter.
+     */
+    mintBatch: {
+      name: "MintBatch",
+      requestType: MsgMintBatch as typeof MsgMintBatch,
+      requestStream: false,
+      responseType: MsgMintBatchResponse as typeof MsgMintBatchResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Transfer moves the sender's oldest units, each with its expiry. */
+    transfer: {
+      name: "Transfer",
+      requestType: MsgTransfer as typeof MsgTransfer,
+      requestStream: false,
+      responseType: MsgTransferResponse as typeof MsgTransferResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Burn destroys the sender's oldest units. */
+    burn: {
+      name: "Burn",
+      requestType: MsgBurn as typeof MsgBurn,
+      requestStream: false,
+      responseType: MsgBurnResponse as typeof MsgBurnResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * BurnFrom destroys holders' units. The sender must be a burner of a burnable
+     * denom.
+     */
+    burnFrom: {
+      name: "BurnFrom",
+      requestType: MsgBurnFrom as typeof MsgBurnFrom,
+      requestStream: false,
+      responseType: MsgBurnFromResponse as typeof MsgBurnFromResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Refund gives back burned units with their exact expiries. The sender must be
+     * a minter.
+     */
+    refund: {
+      name: "Refund",
+      requestType: MsgRefund as typeof MsgRefund,
+      requestStream: false,
+      responseType: MsgRefundResponse as typeof MsgRefundResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Buy pays the denom's treasury and mints. */
+    buy: {
+      name: "Buy",
+      requestType: MsgBuy as typeof MsgBuy,
+      requestStream: false,
+      responseType: MsgBuyResponse as typeof MsgBuyResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Prune drops accounts' lapsed records. Anyone may send it. */
+    prune: {
+      name: "Prune",
+      requestType: MsgPrune as typeof MsgPrune,
+      requestStream: false,
+      responseType: MsgPruneResponse as typeof MsgPruneResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * SetSchedule changes the lifetime of later mints. Existing units keep their
+     * expiries. Admin only.
+     */
+    setSchedule: {
+      name: "SetSchedule",
+      requestType: MsgSetSchedule as typeof MsgSetSchedule,
+      requestStream: false,
+      responseType: MsgSetScheduleResponse as typeof MsgSetScheduleResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** SetMetadata replaces a denom's metadata. Admin only. */
+    setMetadata: {
+      name: "SetMetadata",
+      requestType: MsgSetMetadata as typeof MsgSetMetadata,
+      requestStream: false,
+      responseType: MsgSetMetadataResponse as typeof MsgSetMetadataResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** SetSale opens, changes or closes a sale. Admin only. */
+    setSale: {
+      name: "SetSale",
+      requestType: MsgSetSale as typeof MsgSetSale,
+      requestStream: false,
+      responseType: MsgSetSaleResponse as typeof MsgSetSaleResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** ProposeAdmin starts a handover, which the new admin must accept. Admin only. */
+    proposeAdmin: {
+      name: "ProposeAdmin",
+      requestType: MsgProposeAdmin as typeof MsgProposeAdmin,
+      requestStream: false,
+      responseType: MsgProposeAdminResponse as typeof MsgProposeAdminResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** AcceptAdmin completes a handover. The sender must be the pending admin. */
+    acceptAdmin: {
+      name: "AcceptAdmin",
+      requestType: MsgAcceptAdmin as typeof MsgAcceptAdmin,
+      requestStream: false,
+      responseType: MsgAcceptAdminResponse as typeof MsgAcceptAdminResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * RenounceAdmin leaves a denom without an admin for good. Roles and any sale
+     * stay as they are.
+     */
+    renounceAdmin: {
+      name: "RenounceAdmin",
+      requestType: MsgRenounceAdmin as typeof MsgRenounceAdmin,
+      requestStream: false,
+      responseType: MsgRenounceAdminResponse as typeof MsgRenounceAdminResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** GrantRole gives an account a role. Admin only. */
+    grantRole: {
+      name: "GrantRole",
+      requestType: MsgGrantRole as typeof MsgGrantRole,
+      requestStream: false,
+      responseType: MsgGrantRoleResponse as typeof MsgGrantRoleResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** RevokeRole takes a role away. The sender must be the admin or that account. */
+    revokeRole: {
+      name: "RevokeRole",
+      requestType: MsgRevokeRole as typeof MsgRevokeRole,
+      requestStream: false,
+      responseType: MsgRevokeRoleResponse as typeof MsgRevokeRoleResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** RenounceControls gives up powers for good. Admin only. */
+    renounceControls: {
+      name: "RenounceControls",
+      requestType: MsgRenounceControls as typeof MsgRenounceControls,
+      requestStream: false,
+      responseType: MsgRenounceControlsResponse as typeof MsgRenounceControlsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * SetFrozen freezes or thaws an account. Its units go on expiring. The sender
+     * must be a freezer.
+     */
+    setFrozen: {
+      name: "SetFrozen",
+      requestType: MsgSetFrozen as typeof MsgSetFrozen,
+      requestStream: false,
+      responseType: MsgSetFrozenResponse as typeof MsgSetFrozenResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * SetPaused pauses or resumes a denom. Its units go on expiring. The sender
+     * must be a freezer.
+     */
+    setPaused: {
+      name: "SetPaused",
+      requestType: MsgSetPaused as typeof MsgSetPaused,
+      requestStream: false,
+      responseType: MsgSetPausedResponse as typeof MsgSetPausedResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** UpdateParams replaces all params. Authority only. */
+    updateParams: {
+      name: "UpdateParams",
+      requestType: MsgUpdateParams as typeof MsgUpdateParams,
+      requestStream: false,
+      responseType: MsgUpdateParamsResponse as typeof MsgUpdateParamsResponse,
+      responseStream: false,
+      options: {},
+    },
+  },
+} as const;
 
 type Builtin = Date | Function | Uint8Array | string | number | boolean | bigint | undefined;
 

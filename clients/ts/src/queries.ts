@@ -1,0 +1,70 @@
+import type { QueryClient } from "@cosmjs/stargate";
+import type { PageRequest, PageResponse } from "./generated/cosmos/base/query/v1beta1/pagination.js";
+import { type Holding, QueryDefinition } from "./generated/timebucket/ephemeral/v1/query.js";
+import { type Codec, type Input, mapTable } from "./shape.js";
+
+type Methods = typeof QueryDefinition.methods;
+type Request<Name extends keyof Methods> = Input<ReturnType<Methods[Name]["requestType"]["decode"]>>;
+type Response<Name extends keyof Methods> = ReturnType<Methods[Name]["responseType"]["decode"]>;
+
+/** The queries that answer in pages. */
+export type ListName = {
+  [Name in keyof Methods]: "pagination" extends keyof Response<Name> ? Name : never;
+}[keyof Methods];
+
+export type Queries = {
+  /** Each of the module's queries, at the latest height unless one is given. */
+  readonly [Name in keyof Methods]: (request: Request<Name>, height?: number) => Promise<Response<Name>>;
+} & {
+  /** Every page of a list, all from one height. A page may be empty and still be followed by more. */
+  pages<Name extends ListName>(name: Name, request: Request<Name>, height?: number): AsyncGenerator<Response<Name>>;
+  /** What a wallet shows for an address: the Wallet query, followed to its last page. */
+  holdings(address: string, height?: number): Promise<{ holdings: Holding[]; asOf: Date }>;
+};
+
+interface Method {
+  readonly name: string;
+  readonly requestType: Codec<unknown>;
+  readonly responseType: Codec<unknown>;
+}
+
+async function ask(base: QueryClient, method: Method, request: unknown, height?: number) {
+  const data = method.requestType.encode(method.requestType.fromPartial(request as never)).finish();
+  const answer = await base.queryAbci(`/${QueryDefinition.fullName}/${method.name}`, data, height);
+  return { response: method.responseType.decode(answer.value), height: answer.height };
+}
+
+async function* pages<Name extends ListName>(base: QueryClient, name: Name, request: Request<Name>, height?: number) {
+  let { pagination } = request as { pagination?: Input<PageRequest> };
+  do {
+    const page = await ask(base, QueryDefinition.methods[name], { ...request, pagination }, height);
+    height = page.height;
+    pagination = { ...pagination, key: (page.response as { pagination?: PageResponse }).pagination?.nextKey };
+    yield page.response as Response<Name>;
+  } while (pagination.key?.length);
+}
+
+async function holdings(base: QueryClient, address: string, height?: number) {
+  const all: Holding[] = [];
+  let asOf: Date | undefined;
+  for await (const page of pages(base, "wallet", { address }, height)) {
+    all.push(...page.holdings);
+    asOf = page.asOf;
+  }
+  if (!asOf) throw new Error("the node's answer has no as_of");
+  return { holdings: all, asOf };
+}
+
+/** A CosmJS query extension: `QueryClient.withExtensions(comet, setupEphemeralExtension).ephemeral`. */
+export function setupEphemeralExtension(base: QueryClient): { readonly ephemeral: Queries } {
+  const queries = mapTable<Method>(QueryDefinition.methods, (method) => async (request: unknown, height?: number) => {
+    return (await ask(base, method, request, height)).response;
+  }) as Queries;
+  return {
+    ephemeral: {
+      ...queries,
+      pages: (name, request, height) => pages(base, name, request, height),
+      holdings: (address, height) => holdings(base, address, height),
+    },
+  };
+}
