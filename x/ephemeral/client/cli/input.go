@@ -1,0 +1,154 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"cosmossdk.io/core/address"
+	"github.com/cosmos/cosmos-sdk/client"
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	"github.com/spf13/cobra"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// input reads one invocation's arguments and flags. Its methods collect what is
+// wrong in err, so that a command is a plain description of its message and
+// the user hears of every mistake at once.
+type input struct {
+	cmd  *cobra.Command
+	ctx  client.Context
+	args []string
+	err  error
+}
+
+func (in *input) check(err error) {
+	in.err = errors.Join(in.err, err)
+}
+
+// note tells the user something without disturbing stdout.
+func (in *input) note(format string, args ...any) {
+	fmt.Fprintf(in.cmd.ErrOrStderr(), format+"\n", args...)
+}
+
+func (in *input) addressCodec() address.Codec {
+	return in.ctx.TxConfig.SigningContext().AddressCodec()
+}
+
+func (in *input) encode(addr sdk.AccAddress) string {
+	text, err := in.addressCodec().BytesToString(addr)
+	in.check(err)
+	return text
+}
+
+// address reads an address or the name of a key.
+func (in *input) address(text string) string {
+	addr, err := in.addressCodec().StringToBytes(text)
+	if err == nil {
+		return in.encode(addr)
+	}
+	if in.ctx.Keyring != nil && text != "" {
+		if key, keyErr := in.ctx.Keyring.Key(text); keyErr == nil {
+			addr, keyErr = key.GetAddress()
+			in.check(keyErr)
+			return in.encode(addr)
+		}
+	}
+	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.Quote(err.Error())))
+	return ""
+}
+
+func (in *input) addresses(texts []string) []string {
+	addresses := make([]string, len(texts))
+	for i, text := range texts {
+		addresses[i] = in.address(text)
+	}
+	return addresses
+}
+
+func (in *input) sender() string {
+	return in.encode(in.ctx.FromAddress)
+}
+
+func (in *input) denom(text string) string {
+	in.check(parse.Denom(text))
+	return text
+}
+
+func (in *input) coin(text string) sdk.Coin {
+	coin, err := parse.Coin(text)
+	in.check(err)
+	return coin
+}
+
+func (in *input) coins(text string) sdk.Coins {
+	coins, err := parse.Coins(text)
+	in.check(err)
+	return coins
+}
+
+func (in *input) atMost(limit, count int, what string) {
+	if count > limit {
+		in.check(fmt.Errorf("%d %s are too many; a message holds at most %d", count, what, limit))
+	}
+}
+
+func (in *input) text(name string) string {
+	text, err := in.cmd.Flags().GetString(name)
+	in.check(err)
+	return text
+}
+
+func (in *input) texts(name string) []string {
+	texts, err := in.cmd.Flags().GetStringSlice(name)
+	in.check(err)
+	if len(texts) == 0 && in.cmd.Flags().Changed(name) {
+		in.check(fmt.Errorf("--%s is empty", name))
+	}
+	return texts
+}
+
+func (in *input) on(name string) bool {
+	on, err := in.cmd.Flags().GetBool(name)
+	in.check(err)
+	return on
+}
+
+// flag reads a flag if it was given. An empty value is read like any other,
+// since an unset shell variable must not select the default.
+func flag[T any](in *input, name string, read func(string) (T, error)) T {
+	var value T
+	if in.cmd.Flags().Changed(name) {
+		var err error
+		if value, err = read(in.text(name)); err != nil {
+			in.check(fmt.Errorf("--%s: %w", name, err))
+		}
+	}
+	return value
+}
+
+func (in *input) addressFlag(name string) string {
+	return flag(in, name, func(text string) (string, error) { return in.address(text), nil })
+}
+
+// number reads a flag in base ten. The flag package would take 010 for eight.
+func (in *input) number(name string, bits int) uint64 {
+	return flag(in, name, func(text string) (uint64, error) {
+		n, err := strconv.ParseUint(text, 10, bits)
+		if err != nil {
+			return 0, fmt.Errorf("%s is not a whole number from 0 to 2^%d-1", parse.Quote(text), bits)
+		}
+		return n, nil
+	})
+}
+
+func (in *input) reference() string {
+	return flag(in, flagReference, func(text string) (string, error) {
+		if text == "" {
+			return "", errors.New("an empty reference would not make a retry safe")
+		}
+		return text, types.ValidateReference(text)
+	})
+}
