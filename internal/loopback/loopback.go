@@ -1,0 +1,37 @@
+// Package loopback names and finds the ports of a node on 127.0.0.1.
+package loopback
+
+import (
+	"errors"
+	"math/rand/v2"
+	"net"
+	"strconv"
+)
+
+// Ports are all that a local node listens on.
+type Ports struct{ RPC, GRPC, API, P2P uint16 }
+
+// Address returns "127.0.0.1:port".
+func Address(port uint16) string {
+	return net.JoinHostPort("127.0.0.1", strconv.Itoa(int(port)))
+}
+
+// FreePorts returns four different ports that nothing listens on. They lie below
+// the range that systems use for outgoing connections, any of which could
+// otherwise take a port before the node binds it, or while it restarts.
+func FreePorts() (Ports, error) {
+	const first, count, tries = 10_000, 16_000, 1_000
+	var free []uint16
+	for range tries {
+		port := uint16(first + rand.IntN(count))
+		listener, err := net.Listen("tcp", Address(port))
+		if err != nil {
+			continue
+		}
+		defer listener.Close()
+		if free = append(free, port); len(free) == 4 {
+			return Ports{RPC: free[0], GRPC: free[1], API: free[2], P2P: free[3]}, nil
+		}
+	}
+	return Ports{}, errors.New("found no four free ports on 127.0.0.1")
+}
