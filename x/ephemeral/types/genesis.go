@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cosmossdk.io/core/address"
+	errorsmod "cosmossdk.io/errors"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
 )
@@ -19,8 +20,7 @@ func DefaultGenesis() *GenesisState {
 // time linear in the size of the genesis.
 func (gs GenesisState) Validate(addresses address.Codec) error {
 	if err := gs.validate(addresses); err != nil {
-		// %v, since errorsmod would also print a source line for %w.
-		return ErrInvalidGenesis.Wrapf("%v", err)
+		return ErrInvalidGenesis.Wrap(err.Error())
 	}
 	return nil
 }
@@ -40,18 +40,18 @@ func (gs GenesisState) validate(addresses address.Codec) error {
 		}
 		denoms[name] = true
 		if err := denom.validate(addresses, gs.Clock); err != nil {
-			return fmt.Errorf("denom %s: %w", text.Quote(name), err)
+			return errorsmod.Wrapf(err, "denom %s", text.Quote(name))
 		}
 	}
 	for _, rate := range gs.Params.FeeRates {
-		if !denoms[rate.Amount.Denom] || denoms[rate.Worth.Denom] {
-			return fmt.Errorf("the fee rate of %s for %s is not an ephemeral denom for a bank denom", rate.Amount, rate.Worth)
+		if !denoms[rate.Amount.Denom] {
+			return ErrDenomNotFound.Wrapf("fee_rates lists %s", rate.Amount.Denom)
 		}
 	}
 	seen := make(map[[4]string]bool, len(gs.Receipts))
 	for i, receipt := range gs.Receipts {
 		if err := receipt.validate(addresses, denoms); err != nil {
-			return fmt.Errorf("receipt %d: %w", i+1, err)
+			return errorsmod.Wrapf(err, "receipt %d", i+1)
 		}
 		key := [4]string{strings.ToLower(receipt.Signer), receipt.Denom, receipt.Operation, receipt.Reference}
 		if seen[key] {
@@ -81,9 +81,6 @@ func (r Receipt) validate(addresses address.Codec, denoms map[string]bool) error
 	}
 	if _, err := parseDigits(r.Amount, maxTotalBits); err != nil {
 		return err
-	}
-	if r.TxHash != "" && (len(r.TxHash) != 64 || strings.Trim(r.TxHash, "0123456789ABCDEF") != "") {
-		return fmt.Errorf("tx_hash %s is not 64 upper-case hex digits", text.Quote(r.TxHash))
 	}
 	if !validTime(r.UsedAt) || !r.ExpiresAt.After(r.UsedAt) || r.UsedAt.Nanosecond()|r.ExpiresAt.Nanosecond() != 0 {
 		return fmt.Errorf("used_at %s and expires_at %s are not rising whole seconds from 1970 on",

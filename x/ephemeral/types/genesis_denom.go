@@ -12,6 +12,7 @@ import (
 	"github.com/holiman/uint256"
 
 	"cosmossdk.io/core/address"
+	errorsmod "cosmossdk.io/errors"
 	"cosmossdk.io/math"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
@@ -134,7 +135,7 @@ func (g GenesisDenom) sumBooks(addresses address.Codec) (bucket.Book, error) {
 		}
 		book, err := ParseBook(entry.Records)
 		if err != nil {
-			return nil, fmt.Errorf("the book of %s: %w", entry.Address, err)
+			return nil, errorsmod.Wrapf(err, "the book of %s", entry.Address)
 		}
 		if len(book) > int(g.Denom.MaxRecords) {
 			return nil, fmt.Errorf("the book of %s has %d records; max_records is %d", entry.Address, len(book), g.Denom.MaxRecords)
@@ -161,7 +162,7 @@ func (g GenesisDenom) validateTotals(supply bucket.Book) error {
 	} {
 		var err error
 		if *total.value, err = parseDigits(cmp.Or(total.digits, "0"), maxTotalBits); err != nil {
-			return fmt.Errorf("%s: %w", total.name, err)
+			return errorsmod.Wrap(err, total.name)
 		}
 	}
 	sum := supply.Sum()

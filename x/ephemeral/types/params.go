@@ -29,7 +29,7 @@ func (p Params) Validate() error {
 		}
 	}
 	if err := validateCoins(p.CreationFee); err != nil {
-		return ErrInvalidParams.Wrapf("creation_fee: %v", err)
+		return ErrInvalidParams.Wrapf("creation_fee: %s", err)
 	}
 	return p.validateFeeRates()
 }
@@ -37,10 +37,10 @@ func (p Params) Validate() error {
 func (p Params) validateFeeRates() error {
 	for i, rate := range p.FeeRates {
 		if err := validateCoin(rate.Amount); err != nil {
-			return ErrInvalidParams.Wrapf("the amount of fee rate %d: %v", i+1, err)
+			return ErrInvalidParams.Wrapf("the amount of fee rate %d: %s", i+1, err)
 		}
 		if err := validateCoin(rate.Worth); err != nil {
-			return ErrInvalidParams.Wrapf("the worth of fee rate %d: %v", i+1, err)
+			return ErrInvalidParams.Wrapf("the worth of fee rate %d: %s", i+1, err)
 		}
 		if p.feeRateIndex(rate.Amount.Denom) != i {
 			return ErrInvalidParams.Wrapf("%s has two fee rates", rate.Amount.Denom)

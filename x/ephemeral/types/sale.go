@@ -14,7 +14,7 @@ func (s Sale) ValidatePrices() error {
 		return ErrInvalidSale.Wrap("there is no price")
 	}
 	if err := validateCoins(s.Prices); err != nil {
-		return ErrInvalidSale.Wrapf("prices: %v", err)
+		return ErrInvalidSale.Wrapf("prices: %s", err)
 	}
 	return nil
 }

@@ -119,12 +119,8 @@ export interface Receipt {
   reference: string;
   /** The total minted, burned, refunded or bought. */
   amount: string;
+  /** The block it landed in. Its events carry the reference too. */
   height: bigint;
-  /**
-   * Upper-case hex. Empty if no transaction carried the message, as in a
-   * governance proposal.
-   */
-  txHash: string;
   usedAt:
     | Date
     | undefined;
@@ -863,7 +859,6 @@ function createBaseReceipt(): Receipt {
     reference: "",
     amount: "",
     height: 0n,
-    txHash: "",
     usedAt: undefined,
     expiresAt: undefined,
   };
@@ -892,14 +887,11 @@ export const Receipt: MessageFns<Receipt> = {
       }
       writer.uint32(48).int64(message.height);
     }
-    if (message.txHash !== "") {
-      writer.uint32(58).string(message.txHash);
-    }
     if (message.usedAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.usedAt), writer.uint32(66).fork()).join();
+      Timestamp.encode(toTimestamp(message.usedAt), writer.uint32(58).fork()).join();
     }
     if (message.expiresAt !== undefined) {
-      Timestamp.encode(toTimestamp(message.expiresAt), writer.uint32(74).fork()).join();
+      Timestamp.encode(toTimestamp(message.expiresAt), writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -970,19 +962,11 @@ export const Receipt: MessageFns<Receipt> = {
               break;
             }
 
-            message.txHash = reader.string();
+            message.usedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
           case 8: {
             if (tag !== 66) {
-              break;
-            }
-
-            message.usedAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
-            continue;
-          }
-          case 9: {
-            if (tag !== 74) {
               break;
             }
 
@@ -1012,7 +996,6 @@ export const Receipt: MessageFns<Receipt> = {
     message.reference = object.reference ?? "";
     message.amount = object.amount ?? "";
     message.height = (object.height !== undefined && object.height !== null) ? BigInt(object.height) : 0n;
-    message.txHash = object.txHash ?? "";
     message.usedAt = object.usedAt ?? undefined;
     message.expiresAt = object.expiresAt ?? undefined;
     return message;

@@ -1,0 +1,81 @@
+package state
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/holiman/uint256"
+
+	"cosmossdk.io/math"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// Schedule is the denom's lifetime and grid.
+func (h Header) Schedule() bucket.Schedule {
+	return bucket.Schedule{TTL: h.TtlSeconds, Buckets: h.Buckets}
+}
+
+// Int converts an amount for the API.
+func Int(amount uint256.Int) math.Int {
+	return math.NewIntFromBigIntMut(amount.ToBig())
+}
+
+// Uint converts an amount that is known not to be negative.
+func Uint(amount math.Int) (n uint256.Int) {
+	n.SetFromBig(amount.BigIntMut())
+	return n
+}
+
+// Records gives a book as queries and the keeper API do.
+func Records(book bucket.Book) []types.Record {
+	records := make([]types.Record, len(book))
+	for i, r := range book {
+		records[i] = types.Record{Amount: Int(r.Amount), Permanent: r.Expiry == bucket.Never}
+		if !records[i].Permanent {
+			expiry := Time(r.Expiry)
+			records[i].ExpiresAt = &expiry
+		}
+	}
+	return records
+}
+
+// Time is Unix seconds in UTC.
+func Time(unix int64) time.Time { return time.Unix(unix, 0).UTC() }
+
+// UnixRecords gives a book as responses and genesis do.
+func UnixRecords(book bucket.Book) []types.UnixRecord {
+	records := make([]types.UnixRecord, len(book))
+	for i := range book {
+		records[i].Amount = book[i].Amount.Dec()
+		if book[i].Expiry == bucket.Never {
+			records[i].Permanent = true
+		} else {
+			records[i].ExpiresAt = book[i].Expiry
+		}
+	}
+	return records
+}
+
+// FormatRecords gives a book as events do: "90@1702607040,7@never".
+func FormatRecords(book bucket.Book) string {
+	const typicalBytes = 20
+	out := make([]byte, 0, len(book)*typicalBytes)
+	for i := range book {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		if amount := &book[i].Amount; amount.IsUint64() {
+			out = strconv.AppendUint(out, amount.Uint64(), 10)
+		} else {
+			out = append(out, amount.Dec()...)
+		}
+		if book[i].Expiry == bucket.Never {
+			out = append(out, "@never"...)
+		} else {
+			out = strconv.AppendInt(append(out, '@'), book[i].Expiry, 10)
+		}
+	}
+	return string(out)
+}
