@@ -14,7 +14,7 @@ import (
 // NewTxCmd returns the commands that go under "tx".
 func NewTxCmd() *cobra.Command {
 	return group("Create, move and manage expiring tokens",
-		createDenomCmd(), mintCmd(), transferCmd(), burnCmd(), burnFromCmd(), refundCmd(), buyCmd(), pruneCmd(),
+		createDenomCmd(), mintCmd(), mintBatchCmd(), transferCmd(), burnCmd(), burnFromCmd(), refundCmd(), buyCmd(), pruneCmd(),
 		setScheduleCmd(), setMetadataCmd(), setSaleCmd(), closeSaleCmd(), renounceControlsCmd(),
 		proposeAdminCmd(), cancelAdminCmd(), acceptAdminCmd(), renounceAdminCmd(), grantRoleCmd(), revokeRoleCmd(),
 		setFrozenCmd("freeze", "Stop an account from spending and receiving; its units go on expiring", true),
