@@ -1,0 +1,198 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	cmtcfg "github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/libs/tempfile"
+	dbm "github.com/cosmos/cosmos-db"
+	"github.com/cosmos/cosmos-sdk/client"
+	"github.com/cosmos/cosmos-sdk/crypto/keyring"
+	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	"github.com/cosmos/cosmos-sdk/types/module"
+	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+	"github.com/spf13/viper"
+
+	"github.com/timebucket/ephemeral/internal/localchain"
+	"github.com/timebucket/ephemeral/internal/loopback"
+)
+
+const (
+	devChainID      = "ephemeral-dev"
+	devVotingPeriod = 20 * time.Second
+)
+
+// prepareDevHome leaves home ready for start. It checks everything before it
+// writes anything, and writes the genesis last: a home without one is finished
+// by the next run, wherever the previous one was killed.
+func prepareDevHome(cmd *cobra.Command, basics module.BasicManager, home string, opts *devOptions) (created bool, err error) {
+	comet, app, err := readConfigs(home)
+	if err != nil {
+		return false, err
+	}
+	resume, err := holdsDevChain(comet)
+	if err != nil {
+		return false, err
+	}
+	if !cmd.Flag(flagDBBackend).Changed {
+		opts.backend = cmp.Or(app.AppDBBackend, comet.DBBackend)
+	}
+	if resume {
+		opts.keepSaved(cmd.Flags(), comet, app)
+	}
+	if err := opts.check(home); err != nil {
+		return false, err
+	}
+
+	localchain.Configure(comet, app, opts.ports, opts.blockTime)
+	app.AppDBBackend = opts.backend
+	if err := writeConfigs(comet, app); err != nil {
+		return false, err
+	}
+	if resume {
+		return false, restoreSignState(comet)
+	}
+	return true, writeDevGenesis(client.GetClientContextFromCmd(cmd), basics, comet)
+}
+
+// holdsDevChain tells a chain to resume from none. Any other chain is an error,
+// since dev would cut it off from its peers and rewrite its settings.
+func holdsDevChain(comet *cmtcfg.Config) (bool, error) {
+	file := comet.GenesisFile()
+	if !exists(file) {
+		if hasChainData(comet) {
+			return false, fmt.Errorf("%s holds a chain's data, but %s is missing: restore it, or name another --home", comet.DBDir(), file)
+		}
+		return false, nil
+	}
+	if err := checkJSONFile(file); err != nil {
+		return false, err
+	}
+	genesis, err := genutiltypes.AppGenesisFromFile(file)
+	if err != nil {
+		return false, err
+	}
+	if genesis.ChainID != devChainID {
+		return false, fmt.Errorf("%s holds the chain %q, which dev did not make: run it with `ephemerald start`, or name another --home",
+			comet.RootDir, genesis.ChainID)
+	}
+	return true, nil
+}
+
+func hasChainData(comet *cmtcfg.Config) bool {
+	return exists(appDBDir(comet.RootDir)) || exists(filepath.Join(comet.DBDir(), "blockstore.db"))
+}
+
+func (o *devOptions) keepSaved(flags *pflag.FlagSet, comet *cmtcfg.Config, app *serverconfig.Config) {
+	keep := func(flag string, port *uint16, saved string) {
+		_, digits, _ := net.SplitHostPort(strings.TrimPrefix(saved, "tcp://"))
+		if n, err := strconv.ParseUint(digits, 10, 16); err == nil && !flags.Changed(flag) {
+			*port = uint16(n)
+		}
+	}
+	keep(flagRPCPort, &o.ports.RPC, comet.RPC.ListenAddress)
+	keep(flagP2PPort, &o.ports.P2P, comet.P2P.ListenAddress)
+	keep(flagGRPCPort, &o.ports.GRPC, app.GRPC.Address)
+	keep(flagAPIPort, &o.ports.API, app.API.Address)
+	if !flags.Changed(flagBlockTime) {
+		o.blockTime = comet.Consensus.TimeoutCommit
+	}
+}
+
+func (o *devOptions) check(home string) error {
+	if o.blockTime <= 0 {
+		return fmt.Errorf("--%s must be positive, not %s", flagBlockTime, o.blockTime)
+	}
+	if err := checkAppDB(home, dbm.BackendType(o.backend)); err != nil {
+		return err
+	}
+	var addresses []listenAddress
+	for _, p := range []struct {
+		flag string
+		port uint16
+	}{{flagRPCPort, o.ports.RPC}, {flagGRPCPort, o.ports.GRPC}, {flagAPIPort, o.ports.API}, {flagP2PPort, o.ports.P2P}} {
+		if p.port == 0 {
+			return fmt.Errorf("--%s must be from 1 to 65535, not 0", p.flag)
+		}
+		addresses = append(addresses, listenAddress{p.flag, loopback.Address(p.port)})
+	}
+	return checkFree(addresses)
+}
+
+// readConfigs returns the defaults overlaid with whatever files the home has, so
+// that settings which dev does not manage survive it.
+func readConfigs(home string) (*cmtcfg.Config, *serverconfig.Config, error) {
+	comet, app := cmtcfg.DefaultConfig(), serverconfig.DefaultConfig()
+	for name, into := range map[string]any{"config.toml": comet, "app.toml": app} {
+		v := viper.New()
+		v.SetConfigFile(filepath.Join(home, cmtcfg.DefaultConfigDir, name))
+		err := v.ReadInConfig()
+		if err == nil {
+			err = v.Unmarshal(into)
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, nil, fmt.Errorf("reading %s: %w", v.ConfigFileUsed(), err)
+		}
+	}
+	app.MinGasPrices = cmp.Or(app.MinGasPrices, "0"+sdk.DefaultBondDenom)
+	return comet.SetRoot(home), app, nil
+}
+
+func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config) error {
+	dir := filepath.Join(comet.RootDir, cmtcfg.DefaultConfigDir)
+	for _, dir := range []string{dir, comet.DBDir()} {
+		if err := os.MkdirAll(dir, cmtcfg.DefaultDirPerm); err != nil {
+			return err
+		}
+	}
+	client := fmt.Sprintf("chain-id = %q\nkeyring-backend = %q\nnode = %q\n", devChainID, keyring.BackendTest, comet.RPC.ListenAddress)
+	if err := tempfile.WriteFileAtomic(clientConfigFile(comet.RootDir), []byte(client), 0o600); err != nil {
+		return err
+	}
+	// The SDK's writers are not atomic, and a cut-off file would not parse.
+	cometFile, appFile := filepath.Join(dir, "config.toml"), filepath.Join(dir, "app.toml")
+	cmtcfg.WriteConfigFile(cometFile+".new", comet)
+	serverconfig.WriteConfigFile(appFile+".new", app)
+	return errors.Join(os.Rename(cometFile+".new", cometFile), os.Rename(appFile+".new", appFile))
+}
+
+// restoreSignState lets a home whose data directory was removed start again from
+// its genesis. With no blocks left, nothing can be signed twice.
+func restoreSignState(comet *cmtcfg.Config) error {
+	if file := comet.PrivValidatorStateFile(); !exists(file) && !hasChainData(comet) {
+		return tempfile.WriteFileAtomic(file, []byte(`{"height": "0", "round": 0, "step": 0}`), 0o600)
+	}
+	return nil
+}
+
+func writeDevGenesis(clientCtx client.Context, basics module.BasicManager, comet *cmtcfg.Config) error {
+	if err := restoreSignState(comet); err != nil {
+		return err
+	}
+	keys, err := devKeyring(clientCtx, comet.RootDir)
+	if err != nil {
+		return err
+	}
+	clientCtx = clientCtx.WithKeyring(keys).WithChainID(devChainID)
+	state := basics.DefaultGenesis(clientCtx.Codec)
+	if err := localchain.AddCredits(clientCtx, state); err != nil {
+		return err
+	}
+	return localchain.WriteGenesis(clientCtx, comet, state, devVotingPeriod)
+}
+
+func devKeyring(clientCtx client.Context, home string) (keyring.Keyring, error) {
+	return keyring.New(sdk.KeyringServiceName(), keyring.BackendTest, home, nil, clientCtx.Codec)
+}

@@ -1,0 +1,73 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/cosmos/cosmos-sdk/client"
+	clientconfig "github.com/cosmos/cosmos-sdk/client/config"
+	"github.com/cosmos/cosmos-sdk/server"
+	"github.com/cosmos/cosmos-sdk/types/module"
+	genutilcli "github.com/cosmos/cosmos-sdk/x/genutil/client/cli"
+	"github.com/spf13/cobra"
+)
+
+func newInitCmd(basics module.BasicManager, home string) *cobra.Command {
+	return before(genutilcli.InitCmd(basics, home), loadOrCreateNode, func(cmd *cobra.Command, _ []string) error {
+		// This writes client.toml, with --chain-id in it, if there is none.
+		_, err := clientconfig.ReadFromClientConfig(client.GetClientContextFromCmd(cmd))
+		return err
+	})
+}
+
+func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home string) *cobra.Command {
+	cmd := genutilcli.Commands(txConfig, basics, home)
+	cmd.RemoveCommand(find(cmd, "migrate"), find(cmd, "validate"))
+	before(cmd, loadNode, checkGenesisText)
+
+	validate := genutilcli.ValidateGenesisCmd(basics)
+	validate.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			if err := loadNode(cmd, args); err != nil {
+				return err
+			}
+			args = []string{server.GetServerContextFromCmd(cmd).Config.GenesisFile()}
+		}
+		if err := checkJSONFile(args[0]); err != nil {
+			return err
+		}
+		return validateGenesis(cmd, basics, args[0], cmd.OutOrStdout())
+	}
+	cmd.AddCommand(validate)
+	return cmd
+}
+
+func checkGenesisText(cmd *cobra.Command, _ []string) error {
+	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile())
+}
+
+// validateFirstGenesis refuses a bad genesis before a node's first start. Later
+// it would be a panic, after CometBFT had kept its own copy of the bad file.
+func validateFirstGenesis(basics module.BasicManager) step {
+	return func(cmd *cobra.Command, _ []string) error {
+		cfg := server.GetServerContextFromCmd(cmd).Config
+		if cfg.StateSync.Enable || exists(filepath.Join(cfg.DBDir(), "state.db")) {
+			return nil
+		}
+		return validateGenesis(cmd, basics, cfg.GenesisFile(), io.Discard)
+	}
+}
+
+func validateGenesis(cmd *cobra.Command, basics module.BasicManager, file string, out io.Writer) (err error) {
+	defer func() {
+		// Several SDK modules panic on a field that is null or missing.
+		if r := recover(); r != nil {
+			err = fmt.Errorf("%s is not a valid genesis; look for a null or missing field: %v", file, r)
+		}
+	}()
+	validate := genutilcli.ValidateGenesisCmd(basics)
+	validate.SetContext(cmd.Context())
+	validate.SetOut(out)
+	return validate.RunE(validate, []string{file})
+}

@@ -1,0 +1,58 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"unicode/utf8"
+)
+
+// checkJSONFile names the cause when a file is not plain UTF-8 JSON. It repairs
+// nothing: validators compare a genesis by its hash, so its bytes must not change
+// behind their backs.
+func checkJSONFile(path string) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if err := checkJSON(text); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func checkJSON(text []byte) error {
+	switch {
+	case len(bytes.TrimSpace(text)) == 0:
+		return errors.New("the file is empty")
+	case bytes.HasPrefix(text, []byte("\xef\xbb\xbf")):
+		return errors.New("the file starts with a byte order mark; save it as UTF-8 without a BOM")
+	case bytes.HasPrefix(text, []byte("\x1f\x8b")):
+		return errors.New("the file is compressed with gzip; unpack it")
+	case bytes.IndexByte(text[:min(len(text), 4)], 0) >= 0:
+		return errors.New("the file is UTF-16 or UTF-32; save it as UTF-8 without a BOM")
+	}
+	// Go's decoder would swap such a byte for U+FFFD without a word.
+	for offset := 0; offset < len(text); {
+		r, size := utf8.DecodeRune(text[offset:])
+		if r == utf8.RuneError && size == 1 {
+			return fmt.Errorf("%s: byte %#x is not UTF-8; save the file as UTF-8", position(text, offset), text[offset])
+		}
+		offset += size
+	}
+	var syntax *json.SyntaxError
+	if err := json.Unmarshal(text, &struct{}{}); errors.As(err, &syntax) {
+		return fmt.Errorf("%s: not JSON: %w", position(text, int(syntax.Offset)-1), err)
+	} else if err != nil {
+		return errors.New("the file is not a JSON object")
+	}
+	return nil
+}
+
+func position(text []byte, offset int) string {
+	head := text[:offset]
+	line := head[bytes.LastIndexByte(head, '\n')+1:]
+	return fmt.Sprintf("line %d, column %d", bytes.Count(head, []byte("\n"))+1, utf8.RuneCount(line)+1)
+}

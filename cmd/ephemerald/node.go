@@ -1,0 +1,134 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"cosmossdk.io/log"
+	cmtcmd "github.com/cometbft/cometbft/cmd/cometbft/commands"
+	cmtcfg "github.com/cometbft/cometbft/config"
+	dbm "github.com/cosmos/cosmos-db"
+	"github.com/cosmos/cosmos-sdk/client/pruning"
+	"github.com/cosmos/cosmos-sdk/client/snapshot"
+	"github.com/cosmos/cosmos-sdk/server"
+	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
+	servertypes "github.com/cosmos/cosmos-sdk/server/types"
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	"github.com/cosmos/cosmos-sdk/types/module"
+	"github.com/spf13/cobra"
+
+	"github.com/timebucket/ephemeral/app"
+)
+
+// newNodeCmds returns the SDK's commands that work on a node's own files.
+func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
+	onDisk := []step{loadNode, checkGenesisText, checkDatabase}
+	export := server.ExportCmd(exportApp, home)
+	_ = export.Flags().MarkHidden(server.FlagJailAllowedAddrs) // exportApp refuses it
+	comet := group("comet", "CometBFT's keys and data",
+		before(server.ShowNodeIDCmd(), loadNode),
+		before(server.ShowValidatorCmd(), loadNode),
+		before(server.ShowAddressCmd(), loadNode),
+		before(server.BootstrapStateCmd(newApp), onDisk...),
+		server.VersionCmd(),
+		cmtcmd.ResetAllCmd,
+		cmtcmd.ResetStateCmd,
+	)
+	comet.Aliases = []string{"cometbft", "tendermint"}
+	return []*cobra.Command{
+		comet,
+		newStartCmd(basics, home, server.StartCmdOptions{}),
+		before(export, onDisk...),
+		before(server.NewRollbackCmd(newApp, home), onDisk...),
+		before(server.ModuleHashByHeightQuery(newApp), onDisk...),
+		before(pruning.Cmd(newApp, home), onDisk...),
+		before(snapshot.Cmd(newApp), onDisk...),
+	}
+}
+
+func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOptions) *cobra.Command {
+	return before(server.StartCmdWithOptions(newApp, home, opts),
+		loadNode, checkGenesisText, checkDatabase, checkAPIPorts, validateFirstGenesis(basics))
+}
+
+func newApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
+	return app.New(logger, db, traceStore, true, opts, server.DefaultBaseappOptions(opts)...)
+}
+
+func exportApp(
+	logger log.Logger, db dbm.DB, traceStore io.Writer, height int64, forZeroHeight bool,
+	jailAllowed []string, opts servertypes.AppOptions, modules []string,
+) (servertypes.ExportedApp, error) {
+	if len(jailAllowed) > 0 {
+		return servertypes.ExportedApp{}, errors.New("--" + server.FlagJailAllowedAddrs + " is not supported")
+	}
+	chain := app.New(logger, db, traceStore, height == -1, opts)
+	defer chain.Close()
+	if height != -1 {
+		if err := chain.LoadHeight(height); err != nil {
+			return servertypes.ExportedApp{}, fmt.Errorf("loading height %d: %w", height, err)
+		}
+	}
+	return chain.Export(forZeroHeight, modules)
+}
+
+// loadNode reads the config.toml and app.toml of a home that exists.
+func loadNode(cmd *cobra.Command, args []string) error {
+	if home := homeOf(cmd); !exists(filepath.Join(home, cmtcfg.DefaultConfigDir)) {
+		return fmt.Errorf("%s holds no chain: make one with `ephemerald dev` or `ephemerald init`, or name another --home", home)
+	}
+	return loadOrCreateNode(cmd, args)
+}
+
+func loadOrCreateNode(cmd *cobra.Command, _ []string) error {
+	if err := os.MkdirAll(filepath.Join(homeOf(cmd), cmtcfg.DefaultConfigDir), cmtcfg.DefaultDirPerm); err != nil {
+		return err
+	}
+	defaults := serverconfig.DefaultConfig()
+	defaults.MinGasPrices = "0" + sdk.DefaultBondDenom
+	serverCtx, err := server.InterceptConfigsAndCreateContext(cmd, serverconfig.DefaultConfigTemplate, defaults, cmtcfg.DefaultConfig())
+	if err != nil {
+		return err
+	}
+	// Logs go to stderr, so that `export > genesis.json` is only the genesis.
+	if serverCtx.Logger, err = server.CreateSDKLogger(serverCtx, cmd.ErrOrStderr()); err != nil {
+		return err
+	}
+	return server.SetCmdServerContext(cmd, serverCtx)
+}
+
+// checkAPIPorts is needed because the SDK, when it cannot bind one of these,
+// keeps the node running without it and reports that only at exit.
+func checkAPIPorts(cmd *cobra.Command, _ []string) error {
+	cfg, err := serverconfig.GetConfig(server.GetServerContextFromCmd(cmd).Viper)
+	if err != nil {
+		return err
+	}
+	var addresses []listenAddress
+	if cfg.GRPC.Enable {
+		addresses = append(addresses, listenAddress{"grpc.address", cfg.GRPC.Address})
+	}
+	if address, isTCP := strings.CutPrefix(cfg.API.Address, "tcp://"); isTCP && cfg.API.Enable {
+		addresses = append(addresses, listenAddress{"api.address", address})
+	}
+	return checkFree(addresses)
+}
+
+// listenAddress is a host and port, and the flag or setting that changes it.
+type listenAddress struct{ setting, address string }
+
+func checkFree(addresses []listenAddress) error {
+	for _, a := range addresses {
+		listener, err := net.Listen("tcp", a.address)
+		if err != nil {
+			return fmt.Errorf("%w; choose another with --%s", err, a.setting)
+		}
+		defer listener.Close() // held to the end, which catches one port given twice
+	}
+	return nil
+}

@@ -1,0 +1,70 @@
+package main
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/cometbft/cometbft/crypto/tmhash"
+	"github.com/cosmos/cosmos-sdk/client"
+	"github.com/cosmos/cosmos-sdk/client/rpc"
+	authtx "github.com/cosmos/cosmos-sdk/x/auth/tx"
+	"github.com/spf13/cobra"
+	"sigs.k8s.io/yaml"
+)
+
+// newWaitTxCmd is the SDK's command, but it polls the index. The SDK's subscribes
+// and looks once, so it misses a transaction announced and not yet indexed.
+func newWaitTxCmd() *cobra.Command {
+	cmd := rpc.WaitTxCmd()
+	cmd.Long = "Wait until a transaction is in a block and print its result. A code other than 0 means that it failed."
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		clientCtx, err := client.GetClientQueryContext(cmd)
+		if err != nil {
+			return err
+		}
+		hash, err := hashToWaitFor(args, cmd.InOrStdin())
+		if err != nil {
+			return err
+		}
+		timeout, _ := cmd.Flags().GetDuration(rpc.TimeoutFlag)
+		for deadline := time.Now().Add(timeout); ; time.Sleep(50 * time.Millisecond) {
+			response, err := authtx.QueryTx(clientCtx, hash)
+			switch {
+			case err == nil:
+				return clientCtx.PrintProto(response)
+			case !strings.Contains(err.Error(), "not found"): // the RPC has no code for it
+				return err
+			case time.Now().After(deadline):
+				return fmt.Errorf("timed out: transaction %s is not in a block after %s", hash, timeout)
+			}
+		}
+	}
+	return cmd
+}
+
+// hashToWaitFor takes the argument, or else the piped output of a tx command.
+func hashToWaitFor(args []string, stdin io.Reader) (string, error) {
+	var sent struct {
+		Hash   string `json:"txhash"`
+		Code   uint32 `json:"code"`
+		RawLog string `json:"raw_log"`
+	}
+	if len(args) == 1 {
+		sent.Hash = args[0]
+	} else if piped, err := io.ReadAll(stdin); err != nil {
+		return "", err
+	} else if yaml.Unmarshal(piped, &sent) != nil || sent.Hash == "" {
+		return "", errors.New("give a transaction's hash, or pipe in the output of a tx command")
+	}
+	if sent.Code != 0 {
+		return "", fmt.Errorf("the node refused transaction %s with code %d: %q", sent.Hash, sent.Code, sent.RawLog)
+	}
+	if hash, err := hex.DecodeString(sent.Hash); err != nil || len(hash) != tmhash.Size {
+		return "", fmt.Errorf("%q is not a transaction's hash, which has 64 hex digits", sent.Hash)
+	}
+	return sent.Hash, nil
+}
