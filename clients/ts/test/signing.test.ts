@@ -1,0 +1,274 @@
+// Signs every message in both modes, and reads its effect back from the node.
+import assert from "node:assert/strict";
+import { after, before, describe, test } from "node:test";
+import { type EncodeObject, decodeTxRaw } from "@cosmjs/proto-signing";
+import { type DeliverTxResponse, QueryClient, coin, setupAuthzExtension } from "@cosmjs/stargate";
+import { connectComet } from "@cosmjs/tendermint-rpc";
+import { GenericAuthorization } from "cosmjs-types/cosmos/authz/v1beta1/authz";
+import { SignMode } from "cosmjs-types/cosmos/tx/signing/v1beta1/signing";
+import {
+  BurnAuthorization,
+  MsgDefinition,
+  Role,
+  TransferAuthorization,
+  authz,
+  decodeResponse,
+  messages,
+  parseRecords,
+} from "../src/index.js";
+import { type Account, type Node, clock, connect, signModes, startNode, unixSeconds, waitForClock } from "./node.js";
+
+const day = 86_400n;
+const text = `<b>&"'\\ é 日本 🎟`;
+const huge = (2n ** 127n + 1n).toString();
+const allControls = { freezable: true, pausable: true, burnable: true, allowPermanent: true };
+
+let node: Node;
+before(async () => (node = await startNode()));
+after(() => node.stop());
+
+for (const mode of signModes) {
+  describe(`signing in ${mode} mode`, () => {
+    const landed = new Set<string>();
+    let issuer: Account, alice: Account, bob: Account;
+    let denom: string;
+
+    /** Notes the types that the node has in the block, having checked their sign mode. */
+    async function note(account: Account, result: DeliverTxResponse) {
+      const indexed = await account.client.getTx(result.transactionHash);
+      assert.ok(indexed);
+      const { authInfo, body } = decodeTxRaw(indexed.tx);
+      const want = mode === "direct" ? SignMode.SIGN_MODE_DIRECT : SignMode.SIGN_MODE_LEGACY_AMINO_JSON;
+      assert.equal(authInfo.signerInfos[0]?.modeInfo?.single?.mode, want);
+      for (const { typeUrl } of body.messages) landed.add(typeUrl);
+      return result;
+    }
+    const send = async (account: Account, ...msgs: EncodeObject[]) => note(account, await account.send(...msgs));
+    const by = (account: Account) => ({ sender: account.address, denom });
+    const describeDenom = async () => (await node.query.denom({ denom })).denom;
+    const balance = async ({ address }: Account) => (await node.query.balance({ address, denom })).balance?.amount;
+    const holding = async ({ address }: Account) => (await node.query.wallet({ address, denoms: [denom] })).holdings[0];
+
+    before(async () => {
+      issuer = await connect(node, "issuer", mode);
+      alice = await connect(node, "user1", mode);
+      bob = await connect(node, "user2", mode);
+    });
+
+    test("CreateDenom and SetMetadata", async () => {
+      const metadata = { name: text, symbol: "€", decimals: 2, description: text, uri: "/about?a=1&b=2" };
+      const terms = { sender: issuer.address, subdenom: mode, ttlSeconds: 30n * day, controls: allControls, metadata };
+      const result = await send(issuer, messages.createDenom(terms));
+      denom = decodeResponse("createDenom", result.msgResponses[0]).denom;
+      assert.equal(denom, `ephemeral/${issuer.address}/${mode}`);
+      const created = await describeDenom();
+      assert.deepEqual(created?.metadata, metadata);
+      assert.deepEqual(created?.controls, { ...allControls, nonTransferable: false });
+      assert.equal(created?.ttlSeconds, 30n * day);
+
+      await send(issuer, messages.setMetadata({ ...by(issuer), metadata: { symbol: "T" } }));
+      assert.deepEqual((await describeDenom())?.metadata, { name: "", symbol: "T", decimals: 0, description: "", uri: "" });
+    });
+
+    test("Mint with each expiry option and with none", async () => {
+      const width = (await node.query.denom({ denom })).widthSeconds;
+      const expiresAt = (await clock(node)) + 10n * day;
+      const to = { sender: issuer.address, recipient: alice.address };
+      const result = await send(
+        issuer,
+        messages.mint({ ...to, amount: coin(100, denom), ttlSeconds: day }),
+        messages.mint({ ...to, amount: coin(200, denom), expiresAt }),
+        messages.mint({ ...to, amount: coin(300, denom), reference: text }),
+        messages.mint({ ...to, amount: coin(400, denom), permanent: true }),
+      );
+
+      const { records, asOf } = await node.query.records({ address: alice.address, denom }, result.height);
+      const minted = result.msgResponses.flatMap((response) => decodeResponse("mint", response).records);
+      assert.deepEqual(
+        records.map((r) => ({ ...r, expiresAt: r.permanent ? 0n : unixSeconds(r.expiresAt) })),
+        minted,
+      );
+      assert.deepEqual(minted.map((r) => r.amount), ["100", "200", "300", "400"]);
+      assert.deepEqual(minted.map((r) => r.permanent), [false, false, false, true]);
+      [unixSeconds(asOf) + day, expiresAt, unixSeconds(asOf) + 30n * day].forEach((least, i) => {
+        const extra = (minted[i]?.expiresAt ?? 0n) - least;
+        assert.ok(extra >= 0n && extra <= width, `record ${i} lives ${extra} s longer than asked`);
+      });
+
+      const { receipt } = await node.query.reference({ signer: issuer.address, denom, operation: "mint", reference: text });
+      assert.equal(receipt?.txHash, result.transactionHash);
+      const position = await holding(alice);
+      assert.deepEqual(
+        [position?.amount, position?.nextExpiryAmount, position?.nextExpiry],
+        ["1000", "100", records[0]?.expiresAt],
+      );
+    });
+
+    test("Transfer, Burn and Refund", async () => {
+      const minExpiresAt = await clock(node);
+      const sender = alice.address;
+      const result = await send(
+        alice,
+        messages.transfer({ sender, recipient: bob.address, amount: coin(150, denom), minExpiresAt }),
+        messages.burn({ sender, amount: coin(500, denom), reference: text }),
+      );
+      assert.deepEqual([await balance(alice), await balance(bob)], ["350", "150"]);
+
+      const { records } = decodeResponse("burn", result.msgResponses[1]);
+      assert.deepEqual(records.map((r) => r.amount), ["150", "300", "50"]);
+      const event = result.events.find(({ type }) => type === "ephemeral_burn");
+      assert.deepEqual(parseRecords(event?.attributes.find(({ key }) => key === "records")?.value ?? ""), records);
+
+      await send(issuer, messages.refund({ ...by(issuer), recipient: sender, records, reference: text }));
+      assert.equal(await balance(alice), "850");
+    });
+
+    test("MintBatch and BurnFrom, with an amount that no float holds", async () => {
+      const recipient = issuer.address;
+      const expiresAt = (await clock(node)) + 5n * day;
+      const rows = [
+        { recipient, amount: "1", ttlSeconds: day },
+        { recipient, amount: "2", expiresAt },
+        { recipient, amount: huge },
+        { recipient, amount: "4", permanent: true },
+      ];
+      const minted = await send(issuer, messages.mintBatch({ ...by(issuer), rows, reference: "batch" }));
+      assert.equal(await balance(issuer), (BigInt(huge) + 7n).toString());
+
+      const named = decodeResponse("mintBatch", minted.msgResponses[0]).records[1]?.expiresAt;
+      const debits = [
+        { holder: recipient, amount: "5", expiresAt: named },
+        { holder: recipient, amount: "3", permanent: true },
+        { holder: recipient, amount: huge },
+      ];
+      const burned = await send(issuer, messages.burnFrom({ ...by(issuer), rows: debits, upTo: true, reference: "use" }));
+      const { results } = decodeResponse("burnFrom", burned.msgResponses[0]);
+      assert.deepEqual(results.map((r) => [r.burned, r.shortfall]), [["2", "3"], ["3", "0"], [huge, "0"]]);
+      assert.equal(await balance(issuer), "2");
+    });
+
+    test("SetSale and Buy", async () => {
+      const sale = { prices: [coin(3, "stake")], treasury: issuer.address, perUnits: 10n };
+      await send(issuer, messages.setSale({ ...by(issuer), sale }));
+      assert.deepEqual((await node.query.sale({ denom })).sale, sale);
+
+      const order = { sender: bob.address, amount: coin(50, denom), maxPayment: coin(20, "stake") };
+      const result = await send(
+        bob,
+        messages.buy(order),
+        messages.buy({ ...order, recipient: alice.address, minExpiresAt: await clock(node), reference: text }),
+      );
+      assert.deepEqual(decodeResponse("buy", result.msgResponses[0]).paid, coin(15, "stake"));
+      assert.deepEqual([await balance(alice), await balance(bob)], ["900", "200"]);
+
+      await send(issuer, messages.setSale({ ...by(issuer), sale: {} }));
+      assert.equal((await node.query.sale({ denom })).sale, undefined);
+    });
+
+    test("authz Grant, Exec and Revoke", async () => {
+      const queries = QueryClient.withExtensions(await connectComet(node.rpc), setupAuthzExtension).authz;
+      const parties = { granter: alice.address, grantee: bob.address };
+      const grants = async () => (await queries.grants(alice.address, bob.address, "")).grants;
+      const spendLimit = [coin(30, denom)];
+      const seconds = (await clock(node)) + day;
+      const expiration = new Date(Number(seconds) * 1000 + 120);
+      const prune = messages.prune({ ...by(alice), holders: [alice.address] });
+      const generic = {
+        typeUrl: GenericAuthorization.typeUrl,
+        value: GenericAuthorization.encode({ msg: prune.typeUrl }).finish(),
+      };
+      await send(
+        alice,
+        authz.grantBurn({ ...parties, spendLimit }),
+        authz.grantTransfer({ ...parties, spendLimit, allowList: [issuer.address], expiration }),
+        {
+          typeUrl: "/cosmos.authz.v1beta1.MsgGrant",
+          value: { ...parties, grant: { authorization: generic, expiration: { seconds, nanos: 0 } } },
+        },
+      );
+
+      const burn = messages.burn({ sender: alice.address, amount: coin(10, denom), reference: `${text} by grant` });
+      const transfer = messages.transfer({ sender: alice.address, recipient: issuer.address, amount: coin(5, denom) });
+      await send(bob, authz.exec(bob.address, [burn, transfer, prune]));
+      assert.equal(await balance(alice), "885");
+      const [burnGrant, , transferGrant] = await grants();
+      assert.ok(burnGrant?.authorization && transferGrant?.authorization);
+      assert.deepEqual(BurnAuthorization.decode(burnGrant.authorization.value), { spendLimit: [coin(20, denom)] });
+      assert.deepEqual(TransferAuthorization.decode(transferGrant.authorization.value), {
+        spendLimit: [coin(25, denom)],
+        allowList: [issuer.address],
+      });
+      assert.deepEqual(transferGrant.expiration, { seconds, nanos: 120_000_000 });
+
+      await send(alice, ...(["burn", "transfer", "prune"] as const).map((name) => authz.revoke(name, parties)));
+      assert.deepEqual(await grants(), []);
+    });
+
+    test("GrantRole and RevokeRole", async () => {
+      const roles = [Role.ROLE_MINTER, Role.ROLE_BURNER, Role.ROLE_FREEZER].map((role) => ({ role, address: bob.address }));
+      await send(issuer, ...roles.map((role) => messages.grantRole({ ...by(issuer), ...role })));
+      assert.deepEqual((await node.query.roles({ denom })).roles, roles);
+      await send(issuer, messages.revokeRole({ ...by(issuer), ...roles[0] }));
+      assert.deepEqual((await node.query.roles({ denom })).roles, roles.slice(1));
+    });
+
+    test("SetFrozen and SetPaused, on and off", async () => {
+      for (const on of [true, false]) {
+        await send(
+          bob,
+          messages.setFrozen({ ...by(bob), holder: alice.address, frozen: on }),
+          messages.setPaused({ ...by(bob), paused: on }),
+        );
+        const position = await holding(alice);
+        assert.deepEqual([position?.frozen, position?.paused], [on, on]);
+      }
+    });
+
+    test("SetSchedule and Prune", async () => {
+      const result = await send(
+        issuer,
+        messages.setSchedule({ ...by(issuer), ttlSeconds: 1n, buckets: 1 }),
+        // Bob's book is not due for the sweep until its other records lapse.
+        messages.mint({ sender: issuer.address, recipient: bob.address, amount: coin(7, denom) }),
+      );
+      const changed = await describeDenom();
+      assert.deepEqual([changed?.ttlSeconds, changed?.buckets], [1n, 1]);
+
+      await waitForClock(node, decodeResponse("mint", result.msgResponses[1]).records[0]?.expiresAt ?? 0n);
+      const pruned = await send(alice, messages.prune({ ...by(alice), holders: [bob.address, alice.address] }));
+      assert.deepEqual(decodeResponse("prune", pruned.msgResponses[0]), { records: 1, amount: "7" });
+      assert.equal((await node.query.supply({ denom })).supply?.expired, "7");
+    });
+
+    test("RenounceControls, ProposeAdmin, AcceptAdmin and RenounceAdmin", async () => {
+      await send(
+        issuer,
+        messages.renounceControls({ ...by(issuer), controls: { pausable: true } }),
+        messages.proposeAdmin({ ...by(issuer), newAdmin: alice.address }),
+      );
+      const proposed = await describeDenom();
+      assert.deepEqual(proposed?.controls, { ...allControls, pausable: false, nonTransferable: false });
+      assert.equal(proposed?.pendingAdmin, alice.address);
+      await send(alice, messages.acceptAdmin(by(alice)));
+      assert.equal((await describeDenom())?.admin, alice.address);
+      await send(alice, messages.renounceAdmin(by(alice)));
+      assert.equal((await describeDenom())?.admin, "");
+    });
+
+    test("UpdateParams, whose signature holds but whose signer is not the authority", async () => {
+      const { params } = await node.query.params({});
+      const feeRates = [{ amount: coin(2, denom), worth: coin(1, "stake") }];
+      const proposed = { ...params, creationFee: [coin(1, "stake")], creationClosed: true, feeRates };
+      const result = await issuer.broadcast([messages.updateParams({ authority: issuer.address, params: proposed })]);
+      await note(issuer, result);
+      assert.match(result.rawLog ?? "", /failed to execute message.*authority/);
+      assert.deepEqual((await node.query.params({})).params, params);
+    });
+
+    test("every message of the service was signed", () => {
+      const service = Object.values(MsgDefinition.methods).map(({ name }) => `/timebucket.ephemeral.v1.Msg${name}`);
+      const grants = ["Grant", "Exec", "Revoke"].map((name) => `/cosmos.authz.v1beta1.Msg${name}`);
+      assert.deepEqual([...landed].sort(), [...service, ...grants].sort());
+    });
+  });
+}

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Tests clients/ts, the OpenAPI file, gRPC reflection and docs/wallets.md against real nodes.
+# Needs build/ephemerald (or $EPHEMERALD), Node 20.19 or later, npm and curl. Installs grpcurl if it is missing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+grpcurl_version=v1.9.3
+export EPHEMERALD=${EPHEMERALD:-$PWD/build/ephemerald}
+export PATH=$PATH:$PWD/build/tools
+
+fail() {
+  echo "$0: $1" >&2
+  exit 1
+}
+run() {
+  echo "+ $*"
+  "$@"
+}
+
+[ -x "$EPHEMERALD" ] || fail "there is no daemon at $EPHEMERALD: run make build"
+for tool in node npm curl; do
+  command -v "$tool" >/dev/null || fail "$tool is not installed"
+done
+# Older versions cannot load CosmJS's dependencies.
+node -e 'process.exit(process.features.require_module ? 0 : 1)' ||
+  fail "Node $(node --version) is too old: use 20.19, 22.12 or later"
+if ! command -v grpcurl >/dev/null; then
+  GOBIN=$PWD/build/tools run go install "github.com/fullstorydev/grpcurl/cmd/grpcurl@$grpcurl_version"
+fi
+
+cd clients/ts
+run npm ci --silent
+rm -rf build
+run node_modules/.bin/tsc
+run node --test --test-concurrency=1 --test-reporter=spec build/test/*.test.js
