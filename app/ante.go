@@ -3,12 +3,13 @@ package app
 import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/x/auth/ante"
+	ibcante "github.com/cosmos/ibc-go/v10/modules/core/ante"
 
 	ephemeralante "github.com/timebucket/ephemeral/x/ephemeral/ante"
 )
 
 // anteHandler is the SDK's stock chain with one decorator swapped, so that
-// listed ephemeral denoms pay fees.
+// listed ephemeral denoms pay fees, and ibc-go's check for packets already relayed.
 func (app *App) anteHandler() sdk.AnteHandler {
 	return sdk.ChainAnteDecorators(
 		ante.NewSetUpContextDecorator(),
@@ -23,5 +24,6 @@ func (app *App) anteHandler() sdk.AnteHandler {
 		ante.NewSigGasConsumeDecorator(app.AccountKeeper, ante.DefaultSigVerificationGasConsumer),
 		ante.NewSigVerificationDecorator(app.AccountKeeper, app.txConfig.SignModeHandler()),
 		ante.NewIncrementSequenceDecorator(app.AccountKeeper),
+		ibcante.NewRedundantRelayDecorator(app.IBCKeeper),
 	)
 }

@@ -32,6 +32,7 @@ import (
 	govtypes "github.com/cosmos/cosmos-sdk/x/gov/types"
 	slashingkeeper "github.com/cosmos/cosmos-sdk/x/slashing/keeper"
 	stakingkeeper "github.com/cosmos/cosmos-sdk/x/staking/keeper"
+	ibckeeper "github.com/cosmos/ibc-go/v10/modules/core/keeper"
 
 	"github.com/timebucket/ephemeral/app/openapi"
 	ephemeralkeeper "github.com/timebucket/ephemeral/x/ephemeral/keeper"
@@ -53,6 +54,7 @@ type App struct {
 	AuthzKeeper     authzkeeper.Keeper
 	FeeGrantKeeper  feegrantkeeper.Keeper
 	UpgradeKeeper   *upgradekeeper.Keeper
+	IBCKeeper       *ibckeeper.Keeper
 	EphemeralKeeper *ephemeralkeeper.Keeper
 
 	cdc       codec.Codec
@@ -94,6 +96,9 @@ func New(
 	// The SDK's export, rollback, prune and snapshot commands open the database
 	// themselves, so this is the one place that sees them all.
 	app.App = builder.Build(keepEmptyValues(db), traceStore, baseAppOptions...)
+	if err := app.wireIBC(); err != nil {
+		panic(fmt.Errorf("wiring IBC: %w", err))
+	}
 	app.BasicManager = module.NewBasicManagerFromManager(app.ModuleManager, basics)
 	app.SetAnteHandler(app.anteHandler())
 	if err := app.Load(loadLatest); err != nil {

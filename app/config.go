@@ -29,7 +29,9 @@ import (
 	govtypes "github.com/cosmos/cosmos-sdk/x/gov/types"
 	slashingtypes "github.com/cosmos/cosmos-sdk/x/slashing/types"
 	stakingtypes "github.com/cosmos/cosmos-sdk/x/staking/types"
+	ibcexported "github.com/cosmos/ibc-go/v10/modules/core/exported"
 
+	ephemeralibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	ephemeraltypes "github.com/timebucket/ephemeral/x/ephemeral/types"
 	ephemeralmodulev1 "github.com/timebucket/ephemeral/x/ephemeral/types/module"
 
@@ -56,6 +58,7 @@ var runtimeConfig = &runtimev1alpha1.Module{
 		slashingtypes.ModuleName,
 		stakingtypes.ModuleName,
 		authz.ModuleName,
+		ibcexported.ModuleName,
 	},
 	EndBlockers: []string{
 		govtypes.ModuleName,
@@ -77,6 +80,8 @@ var runtimeConfig = &runtimev1alpha1.Module{
 		authz.ModuleName,
 		feegrant.ModuleName,
 		upgradetypes.ModuleName,
+		ibcexported.ModuleName,
+		ephemeralibctypes.ModuleName,
 	},
 	OverrideStoreKeys: []*runtimev1alpha1.StoreKeyConfig{
 		{ModuleName: authtypes.ModuleName, KvStoreKey: authtypes.StoreKey},

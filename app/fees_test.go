@@ -28,13 +28,13 @@ func TestFeesInCredits(t *testing.T) {
 	})
 	for name, test := range map[string]func(chain){
 		"a new account pays with trial credits, oldest first": testTrialCredits,
-		"minimum gas prices":                                  testMinimumGasPrices,
-		"simulation":                                          testFeeSimulation,
-		"a failed transaction still pays":                     testFailedTxPays,
-		"too few credits":                                     testTooFewCredits,
-		"an unlisted denom":                                   testUnlistedDenom,
-		"a fee grant":                                         testFeeGrant,
-		"bank coins":                                          testBankFee,
+		"minimum gas prices":              testMinimumGasPrices,
+		"simulation":                      testFeeSimulation,
+		"a failed transaction still pays": testFailedTxPays,
+		"too few credits":                 testTooFewCredits,
+		"an unlisted denom":               testUnlistedDenom,
+		"a fee grant":                     testFeeGrant,
+		"bank coins":                      testBankFee,
 	} {
 		t.Run(name, func(t *testing.T) { test(c.in(t)) })
 	}

@@ -50,8 +50,11 @@ func (q queryServer) Denom(ctx context.Context, req *types.QueryDenomRequest) (*
 		return nil, err
 	}
 	denom, err := q.k.describe(ctx, d)
-	s := d.Schedule()
-	return answer(&types.QueryDenomResponse{Denom: denom, WidthSeconds: s.Width(), MintExpiry: state.Time(s.Expiry(d.Now)), AsOf: d.Now}, err)
+	res := &types.QueryDenomResponse{Denom: denom, MintExpiry: state.Time(0), AsOf: d.Now}
+	if s := d.Schedule(); !d.IsVoucher() {
+		res.WidthSeconds, res.MintExpiry = s.Width(), state.Time(s.Expiry(d.Now))
+	}
+	return answer(res, err)
 }
 
 func (q queryServer) Denoms(ctx context.Context, req *types.QueryDenomsRequest) (*types.QueryDenomsResponse, error) {

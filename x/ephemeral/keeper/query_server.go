@@ -20,11 +20,7 @@ type queryServer struct{ k *Keeper }
 func NewQueryServer(k *Keeper) types.QueryServer { return queryServer{k} }
 
 func (q queryServer) denom(ctx context.Context, name string) (ledger.Denom, error) {
-	clock, err := q.k.ledger.Clock(ctx)
-	if err != nil {
-		return ledger.Denom{}, err
-	}
-	return q.k.ledger.Denom(ctx, name, clock)
+	return q.k.ledger.DenomAtClock(ctx, name)
 }
 
 // address sets the gRPC code, which the SDK's ErrInvalidAddress lacks.

@@ -36,10 +36,7 @@ func (s msgServer) Transfer(ctx context.Context, msg *types.MsgTransfer) (*types
 }
 
 func (k *Keeper) transfer(ctx context.Context, d ledger.Denom, sender, recipient sdk.AccAddress, amount math.Int, minExpiry int64) (bucket.Book, error) {
-	if d.Controls.NonTransferable {
-		return nil, types.ErrNonTransferable.Wrap(d.Name)
-	}
-	if err := k.requireActive(ctx, d, sender); err != nil {
+	if err := k.requireTransferable(ctx, d, sender); err != nil {
 		return nil, err
 	}
 	recipient, err := k.route(ctx, d, sender, recipient, amount)
@@ -47,6 +44,13 @@ func (k *Keeper) transfer(ctx context.Context, d ledger.Denom, sender, recipient
 		return nil, err
 	}
 	return k.ledger.Transfer(ctx, d, sender, recipient, state.Uint(amount), minExpiry)
+}
+
+func (k *Keeper) requireTransferable(ctx context.Context, d ledger.Denom, sender sdk.AccAddress) error {
+	if d.Controls.NonTransferable {
+		return types.ErrNonTransferable.Wrap(d.Name)
+	}
+	return k.requireActive(ctx, d, sender)
 }
 
 func checkMinExpiry(unix int64) error {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/voucher"
 )
 
 var subdenomPattern = regexp.MustCompile(`^[A-Za-z0-9._-]+$`)
@@ -45,9 +46,10 @@ func ValidateSchedule(ttlSeconds int64, buckets, maxRecords uint32) error {
 	return nil
 }
 
-// Schedule is the denom's lifetime and grid.
+// Schedule is the denom's lifetime and grid. For a voucher, which nobody mints,
+// it says nothing about expiries.
 func (d Denom) Schedule() bucket.Schedule {
-	return bucket.Schedule{TTL: d.TtlSeconds, Buckets: d.Buckets}
+	return voucher.ScheduleOr(d.TtlSeconds, d.Buckets)
 }
 
 // Names lists the controls that are set, by their proto names.

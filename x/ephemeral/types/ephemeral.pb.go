@@ -355,7 +355,9 @@ func (m *Metadata) GetUri() string {
 
 // Denom describes one expiring token.
 type Denom struct {
-	// "ephemeral/{creator}/{subdenom}", or a short name such as "credits".
+	// "ephemeral/{creator}/{subdenom}", a short name such as "credits", or
+	// "ephemeral/ibc/{hash}" for a voucher from another chain. A voucher has no
+	// admin, controls or schedule: its ttl_seconds and buckets are zero.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Empty once renounced.
 	Admin string `protobuf:"bytes,2,opt,name=admin,proto3" json:"admin,omitempty"`
@@ -755,7 +757,8 @@ type Params struct {
 	CreationFee github_com_cosmos_cosmos_sdk_types.Coins `protobuf:"bytes,2,rep,name=creation_fee,json=creationFee,proto3,castrepeated=github.com/cosmos/cosmos-sdk/types.Coins" json:"creation_fee"`
 	// Only the authority may create denoms.
 	CreationClosed bool `protobuf:"varint,3,opt,name=creation_closed,json=creationClosed,proto3" json:"creation_closed,omitempty"`
-	// The most records that the end blocker reads in a block: 1 to 100,000.
+	// The most records that the end blocker reads in a block, shared between the
+	// denoms that are due: 1 to 100,000.
 	SweepRecords uint32 `protobuf:"varint,4,opt,name=sweep_records,json=sweepRecords,proto3" json:"sweep_records,omitempty"`
 	// The most lapsed receipts that the end blocker drops in a block: 1 to 100,000.
 	SweepReceipts uint32 `protobuf:"varint,5,opt,name=sweep_receipts,json=sweepReceipts,proto3" json:"sweep_receipts,omitempty"`

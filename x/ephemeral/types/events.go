@@ -8,6 +8,8 @@ const (
 	EventTypeRefund   = "ephemeral_refund"
 	EventTypeExpire   = "ephemeral_expire"
 	EventTypePrune    = "ephemeral_prune"
+	EventTypeEscrow   = "ephemeral_escrow"
+	EventTypeRelease  = "ephemeral_release"
 )
 
 // Other events. The module's README lists their attributes.
@@ -39,6 +41,7 @@ const (
 	AttributeKeyRecipient  = "recipient"
 	AttributeKeyHolder     = "holder"
 	AttributeKeyReference  = "reference"
+	AttributeKeyChannel    = "channel"
 	AttributeKeyRow        = "row"
 	AttributeKeyTreasury   = "treasury"
 	AttributeKeyPaid       = "paid"

@@ -18,6 +18,7 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/bound"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/voucher"
 )
 
 // maxTotalBits bounds a running total in genesis. Reaching it takes 2^122
@@ -25,7 +26,14 @@ import (
 const maxTotalBits = 250
 
 func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time) error {
-	if err := g.Denom.validate(addresses); err != nil {
+	if n := g.Denom.MaxRecords; n < 2 || n > MaxRecordsLimit {
+		return fmt.Errorf("max_records is %d, not from 2 to %d", n, MaxRecordsLimit)
+	}
+	if voucher.IsName(g.Denom.Name) {
+		if g.Denom != (Denom{Name: g.Denom.Name, MaxRecords: g.Denom.MaxRecords}) || len(g.Roles) > 0 || g.Sale != nil {
+			return errors.New("a voucher has a name and max_records, but no schedule, admin, controls, metadata, roles or sale")
+		}
+	} else if err := g.Denom.validate(addresses); err != nil {
 		return err
 	}
 	if err := g.validateAccess(addresses); err != nil {
@@ -63,8 +71,6 @@ func (d Denom) validate(addresses address.Codec) error {
 		return errors.New("it has a pending admin but no admin")
 	case d.Paused && !d.Controls.Pausable:
 		return errors.New("it is paused but not pausable")
-	case d.MaxRecords < 2 || d.MaxRecords > MaxRecordsLimit:
-		return fmt.Errorf("max_records is %d, not from 2 to %d", d.MaxRecords, MaxRecordsLimit)
 	}
 	if err := ValidateSchedule(d.TtlSeconds, d.Buckets, d.MaxRecords); err != nil {
 		return err
@@ -79,7 +85,7 @@ func validateName(addresses address.Codec, name string) error {
 	parts := strings.Split(name, "/")
 	if len(parts) > 1 {
 		if len(parts) != 3 || parts[0] != ModuleName || parts[1] != strings.ToLower(parts[1]) {
-			return ErrInvalidDenom.Wrap("a name is short or ephemeral/{creator}/{subdenom}, with the creator in lower case")
+			return ErrInvalidDenom.Wrap("a name is short, a voucher's, or ephemeral/{creator}/{subdenom} with the creator in lower case")
 		}
 		if _, err := text.Address(addresses, "creator", parts[1]); err != nil {
 			return err
@@ -125,7 +131,7 @@ func (s addressSet) add(addresses address.Codec, field, input string) error {
 	return nil
 }
 
-// sumBooks checks each book and returns the supply per expiry.
+// sumBooks checks each book and escrow, and returns the supply per expiry.
 func (g GenesisDenom) sumBooks(addresses address.Codec) (bucket.Book, error) {
 	holders := make(addressSet, len(g.Books))
 	supply := map[int64]bucket.Record{}
@@ -133,22 +139,42 @@ func (g GenesisDenom) sumBooks(addresses address.Codec) (bucket.Book, error) {
 		if err := holders.add(addresses, "holder", entry.Address); err != nil {
 			return nil, err
 		}
-		book, err := ParseBook(entry.Records)
-		if err != nil {
-			return nil, errorsmod.Wrapf(err, "the book of %s", entry.Address)
+		if err := g.addBook(supply, entry.Address, entry.Records); err != nil {
+			return nil, err
 		}
-		if len(book) > int(g.Denom.MaxRecords) {
-			return nil, fmt.Errorf("the book of %s has %d records; max_records is %d", entry.Address, len(book), g.Denom.MaxRecords)
+	}
+	channels := make(map[string]bool, len(g.Escrows))
+	for _, entry := range g.Escrows {
+		if err := voucher.CheckChannel(entry.Channel); err != nil {
+			return nil, err
 		}
-		for _, record := range book {
-			sum := supply[record.Expiry].Amount
-			if record.Amount.Add(&record.Amount, &sum).BitLen() > bucket.AmountBits {
-				return nil, ErrSupplyLimit.Wrapf("the units with expiry %d add up to 2^128 or more", record.Expiry)
-			}
-			supply[record.Expiry] = record
+		if channels[entry.Channel] {
+			return nil, fmt.Errorf("the escrow of %s appears twice", entry.Channel)
+		}
+		channels[entry.Channel] = true
+		if err := g.addBook(supply, entry.Channel, entry.Records); err != nil {
+			return nil, err
 		}
 	}
 	return slices.SortedFunc(maps.Values(supply), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) }), nil
+}
+
+func (g GenesisDenom) addBook(supply map[int64]bucket.Record, owner string, records []UnixRecord) error {
+	book, err := ParseBook(records)
+	if err != nil {
+		return errorsmod.Wrapf(err, "the book of %s", owner)
+	}
+	if len(book) > int(g.Denom.MaxRecords) {
+		return fmt.Errorf("the book of %s has %d records; max_records is %d", owner, len(book), g.Denom.MaxRecords)
+	}
+	for _, record := range book {
+		sum := supply[record.Expiry].Amount
+		if record.Amount.Add(&record.Amount, &sum).BitLen() > bucket.AmountBits {
+			return ErrSupplyLimit.Wrapf("the units with expiry %d add up to 2^128 or more", record.Expiry)
+		}
+		supply[record.Expiry] = record
+	}
+	return nil
 }
 
 func (g GenesisDenom) validateTotals(supply bucket.Book) error {
@@ -193,7 +219,11 @@ func (g GenesisDenom) validateExpiries(supply bucket.Book, clock *time.Time) err
 	if limit := now.Unix() + 2*MaxTTLSeconds; g.LatestExpiry < 0 || latest > limit {
 		return ErrInvalidExpiry.Wrapf("latest_expiry is %d and the latest of all is %d; no mint by the clock could be outside 0 to %d", g.LatestExpiry, latest, limit)
 	}
-	if need := bound.Need(g.Denom.Schedule(), now, supply, g.Denom.Controls.AllowPermanent); need > int(g.Denom.MaxRecords) {
+	need := len(supply)
+	if !voucher.IsName(g.Denom.Name) {
+		need = bound.Need(g.Denom.Schedule(), now, supply, g.Denom.Controls.AllowPermanent)
+	}
+	if need > int(g.Denom.MaxRecords) {
 		return ErrRecordLimit.Wrapf("its schedule and expiries need %d records; max_records is %d", need, g.Denom.MaxRecords)
 	}
 	return nil

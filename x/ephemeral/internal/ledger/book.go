@@ -9,7 +9,6 @@ import (
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // openBook is a book between load and save. Operations change live.
@@ -41,10 +40,8 @@ func open(ctx context.Context, d Denom, holder sdk.AccAddress, packed []byte) (o
 // save is the only writer of books. It drops the lapsed records, and keeps the
 // holders index and the clean-up queue in step.
 func (l *Ledger) save(ctx context.Context, d Denom, b openBook) error {
-	if len(b.lapsed) > 0 {
-		if err := l.emit(ctx, types.EventTypePrune, d, b.lapsed, "", party{types.AttributeKeyHolder, b.holder}); err != nil {
-			return err
-		}
+	if err := l.emitPruned(ctx, d, b.holder, b.lapsed); err != nil {
+		return err
 	}
 	key := collections.Join(b.holder, d.ID)
 	if len(b.live) == 0 {
@@ -60,24 +57,21 @@ func (l *Ledger) save(ctx context.Context, d Denom, b openBook) error {
 		}
 	}
 	if !b.queued {
-		if err := l.enqueue(ctx, d, b); err != nil {
+		if err := l.enqueue(ctx, d, b.live, false, b.holder); err != nil {
 			return err
 		}
 	}
 	return l.books.Set(ctx, key, pack(b.live))
 }
 
-// enqueue makes a book due when its last expiring record lapses.
-func (l *Ledger) enqueue(ctx context.Context, d Denom, b openBook) error {
-	records := expiring(b.live)
+// enqueue makes a book due when its last expiring record lapses. That expiry is
+// in the supply, so the denom is due by then already.
+func (l *Ledger) enqueue(ctx context.Context, d Denom, live bucket.Book, isEscrow bool, owner []byte) error {
+	records := expiring(live)
 	if len(records) == 0 {
 		return nil
 	}
-	return l.queue.Set(ctx, due(records[len(records)-1].Expiry, d.ID, b.holder))
-}
-
-func due(at int64, id uint64, holder []byte) queueKey {
-	return collections.Join3(uint64(at), id, holder)
+	return l.bookQueue.Set(ctx, collections.Join4(d.ID, uint64(records[len(records)-1].Expiry), isEscrow, owner))
 }
 
 // credit adds records, which are already in the supply, to a holder's book.

@@ -49,7 +49,7 @@ func (p Prices) entries(n, bytesEach int) uint64 {
 // opening is the gas for a new book's index and queue entries, and the check
 // that its account exists.
 func (p Prices) opening(d Denom, addressBytes int) uint64 {
-	return p.HasCost + p.Write(d.keyBytes()+addressBytes) + p.Write(d.keyBytes()+maxTimeKeyBytes+addressBytes)
+	return p.HasCost + p.Write(d.keyBytes()+addressBytes) + p.Write(d.keyBytes()+maxTimeKeyBytes+1+addressBytes)
 }
 
 func (p Prices) requeue(d Denom) uint64 {

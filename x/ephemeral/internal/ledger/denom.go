@@ -22,7 +22,8 @@ type Denom struct {
 	Now  time.Time
 }
 
-// Denom looks a denom up by name.
+// Denom looks a denom up by name. With ErrDenomNotFound, the result is ready for
+// Create.
 func (l *Ledger) Denom(ctx context.Context, name string, now time.Time) (Denom, error) {
 	if len(name) > maxDenomBytes {
 		return Denom{}, types.ErrInvalidDenom.Wrapf("%s is %d bytes; the most is %d", text.Quote(name), len(name), maxDenomBytes)
@@ -34,6 +35,15 @@ func (l *Ledger) Denom(ctx context.Context, name string, now time.Time) (Denom, 
 		}
 	}
 	return Denom{Header: header, Name: name, Now: now}, err
+}
+
+// DenomAtClock looks a denom up for a query.
+func (l *Ledger) DenomAtClock(ctx context.Context, name string) (Denom, error) {
+	clock, err := l.Clock(ctx)
+	if err != nil {
+		return Denom{}, err
+	}
+	return l.Denom(ctx, name, clock)
 }
 
 // DenomByID looks up a denom that other state refers to.
@@ -90,6 +100,9 @@ func (l *Ledger) Reschedule(ctx context.Context, d Denom, s bucket.Schedule, max
 
 // reserve checks the rule of package bound, and notes the room now needed.
 func (d *Denom) reserve(supply bucket.Book) error {
+	if d.IsVoucher() {
+		return d.reserveVoucher(supply)
+	}
 	s := d.Schedule()
 	need := bound.Need(s, d.Now, supply, d.Controls.AllowPermanent)
 	if need > int(d.MaxRecords) {

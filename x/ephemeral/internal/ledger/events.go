@@ -17,7 +17,7 @@ type party struct {
 }
 
 // emit lists the exact records, so that an indexer can rebuild every book.
-func (l *Ledger) emit(ctx context.Context, eventType string, d Denom, records bucket.Book, reference string, parties ...party) error {
+func (l *Ledger) emit(ctx context.Context, eventType string, d Denom, records bucket.Book, by Origin, parties ...party) error {
 	sum := records.Sum()
 	attributes := append(make([]sdk.Attribute, 0, 6),
 		sdk.NewAttribute(types.AttributeKeyDenom, d.Name),
@@ -31,17 +31,27 @@ func (l *Ledger) emit(ctx context.Context, eventType string, d Denom, records bu
 		}
 		attributes = append(attributes, sdk.NewAttribute(p.key, addr))
 	}
-	if reference != "" {
-		attributes = append(attributes, sdk.NewAttribute(types.AttributeKeyReference, reference))
+	if by.Reference != "" {
+		attributes = append(attributes, sdk.NewAttribute(types.AttributeKeyReference, by.Reference))
+	}
+	if by.Channel != "" {
+		attributes = append(attributes, sdk.NewAttribute(types.AttributeKeyChannel, by.Channel))
 	}
 	sdk.UnwrapSDKContext(ctx).EventManager().EmitEvent(sdk.NewEvent(eventType, attributes...))
 	return nil
 }
 
+func (l *Ledger) emitPruned(ctx context.Context, d Denom, holder sdk.AccAddress, lapsed bucket.Book) error {
+	if len(lapsed) == 0 {
+		return nil
+	}
+	return l.emit(ctx, types.EventTypePrune, d, lapsed, Origin{}, party{types.AttributeKeyHolder, holder})
+}
+
 // emitExpired announces each supply entry as it is dropped, so exactly once.
 func (l *Ledger) emitExpired(ctx context.Context, d Denom, lapsed bucket.Book) error {
 	for i := range lapsed {
-		if err := l.emit(ctx, types.EventTypeExpire, d, lapsed[i:i+1], ""); err != nil {
+		if err := l.emit(ctx, types.EventTypeExpire, d, lapsed[i:i+1], Origin{}); err != nil {
 			return err
 		}
 	}

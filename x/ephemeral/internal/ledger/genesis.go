@@ -32,6 +32,9 @@ func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) erro
 			return err
 		}
 	}
+	if err := l.importEscrows(ctx, d, g.Escrows, &supply); err != nil {
+		return err
+	}
 	t := totals{latestExpiry: g.LatestExpiry}
 	if timed := expiring(supply); len(timed) > 0 {
 		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
@@ -53,8 +56,26 @@ func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) erro
 	return l.saveTotals(ctx, d.ID, t)
 }
 
-// Export returns every denom in order of creation, with its totals and live
-// books. describe fills in the rest of each entry. Lapsed records are left
+// importEscrows stores escrows and adds them to supply.
+func (l *Ledger) importEscrows(ctx context.Context, d Denom, escrows []types.GenesisEscrow, supply *bucket.Book) error {
+	var total bucket.Book
+	for _, entry := range escrows {
+		book, err := types.ParseBook(entry.Records)
+		if err != nil {
+			return err
+		}
+		if err := addSupply(&total, book); err != nil {
+			return err
+		}
+		if err := l.saveEscrow(ctx, d, openEscrow{channel: entry.Channel, live: book, total: total}); err != nil {
+			return err
+		}
+	}
+	return addSupply(supply, total)
+}
+
+// Export returns every denom in order of creation, with its totals, live books
+// and escrows. describe fills in the rest of each entry. Lapsed records are left
 // out: they are already counted as expired.
 func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom, *types.GenesisDenom) error) ([]types.GenesisDenom, error) {
 	var entries []types.GenesisDenom
@@ -77,14 +98,23 @@ func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom,
 	}
 	// One pass in key order is much faster than a look-up for each holder.
 	err = l.books.Walk(ctx, nil, func(key bookKey, packed []byte) (bool, error) {
-		book, err := unpack(ctx, packed)
-		_, live := book.Split(now.Unix())
+		live, err := unpackLive(ctx, now, packed)
 		if err != nil || len(live) == 0 {
 			return false, err
 		}
 		holder, err := l.addresses.BytesToString(key.K1())
 		entry := &entries[position[key.K2()]]
 		entry.Books = append(entry.Books, types.GenesisBook{Address: holder, Records: state.UnixRecords(live)})
+		return false, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = l.escrows.Walk(ctx, nil, func(key escrowKey, packed []byte) (bool, error) {
+		live, err := unpackLive(ctx, now, packed)
+		if entry := &entries[position[key.K1()]]; len(live) > 0 {
+			entry.Escrows = append(entry.Escrows, types.GenesisEscrow{Channel: key.K2(), Records: state.UnixRecords(live)})
+		}
 		return false, err
 	})
 	return entries, err

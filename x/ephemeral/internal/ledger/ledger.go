@@ -26,9 +26,10 @@ type (
 	bookKey   = collections.Pair[sdk.AccAddress, uint64] // account, denom id
 	holderKey = collections.Pair[uint64, sdk.AccAddress] // denom id, account
 	pageKey   = collections.Pair[uint64, uint64]         // denom id, page
-	// queueKey is a due time, a denom id, and the account whose book is due.
-	// With no account, the denom's supply is due.
-	queueKey = collections.Triple[uint64, uint64, []byte]
+	escrowKey = collections.Pair[uint64, string]         // denom id, channel
+	// queueKey is a denom id, a due time, whether the book is an escrow, and its
+	// account or channel.
+	queueKey = collections.Quad[uint64, uint64, bool, []byte]
 )
 
 // Ledger is safe to share: it keeps nothing in memory.
@@ -44,7 +45,14 @@ type Ledger struct {
 	holders collections.KeySet[holderKey]
 	totals  collections.Map[uint64, state.Totals]
 	pages   collections.Map[pageKey, []byte]
-	queue   collections.KeySet[queueKey]
+
+	escrows      collections.Map[escrowKey, []byte]
+	escrowTotals collections.Map[uint64, []byte]
+
+	// A denom is due no later than its next expiry or its first queued book,
+	// unless it is due already.
+	denomQueue collections.KeySet[collections.Pair[uint64, uint64]] // due time, denom id
+	bookQueue  collections.KeySet[queueKey]
 }
 
 // New declares the ledger's state. It calls openAccount whenever an account
@@ -64,7 +72,13 @@ func New(sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address
 		holders: collections.NewKeySet(sb, state.HoldersPrefix, "holders", collections.PairKeyCodec(number, sdk.AccAddressKey)),
 		totals:  collections.NewMap(sb, state.TotalsPrefix, "totals", number, codec.CollValue[state.Totals](cdc)),
 		pages:   collections.NewMap(sb, state.PagesPrefix, "pages", collections.PairKeyCodec(number, number), state.PackedValue),
-		queue:   collections.NewKeySet(sb, state.QueuePrefix, "queue", collections.TripleKeyCodec(number, number, collections.BytesKey)),
+
+		escrows:      collections.NewMap(sb, state.EscrowsPrefix, "escrows", collections.PairKeyCodec(number, collections.StringKey), state.PackedValue),
+		escrowTotals: collections.NewMap(sb, state.EscrowTotalsPrefix, "escrow_totals", number, state.PackedValue),
+
+		denomQueue: collections.NewKeySet(sb, state.DenomQueuePrefix, "denom_queue", collections.PairKeyCodec(number, number)),
+		bookQueue: collections.NewKeySet(sb, state.BookQueuePrefix, "book_queue",
+			collections.QuadKeyCodec(number, number, collections.BoolKey, collections.BytesKey)),
 	}
 }
 
@@ -108,6 +122,13 @@ func unpack(ctx context.Context, packed []byte) (bucket.Book, error) {
 	return bucket.Decode(make(bucket.Book, 0, n+1), packed)
 }
 
+// unpackLive is unpack less the records that have lapsed at now.
+func unpackLive(ctx context.Context, now time.Time, packed []byte) (bucket.Book, error) {
+	book, err := unpack(ctx, packed)
+	_, live := book.Split(now.Unix())
+	return live, err
+}
+
 func count(packed []byte) (int, error) {
 	if packed == nil {
 		return 0, nil
@@ -118,6 +139,14 @@ func count(packed []byte) (int, error) {
 func pack(book bucket.Book) []byte {
 	const typicalRecordBytes = 4
 	return bucket.Encode(make([]byte, 0, maxBookHeaderBytes+len(book)*typicalRecordBytes), book)
+}
+
+// put stores a book, or deletes an empty one.
+func put[K any](ctx context.Context, in collections.Map[K, []byte], key K, book bucket.Book) error {
+	if len(book) == 0 {
+		return in.Remove(ctx, key)
+	}
+	return in.Set(ctx, key, pack(book))
 }
 
 // ChargeRecords pays for a loop over n records, rows or supply entries.

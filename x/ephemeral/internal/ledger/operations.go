@@ -20,6 +20,7 @@ import (
 type Origin struct {
 	Sender    sdk.AccAddress
 	Reference string
+	Channel   string
 }
 
 // Grant is one record to mint. Its expiry is live and on the schedule, or
@@ -51,7 +52,7 @@ func (l *Ledger) Mint(ctx context.Context, d Denom, by Origin, grants ...Grant) 
 		if err := l.credit(ctx, d, grant.Recipient, record); err != nil {
 			return err
 		}
-		if err := l.emit(ctx, types.EventTypeMint, d, record, by.Reference,
+		if err := l.emit(ctx, types.EventTypeMint, d, record, by,
 			party{types.AttributeKeySender, by.Sender}, party{types.AttributeKeyRecipient, grant.Recipient}); err != nil {
 			return err
 		}
@@ -63,20 +64,9 @@ func (l *Ledger) Mint(ctx context.Context, d Denom, by Origin, grants ...Grant) 
 // may be before minExpiry. It writes nothing when it fails, or when the sender
 // is the recipient. Supply is not touched.
 func (l *Ledger) Transfer(ctx context.Context, d Denom, sender, recipient sdk.AccAddress, amount uint256.Int, minExpiry int64) (bucket.Book, error) {
-	from, err := l.load(ctx, d, sender)
-	if err != nil {
+	from, moved, later, err := l.withdraw(ctx, d, sender, amount, minExpiry)
+	if err != nil || sender.Equals(recipient) {
 		return nil, err
-	}
-	later, _ := laterSpend(ctx, d, from.live, amount, false)
-	moved, err := take(d, &from.live, Debit{Amount: amount})
-	if err != nil {
-		return nil, err
-	}
-	if moved[0].Expiry < minExpiry {
-		return nil, types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d", moved[0].Expiry, minExpiry)
-	}
-	if sender.Equals(recipient) {
-		return nil, nil
 	}
 	padRecords(ctx, d, later, amount)
 	if err := l.save(ctx, d, from); err != nil {
@@ -85,8 +75,21 @@ func (l *Ledger) Transfer(ctx context.Context, d Denom, sender, recipient sdk.Ac
 	if err := l.credit(ctx, d, recipient, moved); err != nil {
 		return nil, err
 	}
-	return moved, l.emit(ctx, types.EventTypeTransfer, d, moved, "",
+	return moved, l.emit(ctx, types.EventTypeTransfer, d, moved, Origin{},
 		party{types.AttributeKeySender, sender}, party{types.AttributeKeyRecipient, recipient})
+}
+
+// withdraw takes amount from the sender's book, which it leaves to be saved.
+// later is what laterSpend says of the records.
+func (l *Ledger) withdraw(ctx context.Context, d Denom, sender sdk.AccAddress, amount uint256.Int, minExpiry int64) (from openBook, moved bucket.Book, later int, err error) {
+	if from, err = l.load(ctx, d, sender); err != nil {
+		return from, nil, 0, err
+	}
+	later, _ = laterSpend(ctx, d, from.live, amount, false)
+	if moved, err = take(d, &from.live, Debit{Amount: amount}); err == nil && moved[0].Expiry < minExpiry {
+		err = types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d", moved[0].Expiry, minExpiry)
+	}
+	return from, moved, later, err
 }
 
 // Debit is one amount to burn.
@@ -124,7 +127,7 @@ func (l *Ledger) Burn(ctx context.Context, d Denom, by Origin, debits ...Debit) 
 		if err := errors.Join(burned.Merge(taken[i]), l.save(ctx, d, b)); err != nil {
 			return nil, err
 		}
-		if err := l.emit(ctx, types.EventTypeBurn, d, taken[i], by.Reference,
+		if err := l.emit(ctx, types.EventTypeBurn, d, taken[i], by,
 			party{types.AttributeKeySender, by.Sender}, party{types.AttributeKeyHolder, debit.Holder}); err != nil {
 			return nil, err
 		}

@@ -59,14 +59,9 @@ func (l *Ledger) updatePages(ctx context.Context, d Denom, records bucket.Book, 
 	return len(pages), l.writePages(ctx, pages...)
 }
 
-func (l *Ledger) writePages(ctx context.Context, pages ...page) (err error) {
+func (l *Ledger) writePages(ctx context.Context, pages ...page) error {
 	for _, p := range pages {
-		if len(p.entries) == 0 {
-			err = l.pages.Remove(ctx, p.key)
-		} else {
-			err = l.pages.Set(ctx, p.key, pack(p.entries))
-		}
-		if err != nil {
+		if err := put(ctx, l.pages, p.key, p.entries); err != nil {
 			return err
 		}
 	}
@@ -119,6 +114,5 @@ func (l *Ledger) storeSupply(ctx context.Context, d Denom, t *totals, supply buc
 	if err := l.writePages(ctx, d.paginate(supply)...); err != nil {
 		return err
 	}
-	padRequeue(ctx, d)
-	return l.requeue(ctx, d, t, supply)
+	return l.expedite(ctx, d, t, supply)
 }

@@ -43,12 +43,23 @@ func (l *Ledger) Holders(ctx context.Context, d Denom, req *query.PageRequest, v
 	})
 }
 
+// Escrows visits a page of the channels that hold live records of a denom.
+func (l *Ledger) Escrows(ctx context.Context, d Denom, req *query.PageRequest, visit func(channel string, live bucket.Book)) (*query.PageResponse, error) {
+	return paging.Under(ctx, l.escrows, collections.PairPrefix[uint64, string](d.ID), req, func(key escrowKey, packed []byte) (bool, error) {
+		live, err := unpackLive(ctx, d.Now, packed)
+		if err != nil || len(live) == 0 {
+			return false, err
+		}
+		visit(key.K2(), live)
+		return true, nil
+	})
+}
+
 // Holdings visits a page of a holder's books that have live records. Given
 // denom ids, it looks up only those, so dust in other denoms costs it nothing.
 func (l *Ledger) Holdings(ctx context.Context, holder sdk.AccAddress, only []uint64, now time.Time, req *query.PageRequest, visit func(Denom, bucket.Book) error) (*query.PageResponse, error) {
 	list := func(id uint64, packed []byte) (bool, error) {
-		book, err := unpack(ctx, packed)
-		_, live := book.Split(now.Unix())
+		live, err := unpackLive(ctx, now, packed)
 		if err != nil || len(live) == 0 {
 			return false, err
 		}

@@ -36,7 +36,7 @@ func (l *Ledger) Refund(ctx context.Context, d Denom, by Origin, recipient sdk.A
 	if err := l.credit(ctx, d, recipient, records); err != nil {
 		return err
 	}
-	return l.emit(ctx, types.EventTypeRefund, d, records, by.Reference,
+	return l.emit(ctx, types.EventTypeRefund, d, records, by,
 		party{types.AttributeKeySender, by.Sender}, party{types.AttributeKeyRecipient, recipient})
 }
 

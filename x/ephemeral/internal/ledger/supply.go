@@ -5,6 +5,8 @@ import (
 
 	"github.com/holiman/uint256"
 
+	"cosmossdk.io/collections"
+
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -44,16 +46,10 @@ func (l *Ledger) raiseSupply(ctx context.Context, d Denom, t *totals, records bu
 		return err
 	}
 	padSupply(ctx, d, *t, touched, movable)
-	timed := expiring(records)
-	if len(timed) == 0 {
-		return nil
+	if timed := expiring(records); len(timed) > 0 {
+		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
 	}
-	padRequeue(ctx, d)
-	t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
-	if t.due != 0 && t.due <= timed[0].Expiry {
-		return nil
-	}
-	return l.requeue(ctx, d, t, timed)
+	return l.expedite(ctx, d, t, records)
 }
 
 // lowerSupply moves records from the pages to burned.
@@ -76,19 +72,31 @@ func (l *Ledger) lowerSupply(ctx context.Context, d Denom, records bucket.Book, 
 	return l.saveTotals(ctx, d.ID, t)
 }
 
-// requeue makes the denom due at the first expiry in supply, or never.
-func (l *Ledger) requeue(ctx context.Context, d Denom, t *totals, supply bucket.Book) error {
+// expedite makes the denom due by the first expiry in records. Only the sweep
+// makes it due later, since only the sweep knows of its queued books.
+func (l *Ledger) expedite(ctx context.Context, d Denom, t *totals, records bucket.Book) error {
+	if len(expiring(records)) == 0 {
+		return nil
+	}
+	padRequeue(ctx, d)
+	if t.due != 0 && t.due <= records[0].Expiry {
+		return nil
+	}
+	return l.requeue(ctx, d, t, records[0].Expiry)
+}
+
+// requeue makes the denom due at a time, which may be bucket.Never.
+func (l *Ledger) requeue(ctx context.Context, d Denom, t *totals, at int64) error {
 	if t.due != 0 {
-		if err := l.queue.Remove(ctx, due(t.due, d.ID, nil)); err != nil {
+		if err := l.denomQueue.Remove(ctx, collections.Join(uint64(t.due), d.ID)); err != nil {
 			return err
 		}
 	}
-	t.due = 0
-	if len(expiring(supply)) == 0 {
+	if t.due = 0; at == bucket.Never {
 		return nil
 	}
-	t.due = supply[0].Expiry
-	return l.queue.Set(ctx, due(t.due, d.ID, nil))
+	t.due = at
+	return l.denomQueue.Set(ctx, collections.Join(uint64(at), d.ID))
 }
 
 // addSupply enforces the one limit on amounts. It is per expiry, so it clears
@@ -111,8 +119,13 @@ func (l *Ledger) Supply(ctx context.Context, d Denom) (types.Supply, error) {
 	if err != nil {
 		return types.Supply{}, err
 	}
+	packed, err := state.Optional(l.escrowTotals.Get(ctx, d.ID))
+	if err != nil {
+		return types.Supply{}, err
+	}
+	escrowed, err := unpackLive(ctx, d.Now, packed)
 	minted, live, burned := state.Int(t.minted), state.Int(expiries.Sum()), state.Int(t.burned)
-	return types.Supply{Minted: minted, Live: live, Burned: burned, Expired: minted.Sub(live).Sub(burned)}, nil
+	return types.Supply{Minted: minted, Live: live, Burned: burned, Expired: minted.Sub(live).Sub(burned), Escrowed: state.Int(escrowed.Sum())}, err
 }
 
 // Expiries returns a denom's live supply per expiry: at most max_records entries.

@@ -17,15 +17,18 @@ import (
 
 // The ledger's prefixes.
 var (
-	ClockPrefix   = collections.NewPrefix(1)
-	NextIDPrefix  = collections.NewPrefix(2)
-	HeadersPrefix = collections.NewPrefix(3)
-	NamesPrefix   = collections.NewPrefix(4)
-	BooksPrefix   = collections.NewPrefix(5)
-	HoldersPrefix = collections.NewPrefix(6)
-	TotalsPrefix  = collections.NewPrefix(7)
-	PagesPrefix   = collections.NewPrefix(8)
-	QueuePrefix   = collections.NewPrefix(9)
+	ClockPrefix        = collections.NewPrefix(1)
+	NextIDPrefix       = collections.NewPrefix(2)
+	HeadersPrefix      = collections.NewPrefix(3)
+	NamesPrefix        = collections.NewPrefix(4)
+	BooksPrefix        = collections.NewPrefix(5)
+	HoldersPrefix      = collections.NewPrefix(6)
+	TotalsPrefix       = collections.NewPrefix(7)
+	PagesPrefix        = collections.NewPrefix(8)
+	DenomQueuePrefix   = collections.NewPrefix(9)
+	BookQueuePrefix    = collections.NewPrefix(10)
+	EscrowsPrefix      = collections.NewPrefix(11)
+	EscrowTotalsPrefix = collections.NewPrefix(12)
 )
 
 // The keeper's prefixes.

@@ -9,13 +9,17 @@ import (
 	"cosmossdk.io/math"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/voucher"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // Schedule is the denom's lifetime and grid.
 func (h Header) Schedule() bucket.Schedule {
-	return bucket.Schedule{TTL: h.TtlSeconds, Buckets: h.Buckets}
+	return voucher.ScheduleOr(h.TtlSeconds, h.Buckets)
 }
+
+// IsVoucher says whether the denom came from another chain.
+func (h Header) IsVoucher() bool { return h.TtlSeconds == 0 }
 
 // Int converts an amount for the API.
 func Int(amount uint256.Int) math.Int {

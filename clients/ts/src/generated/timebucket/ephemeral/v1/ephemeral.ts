@@ -77,7 +77,11 @@ export interface Metadata {
 
 /** Denom describes one expiring token. */
 export interface Denom {
-  /** "ephemeral/{creator}/{subdenom}", or a short name such as "credits". */
+  /**
+   * "ephemeral/{creator}/{subdenom}", a short name such as "credits", or
+   * "ephemeral/ibc/{hash}" for a voucher from another chain. A voucher has no
+   * admin, controls or schedule: its ttl_seconds and buckets are zero.
+   */
   name: string;
   /** Empty once renounced. */
   admin: string;
@@ -152,7 +156,10 @@ export interface Params {
   creationFee: Coin[];
   /** Only the authority may create denoms. */
   creationClosed: boolean;
-  /** The most records that the end blocker reads in a block: 1 to 100,000. */
+  /**
+   * The most records that the end blocker reads in a block, shared between the
+   * denoms that are due: 1 to 100,000.
+   */
   sweepRecords: number;
   /** The most lapsed receipts that the end blocker drops in a block: 1 to 100,000. */
   sweepReceipts: number;

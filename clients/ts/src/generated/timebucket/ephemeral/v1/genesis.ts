@@ -26,7 +26,7 @@ export interface GenesisState {
 /**
  * GenesisDenom is a denom and all that belongs to it. Amounts are plain decimal
  * digits, and empty means zero. minted must equal burned + expired + the sum
- * of the books.
+ * of the books and escrows.
  */
 export interface GenesisDenom {
   denom: Denom | undefined;
@@ -44,6 +44,16 @@ export interface GenesisDenom {
   roles: RoleGrant[];
   frozen: string[];
   sale: Sale | undefined;
+  escrows: GenesisEscrow[];
+}
+
+/**
+ * GenesisEscrow is the records of a denom that are held for one IBC channel,
+ * ordered as in a book.
+ */
+export interface GenesisEscrow {
+  channel: string;
+  records: UnixRecord[];
 }
 
 /**
@@ -160,6 +170,7 @@ function createBaseGenesisDenom(): GenesisDenom {
     roles: [],
     frozen: [],
     sale: undefined,
+    escrows: [],
   };
 }
 
@@ -197,6 +208,9 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
     }
     if (message.sale !== undefined) {
       Sale.encode(message.sale, writer.uint32(82).fork()).join();
+    }
+    for (const v of message.escrows) {
+      GenesisEscrow.encode(v!, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -294,6 +308,14 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
             message.sale = Sale.decode(reader, reader.uint32());
             continue;
           }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.escrows.push(GenesisEscrow.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -323,6 +345,74 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
     message.roles = object.roles?.map((e) => RoleGrant.fromPartial(e)) || [];
     message.frozen = object.frozen?.map((e) => e) || [];
     message.sale = (object.sale !== undefined && object.sale !== null) ? Sale.fromPartial(object.sale) : undefined;
+    message.escrows = object.escrows?.map((e) => GenesisEscrow.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseGenesisEscrow(): GenesisEscrow {
+  return { channel: "", records: [] };
+}
+
+export const GenesisEscrow: MessageFns<GenesisEscrow> = {
+  encode(message: GenesisEscrow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.channel !== "") {
+      writer.uint32(10).string(message.channel);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GenesisEscrow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGenesisEscrow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.channel = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GenesisEscrow>): GenesisEscrow {
+    return GenesisEscrow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GenesisEscrow>): GenesisEscrow {
+    const message = createBaseGenesisEscrow();
+    message.channel = object.channel ?? "";
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
     return message;
   },
 };

@@ -103,11 +103,13 @@ export interface QuerySupplyResponse {
 /** Supply always satisfies minted = live + burned + expired. */
 export interface Supply {
   minted: string;
-  /** The sum of all balances. */
+  /** The sum of all balances, plus escrowed. */
   live: string;
   /** Net of refunds. */
   burned: string;
   expired: string;
+  /** The part of live that is held for other chains. */
+  escrowed: string;
 }
 
 /** QueryExpiriesRequest asks Query/Expiries. */
@@ -153,9 +155,9 @@ export interface QueryDenomResponse {
   denom:
     | Denom
     | undefined;
-  /** The width of a bucket. */
+  /** The width of a bucket. Zero for a voucher. */
   widthSeconds: bigint;
-  /** The expiry that a mint at as_of gets. */
+  /** The expiry that a mint at as_of gets. The start of 1970 for a voucher. */
   mintExpiry:
     | Date
     | undefined;
@@ -1143,7 +1145,7 @@ export const QuerySupplyResponse: MessageFns<QuerySupplyResponse> = {
 };
 
 function createBaseSupply(): Supply {
-  return { minted: "", live: "", burned: "", expired: "" };
+  return { minted: "", live: "", burned: "", expired: "", escrowed: "" };
 }
 
 export const Supply: MessageFns<Supply> = {
@@ -1159,6 +1161,9 @@ export const Supply: MessageFns<Supply> = {
     }
     if (message.expired !== "") {
       writer.uint32(34).string(message.expired);
+    }
+    if (message.escrowed !== "") {
+      writer.uint32(42).string(message.escrowed);
     }
     return writer;
   },
@@ -1208,6 +1213,14 @@ export const Supply: MessageFns<Supply> = {
             message.expired = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.escrowed = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1229,6 +1242,7 @@ export const Supply: MessageFns<Supply> = {
     message.live = object.live ?? "";
     message.burned = object.burned ?? "";
     message.expired = object.expired ?? "";
+    message.escrowed = object.escrowed ?? "";
     return message;
   },
 };
