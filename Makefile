@@ -3,7 +3,7 @@ COMMIT ?= $(shell git rev-parse HEAD 2>/dev/null)
 export LDFLAGS := -X github.com/cosmos/cosmos-sdk/version.Version=$(VERSION) -X github.com/cosmos/cosmos-sdk/version.Commit=$(COMMIT)
 export VERSION
 
-.PHONY: help build install dist demo test test-e2e test-client test-adopt lint proto proto-check bench bench-gas
+.PHONY: help build install dist demo test test-e2e test-client test-adopt test-sim test-ibc test-relayer proofs lint proto proto-check bench bench-gas
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
@@ -31,6 +31,18 @@ test-client: build ## sign every message with CosmJS against a real node (needs 
 
 test-adopt: ## build the example, go install and the archive from outside the checkout
 	scripts/test-adopt.sh
+
+test-sim: ## run the SDK's simulator, with its determinism and import/export variants
+	scripts/test-sim.sh
+
+test-ibc: ## run the IBC suite on ibc-go's testing chains, with a longer property test
+	go test -count=1 -v ./x/ephemeral/ibc -rapid.checks=40
+
+test-relayer: build ## relay between two running nodes with cosmos/relayer, which it builds
+	scripts/test-relayer.sh
+
+proofs: ## check the Coq proofs and show their assumptions (needs coqc)
+	scripts/proofs.sh
 
 lint: ## run golangci-lint and go vet
 	scripts/lint.sh

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"cosmossdk.io/log"
+	cmtdb "github.com/cometbft/cometbft-db"
 	cmtcfg "github.com/cometbft/cometbft/config"
 	cmtlog "github.com/cometbft/cometbft/libs/log"
 	"github.com/cometbft/cometbft/node"
@@ -36,9 +37,17 @@ func (n *Network) start(newApp AppCreator) error {
 		baseapp.SetMinGasPrices(n.server.MinGasPrices),
 		baseapp.SetIAVLSyncPruning(true), // or each store leaves a goroutine behind
 	)
-	comet, err := n.startComet(chain)
+	// CometBFT closes all its databases but the index, whose lock would outlive it.
+	closeIndex := func() error { return nil }
+	comet, err := n.startComet(chain, func(ctx *cmtcfg.DBContext) (cmtdb.DB, error) {
+		db, err := cmtcfg.DefaultDBProvider(ctx)
+		if err == nil && ctx.ID == "tx_index" {
+			closeIndex = db.Close
+		}
+		return db, err
+	})
 	if err != nil {
-		return errors.Join(err, chain.Close())
+		return errors.Join(err, closeIndex(), chain.Close())
 	}
 	n.Client = n.Client.
 		WithClient(local.New(comet)).
@@ -52,7 +61,7 @@ func (n *Network) start(newApp AppCreator) error {
 	var servers errgroup.Group
 	n.stop = func() error {
 		cancel()
-		err := errors.Join(servers.Wait(), comet.Stop(), chain.Close())
+		err := errors.Join(servers.Wait(), comet.Stop(), closeIndex(), chain.Close())
 		if n.Client.GRPCClient != nil {
 			err = errors.Join(err, n.Client.GRPCClient.Close())
 		}
@@ -69,7 +78,7 @@ func (n *Network) shutDown() error {
 	return stop()
 }
 
-func (n *Network) startComet(chain Application) (*node.Node, error) {
+func (n *Network) startComet(chain Application, databases cmtcfg.DBProvider) (*node.Node, error) {
 	nodeKey, err := p2p.LoadNodeKey(n.comet.NodeKeyFile())
 	if err != nil {
 		return nil, err
@@ -86,7 +95,7 @@ func (n *Network) startComet(chain Application) (*node.Node, error) {
 		nodeKey,
 		proxy.NewLocalClientCreator(server.NewCometABCIWrapper(chain)),
 		genesis,
-		cmtcfg.DefaultDBProvider,
+		databases,
 		node.DefaultMetricsProvider(n.comet.Instrumentation),
 		cmtlog.NewNopLogger(),
 	)
