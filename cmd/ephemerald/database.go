@@ -2,10 +2,12 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	dbm "github.com/cosmos/cosmos-db"
 	"github.com/cosmos/cosmos-sdk/server"
@@ -13,9 +15,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/crashsafe"
 )
 
 const keyAppBackend = "app-db-backend"
+
+var errInUse = errors.New("a node is running in this home; stop it first")
 
 // checkDatabase settles the backends before the SDK opens anything.
 func checkDatabase(cmd *cobra.Command, _ []string) error {
@@ -46,18 +51,40 @@ func checkAppDB(home string, backend dbm.BackendType) error {
 	if !exists(filepath.Join(dir, "CURRENT")) {
 		return nil
 	}
-	made := dbm.PebbleDBBackend
-	if exists(filepath.Join(dir, "LOG")) {
-		made = dbm.GoLevelDBBackend
-	}
-	if made != backend {
+	if made := backendOf(home); made != backend {
 		return fmt.Errorf("%s was made by %s, and %s cannot open it: keep %s = %q in app.toml", dir, made, backend, keyAppBackend, made)
 	}
 	db, err := app.OpenDB("application", backend, filepath.Dir(dir))
-	if err != nil {
-		return fmt.Errorf("cannot open %s; is a node already running in this home? %w", dir, err)
+	if errors.Is(err, syscall.EAGAIN) { // its lock is held
+		return fmt.Errorf("%s: %w", dir, errInUse)
+	} else if err != nil {
+		return fmt.Errorf("opening %s: %w", dir, err)
 	}
 	return db.Close()
+}
+
+// backendOf names the backend that made a home's database.
+func backendOf(home string) dbm.BackendType {
+	if exists(filepath.Join(appDBDir(home), "LOG")) {
+		return dbm.GoLevelDBBackend
+	}
+	return dbm.PebbleDBBackend
+}
+
+func openForBlocks(home string, backend dbm.BackendType) (dbm.DB, error) {
+	db, err := app.OpenDB("application", backend, filepath.Dir(appDBDir(home)))
+	if err != nil {
+		return nil, err
+	}
+	return crashsafe.AppDB(db)
+}
+
+func completeIndex(cmd *cobra.Command, _ []string) error {
+	cfg := server.GetServerContextFromCmd(cmd).Config
+	if !exists(filepath.Join(cfg.DBDir(), "blockstore.db")) {
+		return nil
+	}
+	return crashsafe.CompleteIndex(cfg)
 }
 
 func appDBDir(home string) string { return filepath.Join(home, "data", "application.db") }

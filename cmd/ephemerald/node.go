@@ -36,8 +36,8 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 		before(server.ShowAddressCmd(), loadNode),
 		before(server.BootstrapStateCmd(newApp), onDisk...),
 		server.VersionCmd(),
-		cmtcmd.ResetAllCmd,
-		cmtcmd.ResetStateCmd,
+		before(cmtcmd.ResetAllCmd, prepareReset),
+		before(cmtcmd.ResetStateCmd, prepareReset),
 	)
 	comet.Aliases = []string{"cometbft", "tendermint"}
 	return []*cobra.Command{
@@ -52,8 +52,22 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 }
 
 func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOptions) *cobra.Command {
+	opts.DBOpener = openForBlocks
 	return before(server.StartCmdWithOptions(newApp, home, opts),
-		loadNode, checkGenesisText, checkDatabase, checkAPIPorts, validateFirstGenesis(basics))
+		loadNode, checkGenesisText, checkDatabase, checkAPIPorts, validateFirstGenesis(basics), completeIndex)
+}
+
+// prepareReset keeps CometBFT's reset commands to the home that was named, and
+// off a node that is running. They must still work on damaged files.
+func prepareReset(cmd *cobra.Command, _ []string) error {
+	home := homeOf(cmd)
+	if err := checkHome(home); err != nil {
+		return err
+	}
+	if err := checkAppDB(home, backendOf(home)); errors.Is(err, errInUse) {
+		return err
+	}
+	return errors.Join(os.Unsetenv("CMTHOME"), os.Unsetenv("TMHOME")) // either would override --home
 }
 
 func newApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
@@ -79,10 +93,17 @@ func exportApp(
 
 // loadNode reads the config.toml and app.toml of a home that exists.
 func loadNode(cmd *cobra.Command, args []string) error {
-	if home := homeOf(cmd); !exists(filepath.Join(home, cmtcfg.DefaultConfigDir)) {
-		return fmt.Errorf("%s holds no chain: make one with `ephemerald dev` or `ephemerald init`, or name another --home", home)
+	if err := checkHome(homeOf(cmd)); err != nil {
+		return err
 	}
 	return loadOrCreateNode(cmd, args)
+}
+
+func checkHome(home string) error {
+	if !exists(filepath.Join(home, cmtcfg.DefaultConfigDir)) {
+		return fmt.Errorf("%s holds no chain: make one with `ephemerald dev` or `ephemerald init`, or name another --home", home)
+	}
+	return nil
 }
 
 func loadOrCreateNode(cmd *cobra.Command, _ []string) error {
