@@ -24,7 +24,11 @@ func newInitCmd(basics module.BasicManager, home string) *cobra.Command {
 func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home string) *cobra.Command {
 	cmd := genutilcli.Commands(txConfig, basics, home)
 	cmd.RemoveCommand(find(cmd, "migrate"), find(cmd, "validate"))
-	before(cmd, loadNode, checkGenesisText)
+	before(cmd, loadNode, checkGenesisText, checkFeeFlags, refuseFractions)
+	// The chain has no vesting module.
+	for _, name := range []string{"vesting-amount", "vesting-start-time", "vesting-end-time"} {
+		_ = find(cmd, "add-genesis-account").Flags().MarkHidden(name)
+	}
 
 	validate := genutilcli.ValidateGenesisCmd(basics)
 	validate.RunE = func(cmd *cobra.Command, args []string) error {

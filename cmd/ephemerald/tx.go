@@ -12,6 +12,8 @@ import (
 	authcli "github.com/cosmos/cosmos-sdk/x/auth/client/cli"
 	slashingtypes "github.com/cosmos/cosmos-sdk/x/slashing/types"
 	"github.com/spf13/cobra"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 func newTxCmd(basics module.BasicManager) *cobra.Command {
@@ -29,13 +31,16 @@ func newTxCmd(basics module.BasicManager) *cobra.Command {
 	)
 	basics.AddTxCommands(cmd)
 
-	before(find(cmd, "bank", "send"), keyNameAt(1), func(_ *cobra.Command, args []string) error {
-		return checkWholeCoins(args[2])
-	})
+	before(find(cmd, "bank", "send"), keyNameAt(1))
 	before(find(cmd, "authz", "grant"), keyNameAt(0))
 	before(find(cmd, "authz", "revoke"), keyNameAt(0))
 	before(find(cmd, "feegrant", "grant"), keyNameAt(1))
 	find(cmd, "feegrant").AddCommand(newRevokeFeeGrantCmd())
+	for _, sub := range cmd.Commands() {
+		if sub.HasSubCommands() && sub.Name() != types.ModuleName { // which reads amounts strictly itself
+			before(sub, refuseFractions)
+		}
+	}
 	return before(cmd, checkFeeFlags)
 }
 
@@ -59,30 +64,6 @@ func resolveAddress(clientCtx client.Context, text string) (string, error) {
 		}
 	}
 	return "", fmt.Errorf("%q is neither a key name nor an address: %w", text, addressErr)
-}
-
-// checkFeeFlags comes first because the SDK panics on a malformed fee, and drops
-// the fraction of one such as 1.5credits.
-func checkFeeFlags(cmd *cobra.Command, _ []string) error {
-	fees, _ := cmd.Flags().GetString(flags.FlagFees)
-	if err := checkWholeCoins(fees); err != nil {
-		return fmt.Errorf("--%s: %w", flags.FlagFees, err)
-	}
-	prices, _ := cmd.Flags().GetString(flags.FlagGasPrices)
-	if _, err := sdk.ParseDecCoins(prices); err != nil {
-		return fmt.Errorf("--%s: %w", flags.FlagGasPrices, err)
-	}
-	return nil
-}
-
-func checkWholeCoins(text string) error {
-	coins, err := sdk.ParseDecCoins(text)
-	for _, coin := range coins {
-		if !coin.Amount.IsInteger() {
-			return fmt.Errorf("%q has a fraction, and amounts are whole units", text)
-		}
-	}
-	return err
 }
 
 func newUnjailCmd() *cobra.Command {
