@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -83,6 +84,18 @@ func (n *Node) DevArgs() []string {
 // Launch runs a command that serves on the node's ports, such as `start`, and
 // returns once it answers queries. On an error no process is left.
 func (n *Node) Launch(ctx context.Context, args ...string) error {
+	if err := n.Spawn(args...); err != nil {
+		return err
+	}
+	if err := n.Await(ctx, func() bool { return n.answers(ctx) }); err != nil {
+		_ = n.Signal(syscall.SIGKILL) // err says what went wrong
+		return fmt.Errorf("starting the node: %w", err)
+	}
+	return nil
+}
+
+// Spawn is Launch without the wait, for a node that needs others to make a block.
+func (n *Node) Spawn(args ...string) error {
 	if n.process != nil {
 		return errors.New("the node is already running")
 	}
@@ -105,18 +118,30 @@ func (n *Node) Launch(ctx context.Context, args ...string) error {
 		n.exitErr = cmd.Wait()
 		close(n.exited)
 	}()
+	return nil
+}
 
+// Await returns once done is true. It fails, with the node's log, if the process
+// exits or a fault keeps it waiting.
+func (n *Node) Await(ctx context.Context, done func() bool) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if err := n.poll(ctx, func() bool { return n.answers(ctx) }); err != nil {
-		_ = n.Signal(syscall.SIGKILL) // err says what went wrong
-		return fmt.Errorf("starting the node: %w", err)
+	return n.poll(ctx, done)
+}
+
+// Kill ends the process with SIGKILL, and fails if it had already exited.
+func (n *Node) Kill() error {
+	err := n.Signal(syscall.SIGKILL)
+	if exit := new(exec.ExitError); errors.As(err, &exit) && !exit.Exited() {
+		return nil
 	}
-	return nil
+	return errors.Join(errors.New("the node was not running"), err)
 }
 
 // answers goes through REST, which goes through gRPC, which needs a block.
 func (n *Node) answers(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, n.API+"/cosmos/auth/v1beta1/params", nil)
 	if err != nil {
 		return false
