@@ -82,9 +82,7 @@ func TestAddingTheModuleToARunningChain(t *testing.T) {
 	defaults := types.DefaultParams()
 	require.Equal(t, defaults.String(), params.Params.String())
 
-	c.send("issuer",
-		&types.MsgCreateDenom{Sender: authority, Subdenom: "credits", ShortName: true, Admin: authority, TtlSeconds: 86400},
-		c.mint("saver", credits(5)))
+	c.send("issuer", c.mint("saver", credits(5))) // the upgrade created the denom
 	c.requireExpiryWorks()
 
 	// The plan's file is still on disk, and must not add the store a second time.

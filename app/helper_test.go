@@ -89,6 +89,7 @@ func (c chain) get(path, height string) (status int, body string) {
 	c.t.Helper()
 	request, err := http.NewRequestWithContext(c.t.Context(), http.MethodGet, c.API+path, nil)
 	require.NoError(c.t, err)
+	request.Close = true // a kept connection would still reach the app from before a restart
 	if height != "" {
 		request.Header.Set("x-cosmos-block-height", height)
 	}

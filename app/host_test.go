@@ -15,10 +15,12 @@ import (
 	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/codec"
+	codectestutil "github.com/cosmos/cosmos-sdk/codec/testutil"
 	"github.com/cosmos/cosmos-sdk/runtime"
 	"github.com/cosmos/cosmos-sdk/server/api"
 	"github.com/cosmos/cosmos-sdk/server/config"
 	servertypes "github.com/cosmos/cosmos-sdk/server/types"
+	"github.com/cosmos/cosmos-sdk/std"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/module"
 	moduletestutil "github.com/cosmos/cosmos-sdk/types/module/testutil"
@@ -54,6 +56,7 @@ type host struct {
 	EphemeralKeeper *ephemeralkeeper.Keeper
 	ModuleManager   *module.Manager
 
+	authority    string
 	encoding     moduletestutil.TestEncodingConfig
 	basics       module.BasicManager
 	configurator module.Configurator
@@ -64,14 +67,14 @@ const upgradeName = "add-ephemeral"
 // hostRelease builds the chain. setUp runs before its store is loaded.
 func hostRelease(withModule bool, authority func() string, setUp func(*host)) network.AppCreator {
 	return func(logger log.Logger, db dbm.DB, opts servertypes.AppOptions, baseOptions ...func(*baseapp.BaseApp)) network.Application {
-		app := &host{encoding: moduletestutil.MakeTestEncodingConfig()}
+		app := &host{encoding: hostEncoding(), authority: authority()}
 		app.BaseApp = baseapp.NewBaseApp("host", logger, db, app.TxConfig().TxDecoder(), baseOptions...)
 		app.SetInterfaceRegistry(app.encoding.InterfaceRegistry)
 		keys := storetypes.NewKVStoreKeys(
 			authtypes.StoreKey, banktypes.StoreKey, stakingtypes.StoreKey, consensustypes.StoreKey, upgradetypes.StoreKey)
-		modules, last := app.wireSDK(keys, authority(), opts.Get(flags.FlagHome).(string))
+		modules, last := app.wireSDK(keys, app.authority, opts.Get(flags.FlagHome).(string))
 		if withModule {
-			modules = app.wireEphemeral(keys, authority(), modules)
+			modules = app.wireEphemeral(keys, modules)
 		}
 		// A manager runs modules in the order given, unless told another.
 		app.ModuleManager = module.NewManager(append(modules, last)...)
@@ -83,14 +86,25 @@ func hostRelease(withModule bool, authority func() string, setUp func(*host)) ne
 	}
 }
 
-func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, authority string, modules []module.AppModule) []module.AppModule { //nolint:staticcheck // NewManager takes these
+func hostEncoding() moduletestutil.TestEncodingConfig {
+	cdc := codectestutil.CodecOptions{
+		AccAddressPrefix: sdk.GetConfig().GetBech32AccountAddrPrefix(),
+		ValAddressPrefix: sdk.GetConfig().GetBech32ValidatorAddrPrefix(),
+	}.NewCodec()
+	std.RegisterInterfaces(cdc.InterfaceRegistry())
+	txConfig, err := authtx.NewTxConfigWithOptions(cdc, authtx.ConfigOptions{SigningContext: cdc.InterfaceRegistry().SigningContext()})
+	must(err)
+	return moduletestutil.TestEncodingConfig{InterfaceRegistry: cdc.InterfaceRegistry(), Codec: cdc, TxConfig: txConfig}
+}
+
+func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, modules []module.AppModule) []module.AppModule { //nolint:staticcheck // NewManager takes these
 	keys[ephemeraltypes.StoreKey] = storetypes.NewKVStoreKey(ephemeraltypes.StoreKey)
 	app.EphemeralKeeper = ephemeralkeeper.NewKeeper(
 		app.AppCodec(),
 		runtime.NewKVStoreService(keys[ephemeraltypes.StoreKey]),
 		app.AccountKeeper,
 		app.BankKeeper,
-		authority,
+		app.authority,
 	)
 	modules = append(modules, ephemeral.NewAppModule(app.EphemeralKeeper))
 	return modules
@@ -100,7 +114,15 @@ func (app *host) registerUpgrade() {
 	app.UpgradeKeeper.SetUpgradeHandler(upgradeName,
 		func(ctx context.Context, _ upgradetypes.Plan, from module.VersionMap) (module.VersionMap, error) {
 			// A module that is not in from starts with its default genesis.
-			return app.ModuleManager.RunMigrations(ctx, app.configurator, from)
+			versions, err := app.ModuleManager.RunMigrations(ctx, app.configurator, from)
+			if err != nil {
+				return nil, err
+			}
+			_, err = ephemeralkeeper.NewMsgServer(app.EphemeralKeeper).CreateDenom(ctx, &ephemeraltypes.MsgCreateDenom{
+				Sender: app.authority, Admin: app.authority,
+				Subdenom: "credits", ShortName: true, TtlSeconds: 30 * 24 * 60 * 60,
+			})
+			return versions, err
 		})
 
 	plan, err := app.UpgradeKeeper.ReadUpgradeInfoFromDisk()
@@ -115,18 +137,19 @@ func (app *host) registerUpgrade() {
 
 // wireSDK returns genutil apart, since its genesis must run after the others'.
 func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home string) ([]module.AppModule, module.AppModule) { //nolint:staticcheck // NewManager takes these
-	cdc, addresses := app.AppCodec(), authcodec.NewBech32Codec(sdk.Bech32MainPrefix)
+	prefixes := sdk.GetConfig()
+	cdc, addresses := app.AppCodec(), authcodec.NewBech32Codec(prefixes.GetBech32AccountAddrPrefix())
 	pool := []string{authtypes.Burner, authtypes.Staking}
 	permissions := map[string][]string{authtypes.FeeCollectorName: nil, stakingtypes.BondedPoolName: pool, stakingtypes.NotBondedPoolName: pool}
 
 	consensus := consensuskeeper.NewKeeper(cdc, runtime.NewKVStoreService(keys[consensustypes.StoreKey]), authority, runtime.EventService{})
 	app.SetParamStore(consensus.ParamsStore)
 	app.AccountKeeper = authkeeper.NewAccountKeeper(cdc, runtime.NewKVStoreService(keys[authtypes.StoreKey]),
-		authtypes.ProtoBaseAccount, permissions, addresses, sdk.Bech32MainPrefix, authority)
+		authtypes.ProtoBaseAccount, permissions, addresses, prefixes.GetBech32AccountAddrPrefix(), authority)
 	app.BankKeeper = bankkeeper.NewBaseKeeper(cdc, runtime.NewKVStoreService(keys[banktypes.StoreKey]),
 		app.AccountKeeper, nil, authority, app.Logger())
 	stakingKeeper := stakingkeeper.NewKeeper(cdc, runtime.NewKVStoreService(keys[stakingtypes.StoreKey]), app.AccountKeeper, app.BankKeeper,
-		authority, authcodec.NewBech32Codec(sdk.Bech32PrefixValAddr), authcodec.NewBech32Codec(sdk.Bech32PrefixConsAddr))
+		authority, authcodec.NewBech32Codec(prefixes.GetBech32ValidatorAddrPrefix()), authcodec.NewBech32Codec(prefixes.GetBech32ConsensusAddrPrefix()))
 	app.UpgradeKeeper = upgradekeeper.NewKeeper(nil, runtime.NewKVStoreService(keys[upgradetypes.StoreKey]), cdc, home, app.BaseApp, authority)
 
 	return []module.AppModule{ //nolint:staticcheck // NewManager takes these

@@ -71,8 +71,8 @@ func newProgramme(t *testing.T) programme {
 	return programme{c, gold, height, strings.NewReplacer(
 		"$ISSUER", issuer, "$USER1", c.addr("user1"), "$USER2", c.addr("user2"), "$GOLD", gold,
 		"$EARLY", expiry(3600, 3600), "$LATE", expiry(86400, 3600), "$MONTH", expiry(2_592_000, 25_920),
-		"$HEIGHT", height, "$HASH", tx.TxHash, "$NOW", now.Format(time.RFC3339Nano),
-		"$FREED", now.Add(time.Duration(types.DefaultParams().ReferenceSeconds)*time.Second).Format(time.RFC3339Nano),
+		"$HEIGHT", height, "$NOW", now.Format(time.RFC3339Nano), "$SECOND", now.Format(time.RFC3339),
+		"$FREED", expiry(types.DefaultParams().ReferenceSeconds, 1),
 	)}
 }
 
@@ -126,7 +126,7 @@ var answers = []queryCase{
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=mint&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1"}`,
 		`{"receipt": {"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1", "amount": "60",
-		"height": "$HEIGHT", "tx_hash": "$HASH", "used_at": "$NOW", "expires_at": "$FREED"}, "as_of": "$NOW"}`},
+		"height": "$HEIGHT", "used_at": "$SECOND", "expires_at": "$FREED"}, "as_of": "$NOW"}`},
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=burn&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "burn", "reference": "inv-1"}`, `{"receipt": null, "as_of": "$NOW"}`},
 }
