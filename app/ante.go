@@ -11,7 +11,7 @@ import (
 // anteHandler is the SDK's stock chain with one decorator swapped, so that
 // listed ephemeral denoms pay fees, and ibc-go's check for packets already relayed.
 func (app *App) anteHandler() sdk.AnteHandler {
-	return sdk.ChainAnteDecorators(
+	chain := sdk.ChainAnteDecorators(
 		ante.NewSetUpContextDecorator(),
 		ante.NewExtensionOptionsDecorator(nil),
 		ante.NewValidateBasicDecorator(),
@@ -26,4 +26,12 @@ func (app *App) anteHandler() sdk.AnteHandler {
 		ante.NewIncrementSequenceDecorator(app.AccountKeeper),
 		ibcante.NewRedundantRelayDecorator(app.IBCKeeper),
 	)
+	return func(ctx sdk.Context, tx sdk.Tx, simulate bool) (sdk.Context, error) {
+		// From a restart until the next block, the mempool's context has height 0.
+		// Signatures would be checked as in genesis, and every honest one refused.
+		if ctx.IsCheckTx() && ctx.BlockHeight() == 0 {
+			ctx = ctx.WithBlockHeight(app.LastBlockHeight())
+		}
+		return chain(ctx, tx, simulate)
+	}
 }
