@@ -1,7 +1,6 @@
 package ibc
 
 import (
-	"bytes"
 	"context"
 	"strconv"
 
@@ -60,9 +59,9 @@ func parseAcknowledgement(raw []byte) (ack channeltypes.Acknowledgement, err err
 	if len(raw) > maxAcknowledgementBytes {
 		return ack, types.ErrInvalidAcknowledgement.Wrapf("%d bytes; the most is %d", len(raw), maxAcknowledgementBytes)
 	}
-	// Encoding it again catches one that holds both a result and an error.
-	if channeltypes.SubModuleCdc.UnmarshalJSON(raw, &ack) != nil || ack.ValidateBasic() != nil || !bytes.Equal(ack.Acknowledgement(), raw) {
-		return ack, types.ErrInvalidAcknowledgement.Wrapf("%s is not a result or an error in canonical JSON", text.Quote(string(raw)))
+	// ibc-go has already refused one that holds both a result and an error.
+	if channeltypes.SubModuleCdc.UnmarshalJSON(raw, &ack) != nil || ack.ValidateBasic() != nil {
+		return ack, types.ErrInvalidAcknowledgement.Wrapf("%s is neither a result nor an error", text.Quote(string(raw)))
 	}
 	return ack, nil
 }
