@@ -1,0 +1,82 @@
+package simulation
+
+import (
+	"math/rand"
+
+	"cosmossdk.io/math"
+
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+func randomDenom(r *rand.Rand, sender string, params types.Params) *types.MsgCreateDenom {
+	msg := &types.MsgCreateDenom{Sender: sender, Subdenom: randomSubdenom(r), Controls: randomControls(r), Metadata: randomMetadata(r)}
+	msg.TtlSeconds, msg.Buckets = randomSchedule(r, params.MaxRecords)
+	// A max_records of 2 has no room for a permanent record.
+	msg.Controls.AllowPermanent = msg.Controls.AllowPermanent && params.MaxRecords > 2
+	return msg
+}
+
+func (s *step) createDenom() sdk.Msg {
+	s.sender = s.anyone()
+	params := s.queryParams()
+	msg := randomDenom(s.r, s.sender, params)
+	s.refuseIf(params.CreationClosed, sdkerrors.ErrUnauthorized)
+	for _, fee := range params.CreationFee {
+		s.pay(fee)
+	}
+	s.denom = types.Denom{
+		Name: types.FullDenom(s.sender, msg.Subdenom), Admin: s.sender, TtlSeconds: msg.TtlSeconds, Buckets: msg.Buckets,
+		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata,
+	}
+	zero := math.ZeroInt()
+	s.supply = types.Supply{Minted: zero, Live: zero, Burned: zero, Expired: zero}
+	s.response = &types.MsgCreateDenomResponse{Denom: s.denom.Name}
+	return msg
+}
+
+// pay predicts that the sender loses exactly a bank coin.
+func (s *step) pay(cost sdk.Coin) {
+	left := s.querySpendable(cost.Denom).Sub(cost.Amount)
+	s.refuseIf(left.IsNegative(), sdkerrors.ErrInsufficientFunds)
+	s.require("the sender paid "+cost.String(), func() bool { return s.querySpendable(cost.Denom).Equal(left) })
+}
+
+func (s *step) setSchedule() sdk.Msg {
+	if !s.openAny(steadyDenoms, nil) {
+		return nil
+	}
+	s.signAs(s.denom.Admin)
+	s.denom.MaxRecords = s.queryParams().MaxRecords
+	s.denom.TtlSeconds, s.denom.Buckets = randomSchedule(s.r, s.denom.MaxRecords)
+	s.excuses = append(s.excuses, types.ErrRecordLimit)
+	// Existing units must keep their expiries.
+	s.book(s.holder())
+	return &types.MsgSetSchedule{Sender: s.sender, Denom: s.denom.Name, TtlSeconds: s.denom.TtlSeconds, Buckets: s.denom.Buckets}
+}
+
+func (s *step) setMetadata() sdk.Msg {
+	if !s.openAny(0, nil) {
+		return nil
+	}
+	s.signAs(s.denom.Admin)
+	s.denom.Metadata = randomMetadata(s.r)
+	return &types.MsgSetMetadata{Sender: s.sender, Denom: s.denom.Name, Metadata: s.denom.Metadata}
+}
+
+func (s *step) setSale() sdk.Msg {
+	if !s.openAny(0, nil) {
+		return nil
+	}
+	s.signAs(s.denom.Admin)
+	msg := &types.MsgSetSale{Sender: s.sender, Denom: s.denom.Name}
+	if oneIn(s.r, 8) {
+		s.require("the sale is closed", func() bool { return s.querySale() == nil })
+		return msg
+	}
+	msg.Sale = randomSale(s.r, s.accounts, s.bondDenom)
+	s.require("the sale is as asked", func() bool { return s.querySale().String() == msg.Sale.String() })
+	return msg
+}

@@ -1,0 +1,85 @@
+package simulation
+
+import (
+	"maps"
+	gomath "math"
+	"slices"
+	"time"
+
+	"cosmossdk.io/math"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// This file restates the method as plainly as it can. It must not call package
+// bucket, whose results it judges.
+
+const never int64 = gomath.MaxInt64
+
+// book is the amount at each expiry.
+type book map[int64]math.Int
+
+func (b book) add(expiry int64, amount math.Int) {
+	if held, ok := b[expiry]; ok {
+		amount = amount.Add(held)
+	}
+	if b[expiry] = amount; amount.IsZero() {
+		delete(b, expiry)
+	}
+}
+
+func (b book) addAll(other book) {
+	for _, expiry := range other.expiries() {
+		b.add(expiry, other[expiry])
+	}
+}
+
+// take removes up to amount from these expiries, in the order given.
+func (b book) take(amount math.Int, expiries ...int64) book {
+	taken := book{}
+	for _, expiry := range expiries {
+		if held, ok := b[expiry]; ok && amount.IsPositive() {
+			taken[expiry] = math.MinInt(held, amount)
+			b.add(expiry, taken[expiry].Neg())
+			amount = amount.Sub(taken[expiry])
+		}
+	}
+	return taken
+}
+
+// expiries are oldest first.
+func (b book) expiries() []int64 { return slices.Sorted(maps.Keys(b)) }
+
+func (b book) sum() math.Int {
+	sum := math.ZeroInt()
+	for _, amount := range b {
+		sum = sum.Add(amount)
+	}
+	return sum
+}
+
+func (b book) records() (records []types.UnixRecord) {
+	for _, expiry := range b.expiries() {
+		records = append(records, record(expiry, b[expiry]))
+	}
+	return records
+}
+
+func record(expiry int64, amount math.Int) types.UnixRecord {
+	if expiry == never {
+		return types.UnixRecord{Amount: amount.String(), Permanent: true}
+	}
+	return types.UnixRecord{Amount: amount.String(), ExpiresAt: expiry}
+}
+
+// edgeAfter is the first edge of a bucket that gives a unit minted at t its
+// whole lifetime.
+func edgeAfter(d types.Denom, t time.Time, seconds int64) int64 {
+	width := (d.TtlSeconds + int64(d.Buckets) - 1) / int64(d.Buckets)
+	promised := t.Add(time.Duration(seconds) * time.Second)
+	edge := promised.Unix() / width * width
+	if time.Unix(edge, 0).Before(promised) {
+		edge += width
+	}
+	return edge
+}
