@@ -1,6 +1,7 @@
 package types
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -16,50 +17,69 @@ func DefaultGenesis() *GenesisState {
 	return &GenesisState{Params: DefaultParams()}
 }
 
-// Validate checks all that can be checked without the other modules' state, in
-// time linear in the size of the genesis.
-func (gs GenesisState) Validate(addresses address.Codec) error {
-	if err := gs.validate(addresses); err != nil {
-		return ErrInvalidGenesis.Wrap(err.Error())
-	}
-	return nil
+// maxListedFaults keeps the error for a huge bad file small.
+const maxListedFaults = 1000
+
+// faultFn takes the result of one check, and says whether it passed.
+type faultFn func(error) bool
+
+// within puts the name of a part before each of its faults.
+func (check faultFn) within(format string, args ...any) faultFn {
+	return func(err error) bool { return check(errorsmod.Wrapf(err, format, args...)) }
 }
 
-func (gs GenesisState) validate(addresses address.Codec) error {
-	if err := gs.Params.Validate(); err != nil {
-		return err
+// Validate checks all that can be checked without the other modules' state, in
+// time linear in the size of the genesis. Several faults are joined as by
+// errors.Join, one to a line.
+func (gs GenesisState) Validate(addresses address.Codec) error {
+	var faults []error
+	unlisted := 0
+	gs.validate(addresses, func(err error) bool {
+		if err != nil && len(faults) == maxListedFaults {
+			unlisted++
+		} else if err != nil {
+			faults = append(faults, ErrInvalidGenesis.Wrap(err.Error()))
+		}
+		return err == nil
+	})
+	if unlisted > 0 {
+		faults = append(faults, ErrInvalidGenesis.Wrapf("%d more faults are not listed", unlisted))
 	}
+	if len(faults) == 1 {
+		return faults[0]
+	}
+	return errors.Join(faults...)
+}
+
+func (gs GenesisState) validate(addresses address.Codec, check faultFn) {
+	check(gs.Params.Validate())
 	if gs.Clock != nil && !validTime(*gs.Clock) {
-		return fmt.Errorf("the clock %s is not from 1970 to 9000", gs.Clock.Format(time.RFC3339))
+		check(fmt.Errorf("the clock %s is not from 1970 to 9000", gs.Clock.Format(time.RFC3339)))
 	}
 	denoms := make(map[string]bool, len(gs.Denoms))
 	for _, denom := range gs.Denoms {
 		name := denom.Denom.Name
 		if denoms[name] {
-			return fmt.Errorf("denom %s appears twice", name)
+			check(fmt.Errorf("denom %s appears twice", text.Quote(name)))
 		}
 		denoms[name] = true
-		if err := denom.validate(addresses, gs.Clock); err != nil {
-			return errorsmod.Wrapf(err, "denom %s", text.Quote(name))
-		}
+		denom.validate(addresses, gs.Clock, check.within("denom %s", text.Quote(name)))
 	}
 	for _, rate := range gs.Params.FeeRates {
 		if !denoms[rate.Amount.Denom] {
-			return ErrDenomNotFound.Wrapf("fee_rates lists %s", rate.Amount.Denom)
+			check(ErrDenomNotFound.Wrapf("fee_rates lists %s", text.Quote(rate.Amount.Denom)))
 		}
 	}
 	seen := make(map[[4]string]bool, len(gs.Receipts))
 	for i, receipt := range gs.Receipts {
-		if err := receipt.validate(addresses, denoms); err != nil {
-			return errorsmod.Wrapf(err, "receipt %d", i+1)
-		}
+		check := check.within("receipt %d", i+1)
+		check(receipt.validate(addresses, denoms))
 		key := [4]string{strings.ToLower(receipt.Signer), receipt.Denom, receipt.Operation, receipt.Reference}
 		if seen[key] {
-			return fmt.Errorf("receipt %d: reference %s appears twice", i+1, text.Quote(receipt.Reference))
+			check(fmt.Errorf("reference %s appears twice", text.Quote(receipt.Reference)))
 		}
 		seen[key] = true
 	}
-	return nil
 }
 
 func validTime(t time.Time) bool {

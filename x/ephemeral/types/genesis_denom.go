@@ -25,57 +25,52 @@ import (
 // mints, and so does overflowing from it.
 const maxTotalBits = 250
 
-func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time) error {
-	if n := g.Denom.MaxRecords; n < 2 || n > MaxRecordsLimit {
-		return fmt.Errorf("max_records is %d, not from 2 to %d", n, MaxRecordsLimit)
+// validate skips only the checks that rest on a part which is wrong.
+func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time, check faultFn) {
+	scheduled := check(g.validateSchedule())
+	if !voucher.IsName(g.Denom.Name) {
+		g.Denom.validate(addresses, check)
 	}
-	if voucher.IsName(g.Denom.Name) {
-		if g.Denom != (Denom{Name: g.Denom.Name, MaxRecords: g.Denom.MaxRecords}) || len(g.Roles) > 0 || g.Sale != nil {
-			return errors.New("a voucher has a name and max_records, but no schedule, admin, controls, metadata, roles or sale")
-		}
-	} else if err := g.Denom.validate(addresses); err != nil {
-		return err
-	}
-	if err := g.validateAccess(addresses); err != nil {
-		return err
-	}
+	g.validateAccess(addresses, check)
 	if g.Sale != nil {
-		if _, err := text.Address(addresses, "treasury", g.Sale.Treasury); err != nil {
-			return err
-		}
-		if err := g.Sale.ValidatePrices(); err != nil {
-			return err
-		}
+		_, err := text.Address(addresses, "treasury", g.Sale.Treasury)
+		check(err)
+		check(g.Sale.ValidatePrices())
 	}
-	supply, err := g.sumBooks(addresses)
-	if err != nil {
-		return err
+	supply, summed := g.sumBooks(addresses, check)
+	g.validateTotals(supply, summed, check)
+	if scheduled {
+		check(g.validateExpiries(supply, clock))
 	}
-	if err := g.validateTotals(supply); err != nil {
-		return err
-	}
-	return g.validateExpiries(supply, clock)
 }
 
-func (d Denom) validate(addresses address.Codec) error {
-	if err := validateName(addresses, d.Name); err != nil {
-		return err
+func (g GenesisDenom) validateSchedule() error {
+	d := g.Denom
+	switch {
+	case d.MaxRecords < 2 || d.MaxRecords > MaxRecordsLimit:
+		return fmt.Errorf("max_records is %d, not from 2 to %d", d.MaxRecords, MaxRecordsLimit)
+	case !voucher.IsName(d.Name):
+		return ValidateSchedule(d.TtlSeconds, d.Buckets, d.MaxRecords)
+	case d != (Denom{Name: d.Name, MaxRecords: d.MaxRecords}) || len(g.Roles) > 0 || g.Sale != nil:
+		return errors.New("a voucher has a name and max_records, but no schedule, admin, controls, metadata, roles or sale")
 	}
+	return nil
+}
+
+func (d Denom) validate(addresses address.Codec, check faultFn) {
+	check(validateName(addresses, d.Name))
 	for _, admin := range []string{d.Admin, d.PendingAdmin} {
-		if _, err := text.Address(addresses, "admin", admin); err != nil && admin != "" {
-			return err
+		if _, err := text.Address(addresses, "admin", admin); admin != "" {
+			check(err)
 		}
 	}
-	switch {
-	case d.Admin == "" && d.PendingAdmin != "":
-		return errors.New("it has a pending admin but no admin")
-	case d.Paused && !d.Controls.Pausable:
-		return errors.New("it is paused but not pausable")
+	if d.Admin == "" && d.PendingAdmin != "" {
+		check(errors.New("it has a pending admin but no admin"))
 	}
-	if err := ValidateSchedule(d.TtlSeconds, d.Buckets, d.MaxRecords); err != nil {
-		return err
+	if d.Paused && !d.Controls.Pausable {
+		check(errors.New("it is paused but not pausable"))
 	}
-	return d.Metadata.Validate()
+	check(d.Metadata.Validate())
 }
 
 func validateName(addresses address.Codec, name string) error {
@@ -94,26 +89,20 @@ func validateName(addresses address.Codec, name string) error {
 	return ValidateSubdenom(parts[len(parts)-1])
 }
 
-func (g GenesisDenom) validateAccess(addresses address.Codec) error {
+func (g GenesisDenom) validateAccess(addresses address.Codec, check faultFn) {
 	roles := map[Role]addressSet{RoleMinter: {}, RoleBurner: {}, RoleFreezer: {}}
 	for _, grant := range g.Roles {
-		if err := grant.Role.Validate(); err != nil {
-			return err
-		}
-		if err := roles[grant.Role].add(addresses, grant.Role.Word(), grant.Address); err != nil {
-			return err
+		if check(grant.Role.Validate()) {
+			check(roles[grant.Role].add(addresses, grant.Role.Word(), grant.Address))
 		}
 	}
 	if len(g.Frozen) > 0 && !g.Denom.Controls.Freezable {
-		return errors.New("it has frozen accounts but is not freezable")
+		check(errors.New("it has frozen accounts but is not freezable"))
 	}
 	frozen := make(addressSet, len(g.Frozen))
 	for _, account := range g.Frozen {
-		if err := frozen.add(addresses, "frozen account", account); err != nil {
-			return err
-		}
+		check(frozen.add(addresses, "frozen account", account))
 	}
-	return nil
 }
 
 // addressSet finds repeats by their bytes, since an address has two spellings.
@@ -131,32 +120,31 @@ func (s addressSet) add(addresses address.Codec, field, input string) error {
 	return nil
 }
 
-// sumBooks checks each book and escrow, and returns the supply per expiry.
-func (g GenesisDenom) sumBooks(addresses address.Codec) (bucket.Book, error) {
+// sumBooks checks each book and escrow. It returns the supply per expiry, and
+// whether that counts them all.
+func (g GenesisDenom) sumBooks(addresses address.Codec, check faultFn) (bucket.Book, bool) {
 	holders := make(addressSet, len(g.Books))
-	supply := map[int64]bucket.Record{}
+	supply, summed := map[int64]bucket.Record{}, true
 	for _, entry := range g.Books {
-		if err := holders.add(addresses, "holder", entry.Address); err != nil {
-			return nil, err
+		owner := entry.Address
+		if !check(holders.add(addresses, "holder", owner)) {
+			owner = text.Quote(owner)
 		}
-		if err := g.addBook(supply, entry.Address, entry.Records); err != nil {
-			return nil, err
-		}
+		summed = check(g.addBook(supply, owner, entry.Records)) && summed
 	}
 	channels := make(map[string]bool, len(g.Escrows))
 	for _, entry := range g.Escrows {
-		if err := voucher.CheckChannel(entry.Channel); err != nil {
-			return nil, err
+		owner := entry.Channel
+		if !check(voucher.CheckChannel(owner)) {
+			owner = text.Quote(owner)
 		}
-		if channels[entry.Channel] {
-			return nil, fmt.Errorf("the escrow of %s appears twice", entry.Channel)
+		if channels[owner] {
+			check(fmt.Errorf("the escrow of %s appears twice", owner))
 		}
-		channels[entry.Channel] = true
-		if err := g.addBook(supply, entry.Channel, entry.Records); err != nil {
-			return nil, err
-		}
+		channels[owner] = true
+		summed = check(g.addBook(supply, owner, entry.Records)) && summed
 	}
-	return slices.SortedFunc(maps.Values(supply), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) }), nil
+	return slices.SortedFunc(maps.Values(supply), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) }), summed
 }
 
 func (g GenesisDenom) addBook(supply map[int64]bucket.Record, owner string, records []UnixRecord) error {
@@ -177,8 +165,9 @@ func (g GenesisDenom) addBook(supply map[int64]bucket.Record, owner string, reco
 	return nil
 }
 
-func (g GenesisDenom) validateTotals(supply bucket.Book) error {
+func (g GenesisDenom) validateTotals(supply bucket.Book, summed bool, check faultFn) {
 	var minted, burned, expired, burnedPermanent math.Int
+	parsed := true
 	for _, total := range []struct {
 		name, digits string
 		value        *math.Int
@@ -187,18 +176,19 @@ func (g GenesisDenom) validateTotals(supply bucket.Book) error {
 		{"expired", g.Expired, &expired}, {"burned_permanent", g.BurnedPermanent, &burnedPermanent},
 	} {
 		var err error
-		if *total.value, err = parseDigits(cmp.Or(total.digits, "0"), maxTotalBits); err != nil {
-			return errorsmod.Wrap(err, total.name)
-		}
+		*total.value, err = parseDigits(cmp.Or(total.digits, "0"), maxTotalBits)
+		parsed = check(errorsmod.Wrap(err, total.name)) && parsed
+	}
+	if !parsed {
+		return
 	}
 	sum := supply.Sum()
-	if held := toInt(&sum); !minted.Equal(held.Add(burned).Add(expired)) {
-		return fmt.Errorf("minted is %s, but the books hold %s, burned is %s and expired is %s", minted, held, burned, expired)
+	if held := toInt(&sum); summed && !minted.Equal(held.Add(burned).Add(expired)) {
+		check(fmt.Errorf("minted is %s, but the books hold %s, burned is %s and expired is %s", minted, held, burned, expired))
 	}
 	if burnedPermanent.GT(burned) {
-		return fmt.Errorf("burned_permanent is %s, more than burned (%s)", burnedPermanent, burned)
+		check(fmt.Errorf("burned_permanent is %s, more than burned (%s)", burnedPermanent, burned))
 	}
-	return nil
 }
 
 func toInt(n *uint256.Int) math.Int { return math.NewIntFromBigIntMut(n.ToBig()) }
