@@ -14,7 +14,9 @@ out=build/proofs
 cases=x/ephemeral/bucket/testdata/model_cases.json
 rm -rf "$out"
 mkdir -p "$out"
-coq() { coqc -q -noglob -Q "$out" Ephemeral -o "$out/$(basename "$1" .v).vo" "$1"; }
+cp proofs/*.v "$out"
+# coqc writes its results and caches where it runs.
+coq() { (cd "$out" && coqc -q -noglob -Q . Ephemeral "$1.v"); }
 
 # Print Assumptions would miss one of these that no theorem uses.
 if grep -nwE 'Admitted|admit|Axioms?|Parameters?|Conjectures?|Hypothes[ie]s|Variables?' proofs/*.v; then
@@ -22,17 +24,17 @@ if grep -nwE 'Admitted|admit|Axioms?|Parameters?|Conjectures?|Hypothes[ie]s|Vari
 fi
 
 for file in Model Rounding Books Ledger Theorems; do
-  coq "proofs/$file.v"
+  coq "$file"
 done
 
 mapfile -t theorems < <(sed -nE 's/^Theorem ([A-Za-z0-9_]+).*/\1/p' proofs/Theorems.v)
 {
   echo 'From Ephemeral Require Import Theorems.'
   for theorem in "${theorems[@]}"; do
-    echo "Redirect \"$out/$theorem\" Print Assumptions $theorem."
+    echo "Redirect \"$theorem\" Print Assumptions $theorem."
   done
 } >"$out/Assumptions.v"
-coq "$out/Assumptions.v"
+coq Assumptions
 for theorem in "${theorems[@]}"; do
   assumptions=$(<"$out/$theorem.out")
   printf '%-40s %s\n' "Print Assumptions $theorem." "$assumptions"
@@ -40,7 +42,7 @@ for theorem in "${theorems[@]}"; do
 done
 
 # Coq prints "= [[[1; 1]; [2; 3]]] : list ...". This makes it JSON, a row a line.
-{ coq proofs/Cases.v | tr -d ' \n' | sed -E 's/^=//; s/:list.*//; s/;/,/g; s/\],/],\n/g'; echo; } >"$out/cases.json"
+{ coq Cases | tr -d ' \n' | sed -E 's/^=//; s/:list.*//; s/;/,/g; s/\],/],\n/g'; echo; } >"$out/cases.json"
 if [[ $# == 1 ]]; then
   cp "$out/cases.json" "$cases"
 fi
