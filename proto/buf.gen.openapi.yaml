@@ -5,4 +5,4 @@ plugins:
     opt: [fqn_for_swagger_name=true, simple_operation_ids=true]
 inputs:
   - directory: .
-    paths: [timebucket/ephemeral/v1/query.proto]
+    paths: [timebucket/ephemeral/v1/query.proto, timebucket/ephemeral/ibc/v1/query.proto]

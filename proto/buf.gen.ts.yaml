@@ -14,4 +14,4 @@ plugins:
       - useExactTypes=false
 inputs:
   - directory: .
-    paths: [timebucket/ephemeral/v1]
+    paths: [timebucket/ephemeral/v1, timebucket/ephemeral/ibc/v1]

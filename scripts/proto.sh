@@ -57,7 +57,7 @@ generate() {
   mv "$work/go/github.com/timebucket/ephemeral/x" "$out/"
 
   buf generate --template buf.gen.openapi.yaml --output "$work/swagger"
-  node "$work/tools/openapi.js" "$work/image.json" "$work/swagger/timebucket/ephemeral/v1/query.swagger.json" \
+  node "$work/tools/openapi.js" "$work/image.json" "$work"/swagger/timebucket/ephemeral/{v1,ibc/v1}/query.swagger.json \
     >"$out/app/openapi/openapi.json"
 
   buf generate --template buf.gen.ts.yaml --output "$ts"

@@ -32,4 +32,4 @@ cd clients/ts
 run npm ci --silent
 rm -rf build
 run node_modules/.bin/tsc
-run node --test --test-concurrency=1 --test-reporter=spec build/test/*.test.js
+run node --test --test-concurrency=2 --test-reporter=spec build/test/*.test.js

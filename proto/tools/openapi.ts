@@ -1,5 +1,5 @@
-// Usage: openapi IMAGE SWAGGER
-// Prints protoc-gen-swagger's file, corrected where the node answers differently.
+// Usage: openapi IMAGE SWAGGER...
+// Prints protoc-gen-swagger's files as one, corrected where the node answers differently.
 import { readFileSync } from "node:fs";
 import { type Field, type Message, messagesOf, readImage } from "./image.js";
 
@@ -46,10 +46,17 @@ function describeErrors(schema: Schema | undefined): void {
   schema.required = Object.keys(schema.properties);
 }
 
-const [imagePath, swaggerPath] = process.argv.slice(2);
-if (!imagePath || !swaggerPath) throw new Error("usage: openapi IMAGE SWAGGER");
+const [imagePath, ...swaggerPaths] = process.argv.slice(2);
+if (!imagePath || swaggerPaths.length === 0) throw new Error("usage: openapi IMAGE SWAGGER...");
 const messages = messagesOf(readImage(imagePath));
-const swagger = JSON.parse(readFileSync(swaggerPath, "utf8")) as Swagger;
+// Definitions have full names, so the files agree on those that they share.
+const swagger = swaggerPaths
+  .map((path) => JSON.parse(readFileSync(path, "utf8")) as Swagger)
+  .reduce((all, { paths, definitions }) => ({
+    ...all,
+    paths: { ...all.paths, ...paths },
+    definitions: { ...all.definitions, ...definitions },
+  }));
 
 swagger.info = {
   title: "Ephemeral queries",

@@ -2,8 +2,7 @@ import type { AminoConverter, AminoConverters } from "@cosmjs/stargate";
 import { messageTypes } from "./generated/types.js";
 import { type Fields, type Scalar, type Shape, type SignedType, complete } from "./shape.js";
 
-// A nested message counts as present even when it has no fields set: the node
-// signs `{}` for it, and nothing for an absent one.
+// A nested message is never empty: the node signs `{}` for one with no fields set.
 function isEmpty(value: unknown): boolean {
   return Array.isArray(value) ? value.length === 0 : !value;
 }

@@ -1,6 +1,7 @@
 export { createEphemeralAminoConverters } from "./amino.js";
 export { type GrantParties, type GrantTerms, authz, createAuthzAminoConverters } from "./authz.js";
 export { parseRecords } from "./events.js";
+export { authzRegistryTypes } from "./grant.js";
 export { type MessageName, type Messages, decodeResponse, ephemeralRegistryTypes, messages } from "./messages.js";
 export { type ListName, type Queries, setupEphemeralExtension } from "./queries.js";
 export type { Input } from "./shape.js";
@@ -11,3 +12,4 @@ export * from "./generated/timebucket/ephemeral/v1/ephemeral.js";
 export * from "./generated/timebucket/ephemeral/v1/genesis.js";
 export * from "./generated/timebucket/ephemeral/v1/query.js";
 export * from "./generated/timebucket/ephemeral/v1/tx.js";
+export * as ibc from "./ibc.js";

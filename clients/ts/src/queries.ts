@@ -1,9 +1,11 @@
 import type { QueryClient } from "@cosmjs/stargate";
 import type { PageRequest, PageResponse } from "./generated/cosmos/base/query/v1beta1/pagination.js";
+import { QueryDefinition as IbcQueryDefinition } from "./generated/timebucket/ephemeral/ibc/v1/query.js";
 import { type Holding, QueryDefinition } from "./generated/timebucket/ephemeral/v1/query.js";
 import { type Codec, type Input, mapTable } from "./shape.js";
 
-type Methods = typeof QueryDefinition.methods;
+type IbcMethods = typeof IbcQueryDefinition.methods;
+type Methods = typeof QueryDefinition.methods & { [Name in keyof IbcMethods as `ibc${Capitalize<Name>}`]: IbcMethods[Name] };
 type Request<Name extends keyof Methods> = Input<ReturnType<Methods[Name]["requestType"]["decode"]>>;
 type Response<Name extends keyof Methods> = ReturnType<Methods[Name]["responseType"]["decode"]>;
 
@@ -13,7 +15,7 @@ export type ListName = {
 }[keyof Methods];
 
 export type Queries = {
-  /** Each of the module's queries, at the latest height unless one is given. */
+  /** Each query of the module and, as `ibcEscrow` and so on, of its IBC application, at the latest height unless one is given. */
   readonly [Name in keyof Methods]: (request: Request<Name>, height?: number) => Promise<Response<Name>>;
 } & {
   /** Every page of a list, all from one height. A page may be empty and still be followed by more. */
@@ -23,21 +25,26 @@ export type Queries = {
 };
 
 interface Method {
-  readonly name: string;
+  readonly path: string;
   readonly requestType: Codec<unknown>;
   readonly responseType: Codec<unknown>;
 }
 
+const methods = Object.fromEntries([
+  ...Object.entries(QueryDefinition.methods).map(([key, m]) => [key, { ...m, path: `/${QueryDefinition.fullName}/${m.name}` }]),
+  ...Object.values(IbcQueryDefinition.methods).map((m) => [`ibc${m.name}`, { ...m, path: `/${IbcQueryDefinition.fullName}/${m.name}` }]),
+]) as Record<keyof Methods, Method>;
+
 async function ask(base: QueryClient, method: Method, request: unknown, height?: number) {
   const data = method.requestType.encode(method.requestType.fromPartial(request as never)).finish();
-  const answer = await base.queryAbci(`/${QueryDefinition.fullName}/${method.name}`, data, height);
+  const answer = await base.queryAbci(method.path, data, height);
   return { response: method.responseType.decode(answer.value), height: answer.height };
 }
 
 async function* pages<Name extends ListName>(base: QueryClient, name: Name, request: Request<Name>, height?: number) {
   let { pagination } = request as { pagination?: Input<PageRequest> };
   do {
-    const page = await ask(base, QueryDefinition.methods[name], { ...request, pagination }, height);
+    const page = await ask(base, methods[name], { ...request, pagination }, height);
     height = page.height;
     pagination = { ...pagination, key: (page.response as { pagination?: PageResponse }).pagination?.nextKey };
     yield page.response as Response<Name>;
@@ -57,7 +64,7 @@ async function holdings(base: QueryClient, address: string, height?: number) {
 
 /** A CosmJS query extension: `QueryClient.withExtensions(comet, setupEphemeralExtension).ephemeral`. */
 export function setupEphemeralExtension(base: QueryClient): { readonly ephemeral: Queries } {
-  const queries = mapTable<Method>(QueryDefinition.methods, (method) => async (request: unknown, height?: number) => {
+  const queries = mapTable<Method>(methods, (method) => async (request: unknown, height?: number) => {
     return (await ask(base, method, request, height)).response;
   }) as Queries;
   return {

@@ -79,13 +79,25 @@ function checkField(field: Field, value: unknown, path: string): void {
   }
 }
 
+/** The node encodes a message again before it checks an amino signature, and then no nested message is absent. */
+function withNested(shape: Shape, value: Fields = {}): Fields {
+  const filled = { ...value };
+  for (const { key, kind, repeated } of shape) {
+    if (typeof kind === "string") continue;
+    filled[key] = repeated
+      ? (value[key] as Fields[] | undefined)?.map((item) => withNested(kind, item))
+      : withNested(kind, value[key] as Fields | undefined);
+  }
+  return filled;
+}
+
 /**
  * Fills in a message's defaults. It refuses what the encoder would silently
  * change or drop, such as an amount given as a number or a misspelt `expiresAt`.
  */
 export function complete<T>(type: SignedType<T>, input: unknown): T {
   check(type.shape, input, type.aminoName);
-  return type.codec.fromPartial(input as never);
+  return type.codec.fromPartial(withNested(type.shape, input as Fields) as never);
 }
 
 /** An entry for a CosmJS `Registry` that checks a message before it encodes it. */

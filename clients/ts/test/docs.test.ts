@@ -55,6 +55,7 @@ test("the commands and the sample in docs/wallets.md give the output shown", asy
   const outputs = stdout.split(separator);
   const outputOf = (command: string) => outputs[steps.findIndex(({ commands }) => commands.includes(command))] ?? "";
   assert.match(outputOf("node wallet.mjs"), /570 credits, of which 70 lapse/);
+  assert.match(outputOf("gas_ceiling"), /"mint":"\d+","burn":"\d+","transfer":"\d+"/);
   assert.match(outputOf("grpcurl"), /"nextExpiryAmount": "30"/);
   assert.equal(JSON.parse(outputOf("tx_search")).result.total_count, "1");
   steps.forEach(({ shown }, i) => {

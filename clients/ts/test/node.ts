@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -25,6 +25,12 @@ export interface Node {
   readonly query: Queries;
   cli(...args: string[]): string;
   stop(): Promise<void>;
+}
+
+/** The parts of a genesis that tests add to. */
+export interface AppState {
+  readonly ephemeral: { clock: string; readonly denoms: object[] };
+  readonly ephemeralibc: { readonly vouchers: object[] };
 }
 
 export interface Account {
@@ -62,17 +68,33 @@ async function freePorts(count: number): Promise<number[]> {
   return [...ports];
 }
 
-export async function startNode(): Promise<Node> {
+/** Starts a chain. With `edit`, it is started a second time from a changed genesis. */
+export async function startNode(edit?: (appState: AppState) => void): Promise<Node> {
   const home = mkdtempSync(join(tmpdir(), "ephemeral-client-"));
+  const first = await launch(home);
+  if (!edit) return first;
+  await first.halt();
+  const file = join(home, "config/genesis.json");
+  const genesis = JSON.parse(readFileSync(file, "utf8")) as { app_state: AppState };
+  edit(genesis.app_state);
+  writeFileSync(file, JSON.stringify(genesis));
+  first.cli("comet", "unsafe-reset-all");
+  return launch(home);
+}
+
+async function launch(home: string): Promise<Node & { halt(): Promise<void> }> {
   const ports = await freePorts(4);
   const flags = ["rpc", "grpc", "api", "p2p"].map((name, i) => `--${name}-port=${ports[i]}`);
   const daemon = spawn(daemonPath(), ["dev", "--home", home, "--block-time=100ms", ...flags]);
   const closed = once(daemon, "close");
   let log = "";
   for (const stream of [daemon.stdout, daemon.stderr]) stream.on("data", (data) => (log = (log + data).slice(-4000)));
-  const stop = async () => {
+  const halt = async () => {
     daemon.kill("SIGKILL");
     await closed;
+  };
+  const stop = async () => {
+    await halt();
     rmSync(home, { recursive: true });
   };
 
@@ -85,7 +107,7 @@ export async function startNode(): Promise<Node> {
     });
     const query = QueryClient.withExtensions(await connectComet(rpc), setupEphemeralExtension).ephemeral;
     const cli = (...args: string[]) => execFileSync(daemonPath(), [...args, "--home", home], { encoding: "utf8" });
-    return { rpc, rest, grpc, home, query, cli, stop };
+    return { rpc, rest, grpc, home, query, cli, halt, stop };
   } catch (error) {
     await stop();
     throw error;

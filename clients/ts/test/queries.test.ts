@@ -1,16 +1,27 @@
 // Reads one chain through the query helpers, REST and grpcurl.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { after, before, describe, test } from "node:test";
 import { toBech32 } from "@cosmjs/encoding";
 import { coin } from "@cosmjs/stargate";
-import { MsgDefinition, QueryDefinition, Role, decodeResponse, messages } from "../src/index.js";
+import { MsgDefinition, QueryDefinition, Role, decodeResponse, ibc, messages } from "../src/index.js";
 import { type Account, type Node, clock, connect, startNode, waitForClock } from "./node.js";
 import { type OpenApi, Validator } from "./openapi.js";
 
 const addressOf = (n: number) => toBech32("cosmos", Buffer.from(n.toString(16).padStart(40, "0"), "hex"));
 const holder = addressOf(0xffffff);
+
+const queryServices = [QueryDefinition, ibc.QueryDefinition];
+
+// A denom from another chain, part of which has been sent on over two channels.
+const trace = { base: "gold", path: ["channel-0"] };
+const voucher = `ephemeral/ibc/${createHash("sha256").update("channel-0,gold").digest("hex").toUpperCase()}`;
+const escrows = [
+  { channel: "channel-1", amount: "4" },
+  { channel: "channel-2", amount: "5" },
+];
 
 let node: Node;
 let issuer: Account;
@@ -18,7 +29,12 @@ let sender: string;
 let pass: string; // a denom that uses every feature
 
 before(async () => {
-  node = await startNode();
+  node = await startNode(({ ephemeral, ephemeralibc }) => {
+    const held = escrows.map(({ channel, amount }) => ({ channel, records: [{ amount, permanent: true }] }));
+    ephemeral.clock = "2020-01-01T00:00:00Z";
+    ephemeral.denoms.push({ denom: { name: voucher, max_records: 256 }, minted: "9", escrows: held });
+    ephemeralibc.vouchers.push({ denom: voucher, trace, ttl_seconds: "60", buckets: 6 });
+  });
   issuer = await connect(node, "issuer", "direct");
   sender = issuer.address;
   pass = `ephemeral/${sender}/pass`;
@@ -27,7 +43,7 @@ before(async () => {
     messages.mint({ sender, recipient: holder, amount: coin(90, "credits"), reference: "inv/1 & é" }),
     messages.mint({ sender, recipient: holder, amount: coin(7, pass), permanent: true }),
     messages.mint({ sender, recipient: sender, amount: coin(5, pass) }),
-    messages.grantRole({ sender, denom: pass, role: Role.ROLE_BURNER, address: holder }),
+    messages.grantRole({ sender, denom: pass, role: Role.ROLE_MINTER, address: holder }),
     messages.setFrozen({ sender, denom: pass, holder, frozen: true }),
     messages.setSale({ sender, denom: pass, sale: { prices: [coin(1, "stake")], treasury: sender } }),
   );
@@ -92,9 +108,29 @@ describe("query helpers", () => {
     assert.deepEqual(pages, [[], [{ address: holder, amount: "3" }]]);
   });
 
+  test("the IBC queries read a voucher and its escrows", async () => {
+    const described = { denom: voucher, trace, ttlSeconds: 60n, buckets: 6 };
+    assert.deepEqual((await node.query.ibcVoucher({ denom: voucher })).voucher, described);
+    assert.deepEqual((await node.query.ibcVouchers({})).vouchers, [described]);
+    const { records } = await node.query.ibcEscrow({ denom: voucher, channel: "channel-2" });
+    assert.deepEqual(records, [{ amount: "5", expiresAt: undefined, permanent: true }]);
+    assert.equal((await node.query.supply({ denom: voucher })).supply?.escrowed, "9");
+
+    const listed = [];
+    for await (const page of node.query.pages("ibcEscrows", { denom: voucher, pagination: { limit: 1n } })) listed.push(page.escrows);
+    assert.deepEqual(listed, escrows.map((escrow) => [escrow]));
+  });
+
   test("an error names its cause", async () => {
     await assert.rejects(node.query.supply({ denom: "nothing" }), /NotFound.*nothing/);
   });
+});
+
+test("the allowance that docs/wallets.md adds to a gas ceiling covers a first transaction with a fee", async () => {
+  const { address, client } = await connect(node, "user1", "direct");
+  const refused = messages.burn({ sender: address, amount: coin(1, "nothing") });
+  const result = await client.signAndBroadcast(address, [refused], { amount: [coin(5000, "stake")], gas: "100000" });
+  assert.match(result.rawLog ?? "", /denom not found/, "the handler was reached");
 });
 
 describe("OpenAPI", () => {
@@ -109,7 +145,7 @@ describe("OpenAPI", () => {
     assert.deepEqual(spec, JSON.parse(readFileSync("../../app/openapi/openapi.json", "utf8")));
     assert.deepEqual(
       Object.values(spec.paths).map(({ get }) => get.operationId).sort(),
-      Object.values(QueryDefinition.methods).map(({ name }) => name).sort(),
+      queryServices.flatMap(({ methods }) => Object.values(methods).map(({ name }) => name)).sort(),
     );
   });
 
@@ -118,11 +154,9 @@ describe("OpenAPI", () => {
     const at = new Date(Number((await clock(node)) + 600n) * 1000).toISOString();
     const common = { signer: sender, admin: sender, operation: "mint", reference: "inv/1 & é", at, address_bytes: "20" };
     const paged = { "pagination.limit": "1", "pagination.reverse": "true", "pagination.key": "" };
-    const cases = ["credits", pass].map((denom): Record<string, string> => {
-      return { ...common, ...paged, address: holder, denom, denoms: denom };
-    });
     for (const [route, { get }] of Object.entries(spec.paths)) {
-      for (const values of cases) {
+      for (const denom of get.operationId === "Voucher" ? [voucher] : ["credits", pass, voucher]) {
+        const values: Record<string, string> = { ...common, ...paged, address: holder, denom, denoms: denom, channel: "channel-1" };
         const url = new URL(route.replace(/\{(\w+)\}/, (_, name: string) => values[name] ?? ""), node.rest);
         for (const { name, in: place } of get.parameters ?? []) {
           const value = values[name] ?? assert.fail(`no value for the parameter ${name}`);
@@ -157,8 +191,8 @@ describe("grpcurl, by reflection", () => {
     );
   });
 
-  test("describes both services, with the methods that this package has", () => {
-    for (const { fullName, methods } of [QueryDefinition, MsgDefinition]) {
+  test("describes each service, with the methods that this package has", () => {
+    for (const { fullName, methods } of [...queryServices, MsgDefinition, ibc.MsgDefinition]) {
       const described = [...grpcurl([], "describe", fullName).matchAll(/rpc (\w+) \(/g)].map(([, name]) => name);
       assert.deepEqual(described.sort(), Object.values(methods).map(({ name }) => name).sort());
     }

@@ -13,6 +13,7 @@ import {
   TransferAuthorization,
   authz,
   decodeResponse,
+  ibc,
   messages,
   parseRecords,
 } from "../src/index.js";
@@ -66,6 +67,7 @@ for (const mode of signModes) {
       assert.deepEqual(created?.controls, { ...allControls, nonTransferable: false });
       assert.equal(created?.ttlSeconds, 30n * day);
 
+      await send(issuer, messages.createDenom({ sender: issuer.address, subdenom: `${mode}.bare`, ttlSeconds: day }));
       await send(issuer, messages.setMetadata({ ...by(issuer), metadata: { symbol: "T" } }));
       assert.deepEqual((await describeDenom())?.metadata, { name: "", symbol: "T", decimals: 0, description: "", uri: "" });
     });
@@ -96,7 +98,7 @@ for (const mode of signModes) {
       });
 
       const { receipt } = await node.query.reference({ signer: issuer.address, denom, operation: "mint", reference: text });
-      assert.equal(receipt?.txHash, result.transactionHash);
+      assert.deepEqual([receipt?.amount, receipt?.height], ["300", BigInt(result.height)]);
       const position = await holding(alice);
       assert.deepEqual(
         [position?.amount, position?.nextExpiryAmount, position?.nextExpiry],
@@ -170,7 +172,7 @@ for (const mode of signModes) {
       const parties = { granter: alice.address, grantee: bob.address };
       const grants = async () => (await queries.grants(alice.address, bob.address, "")).grants;
       const spendLimit = [coin(30, denom)];
-      const seconds = (await clock(node)) + day;
+      const seconds = 4_102_444_800n; // in 2100, which CosmJS's own encoder corrupts
       const expiration = new Date(Number(seconds) * 1000 + 120);
       const prune = messages.prune({ ...by(alice), holders: [alice.address] });
       const generic = {
@@ -224,6 +226,27 @@ for (const mode of signModes) {
       }
     });
 
+    test("SetExportable, and Send, whose signature holds but which has no channel", async () => {
+      const timeoutAt = (await clock(node)) + day;
+      const abroad = messages.ibcSend({
+        sender: alice.address,
+        receiver: "far1away",
+        amount: coin(5, denom),
+        channel: "channel-0",
+        timeoutAt,
+        minExpiresAt: timeoutAt - day,
+        memo: text,
+      });
+      for (const [exportable, refusal] of [[true, /channel-0.*channel not found/], [false, /may not leave/]] as const) {
+        await send(issuer, messages.ibcSetExportable({ ...by(issuer), exportable }));
+        assert.deepEqual(await node.query.ibcExportable({ denom }), { exportable });
+        const result = await note(alice, await alice.broadcast([abroad]));
+        assert.match(result.rawLog ?? "", /^failed to execute message/);
+        assert.match(result.rawLog ?? "", refusal);
+      }
+      assert.equal(await balance(alice), "885");
+    });
+
     test("SetSchedule and Prune", async () => {
       const result = await send(
         issuer,
@@ -265,8 +288,10 @@ for (const mode of signModes) {
       assert.deepEqual((await node.query.params({})).params, params);
     });
 
-    test("every message of the service was signed", () => {
-      const service = Object.values(MsgDefinition.methods).map(({ name }) => `/timebucket.ephemeral.v1.Msg${name}`);
+    test("every message of both services was signed", () => {
+      const service = [MsgDefinition, ibc.MsgDefinition].flatMap(({ fullName, methods }) =>
+        Object.values(methods).map(({ name }) => `/${fullName}${name}`),
+      );
       const grants = ["Grant", "Exec", "Revoke"].map((name) => `/cosmos.authz.v1beta1.Msg${name}`);
       assert.deepEqual([...landed].sort(), [...service, ...grants].sort());
     });
