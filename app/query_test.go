@@ -111,7 +111,7 @@ var answers = []queryCase{
 		`{"records": [{"amount": "5", "expires_at": "$MONTH", "permanent": false}], "as_of": "$NOW"}`},
 	{"Records", "/records/$USER2?denom=$GOLD", `{"address": "$USER2", "denom": "$GOLD"}`, `{"records": [], "as_of": "$NOW"}`},
 	{"Supply", "/supply?denom=$GOLD", `{"denom": "$GOLD"}`,
-		`{"supply": {"minted": "97", "live": "87", "burned": "10", "expired": "0"}, "as_of": "$NOW"}`},
+		`{"supply": {"minted": "97", "live": "87", "burned": "10", "expired": "0", "escrowed": "0"}, "as_of": "$NOW"}`},
 	{"Expiries", "/expiries?denom=$GOLD", `{"denom": "$GOLD"}`, `{"records": ` + goldRecords + `, "as_of": "$NOW"}`},
 	{"Holders", "/holders?denom=$GOLD", `{"denom": "$GOLD"}`,
 		`{"holders": [{"address": "$USER1", "amount": "87"}], "as_of": "$NOW", ` + lastPage + `}`},

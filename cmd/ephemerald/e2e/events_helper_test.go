@@ -9,12 +9,14 @@ import (
 	"time"
 
 	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
+	channeltypes "github.com/cosmos/ibc-go/v10/modules/core/04-channel/types"
 	"github.com/stretchr/testify/require"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	moduletestutil "github.com/cosmos/cosmos-sdk/types/module/testutil"
 
 	"github.com/timebucket/ephemeral/internal/devnode"
+	ibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -34,6 +36,8 @@ func startEventChain(t *testing.T) *eventChain {
 	require.NoError(t, err)
 	encoding := moduletestutil.MakeTestEncodingConfig()
 	types.RegisterInterfaces(encoding.InterfaceRegistry)
+	ibctypes.RegisterInterfaces(encoding.InterfaceRegistry)
+	channeltypes.RegisterInterfaces(encoding.InterfaceRegistry)
 	return &eventChain{
 		node: n, comet: comet, encoding: encoding,
 		issuer: n.address("issuer"), user1: n.address("user1"), user2: n.address("user2"),
@@ -70,15 +74,20 @@ func (c *eventChain) trySend(signer string, fee sdk.Coins, gas uint64, msgs ...s
 // records returns the records of a transaction's first event of a type.
 func (c *eventChain) records(result devnode.TxResult, eventType string) []types.UnixRecord {
 	c.t.Helper()
+	return parseEventRecords(c.t, c.attribute(result, eventType, "records"))
+}
+
+func (c *eventChain) attribute(result devnode.TxResult, eventType, key string) string {
+	c.t.Helper()
 	for _, event := range result.Events {
 		for _, attribute := range event.Attributes {
-			if event.Type == eventType && attribute.Key == "records" {
-				return parseEventRecords(c.t, attribute.Value)
+			if event.Type == eventType && attribute.Key == key {
+				return attribute.Value
 			}
 		}
 	}
-	require.FailNow(c.t, "the transaction has no "+eventType)
-	return nil
+	require.FailNow(c.t, "the transaction has no "+eventType+"."+key)
+	return ""
 }
 
 // outlive waits until whatever a transaction minted with this TTL, on a grid of

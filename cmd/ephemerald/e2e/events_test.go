@@ -36,6 +36,7 @@ func walletDocMatches(t *testing.T, pattern string) []string {
 }
 
 func TestDocumentedEventSearches(t *testing.T) {
+	t.Parallel()
 	c := startEventChain(t)
 	denom, user := types.FullDenom(c.issuer, "pass"), c.user1
 	units := func(n int64) sdk.Coin { return sdk.NewInt64Coin(denom, n) }
@@ -129,6 +130,7 @@ func (c *eventChain) requireBlockSearch(search string, expiry time.Time) {
 }
 
 func TestDocumentedWebSocketSubscriptions(t *testing.T) {
+	t.Parallel()
 	c := startEventChain(t)
 	denom := types.FullDenom(c.issuer, "pass")
 	units := func(n int64) sdk.Coin { return sdk.NewInt64Coin(denom, n) }

@@ -29,7 +29,7 @@ type indexer struct {
 }
 
 type indexedDenom struct {
-	books                   map[string]indexedBook
+	books, escrows          map[string]indexedBook // by holder, and by channel
 	minted, burned, expired sdkmath.Int
 }
 
@@ -59,7 +59,8 @@ func (ix *indexer) apply(source string, event abci.Event) {
 		attributes[attribute.Key] = attribute.Value
 	}
 	ix.seen[source+" "+event.Type] = true
-	if _, ok := attributes["records"]; !ok {
+	// The IBC application's own events describe packets, and change no book.
+	if _, ok := attributes["records"]; !ok || strings.HasPrefix(event.Type, "ephemeral_ibc_") {
 		return
 	}
 	d, total := ix.denom(attributes["denom"]), sdkmath.ZeroInt()
@@ -78,12 +79,15 @@ func (ix *indexer) apply(source string, event abci.Event) {
 
 func (ix *indexer) applyRecord(d *indexedDenom, eventType string, attributes map[string]string, expiry int64, amount sdkmath.Int) {
 	change := func(party string, by sdkmath.Int) {
-		holder := attributes[party]
-		require.NotEmpty(ix.t, holder, "%s has no %s", eventType, party)
-		if d.books[holder] == nil {
-			d.books[holder] = indexedBook{}
+		holder, books := attributes[party], d.books
+		if party == "channel" {
+			books = d.escrows
 		}
-		require.False(ix.t, d.books[holder].add(expiry, by).IsNegative(), "%s takes more than %s has: %v", eventType, holder, attributes)
+		require.NotEmpty(ix.t, holder, "%s has no %s", eventType, party)
+		if books[holder] == nil {
+			books[holder] = indexedBook{}
+		}
+		require.False(ix.t, books[holder].add(expiry, by).IsNegative(), "%s takes more than %s has: %v", eventType, holder, attributes)
 	}
 	switch eventType {
 	case "ephemeral_mint":
@@ -96,8 +100,18 @@ func (ix *indexer) applyRecord(d *indexedDenom, eventType string, attributes map
 		change("sender", amount.Neg())
 		change("recipient", amount)
 	case "ephemeral_burn":
-		change("holder", amount.Neg())
+		if _, arrivedHome := attributes["channel"]; arrivedHome {
+			change("channel", amount.Neg())
+		} else {
+			change("holder", amount.Neg())
+		}
 		d.burned = d.burned.Add(amount)
+	case "ephemeral_escrow":
+		change("sender", amount.Neg())
+		change("channel", amount)
+	case "ephemeral_release":
+		change("channel", amount.Neg())
+		change("recipient", amount)
 	case "ephemeral_prune":
 		change("holder", amount.Neg())
 	case "ephemeral_expire":
@@ -110,7 +124,7 @@ func (ix *indexer) applyRecord(d *indexedDenom, eventType string, attributes map
 func (ix *indexer) denom(name string) *indexedDenom {
 	if ix.denoms[name] == nil {
 		zero := sdkmath.ZeroInt()
-		ix.denoms[name] = &indexedDenom{books: map[string]indexedBook{}, minted: zero, burned: zero, expired: zero}
+		ix.denoms[name] = &indexedDenom{books: map[string]indexedBook{}, escrows: map[string]indexedBook{}, minted: zero, burned: zero, expired: zero}
 	}
 	return ix.denoms[name]
 }

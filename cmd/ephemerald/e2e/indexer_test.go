@@ -24,8 +24,10 @@ import (
 )
 
 func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
+	t.Parallel()
 	c := startEventChain(t)
 	pass := c.runCreditProgramme()
+	c.sendAcrossAChannel()
 	c.lapseUnits(pass)
 	c.payFeesInCredits()
 	last := c.waitForHeight(c.latest().Height + 1) // a block's results are stored by the next
@@ -54,7 +56,7 @@ func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
 
 	for _, kind := range []string{
 		"tx ephemeral_mint", "tx ephemeral_transfer", "tx ephemeral_burn", "tx ephemeral_refund", "tx ephemeral_prune",
-		"tx ephemeral_buy", "tx ephemeral_shortfall", "tx ephemeral_set_schedule",
+		"tx ephemeral_buy", "tx ephemeral_shortfall", "tx ephemeral_set_schedule", "tx ephemeral_escrow", "tx ephemeral_release",
 		"failed tx ephemeral_burn", "failed tx ephemeral_prune", "block ephemeral_expire", "block ephemeral_prune",
 	} {
 		require.True(t, ix.seen[kind], "the chain emitted no %s", kind)
@@ -85,6 +87,13 @@ func (ix *indexer) requireSameAsNode(ctx context.Context, queries types.QueryCli
 		live = live.Add(balance)
 	}
 
+	escrowed := sdkmath.ZeroInt()
+	for _, book := range d.escrows {
+		for _, record := range book.live(now) {
+			escrowed = escrowed.Add(record.Amount)
+		}
+	}
+
 	listed, err := queries.Holders(ctx, &types.QueryHoldersRequest{Denom: denom})
 	require.NoError(t, err)
 	holders := map[string]string{}
@@ -94,7 +103,7 @@ func (ix *indexer) requireSameAsNode(ctx context.Context, queries types.QueryCli
 	require.Equal(t, balances, holders, "the holders of %s at %s", denom, now)
 
 	// The sweep keeps up with so few books, so expire events come in the very block.
-	want := types.Supply{Minted: d.minted, Live: live, Burned: d.burned, Expired: d.expired}
+	want := types.Supply{Minted: d.minted, Live: live.Add(escrowed), Burned: d.burned, Expired: d.expired, Escrowed: escrowed}
 	got, err := queries.Supply(ctx, &types.QuerySupplyRequest{Denom: denom})
 	require.NoError(t, err)
 	require.Equal(t, want.String(), got.Supply.String(), "the supply of %s at %s", denom, now)
