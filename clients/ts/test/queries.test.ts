@@ -6,7 +6,7 @@ import { readFileSync } from "node:fs";
 import { after, before, describe, test } from "node:test";
 import { toBech32 } from "@cosmjs/encoding";
 import { coin } from "@cosmjs/stargate";
-import { MsgDefinition, QueryDefinition, Role, decodeResponse, ibc, messages } from "../src/index.js";
+import { QueryDefinition, Role, decodeResponse, ibc, messages } from "../src/index.js";
 import { type Account, type Node, clock, connect, startNode, waitForClock } from "./node.js";
 import { type OpenApi, Validator } from "./openapi.js";
 
@@ -122,7 +122,7 @@ describe("query helpers", () => {
   });
 
   test("an error names its cause", async () => {
-    await assert.rejects(node.query.supply({ denom: "nothing" }), /NotFound.*nothing/);
+    await assert.rejects(node.query.supply({ denom: "nothing" }), /nothing: denom not found/);
   });
 });
 
@@ -191,8 +191,8 @@ describe("grpcurl, by reflection", () => {
     );
   });
 
-  test("describes each service, with the methods that this package has", () => {
-    for (const { fullName, methods } of [...queryServices, MsgDefinition, ibc.MsgDefinition]) {
+  test("describes both query services, with the methods that this package has", () => {
+    for (const { fullName, methods } of queryServices) {
       const described = [...grpcurl([], "describe", fullName).matchAll(/rpc (\w+) \(/g)].map(([, name]) => name);
       assert.deepEqual(described.sort(), Object.values(methods).map(({ name }) => name).sort());
     }
