@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strconv"
@@ -33,6 +34,15 @@ func (in *input) note(format string, args ...any) {
 	fmt.Fprintf(in.cmd.ErrOrStderr(), format+"\n", args...)
 }
 
+// printJSON prints a value that is not a protobuf message, as JSON or YAML.
+func (in *input) printJSON(value any) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	return in.ctx.PrintRaw(text)
+}
+
 func (in *input) addressCodec() address.Codec {
 	return in.ctx.TxConfig.SigningContext().AddressCodec()
 }
@@ -56,7 +66,7 @@ func (in *input) address(text string) string {
 			return in.encode(addr)
 		}
 	}
-	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.Quote(err.Error())))
+	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.AddressFault(text, err)))
 	return ""
 }
 

@@ -2,9 +2,9 @@ package cli
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"time"
@@ -36,7 +36,7 @@ never, or empty for the denom's lifetime. A file may have 1,000,000 rows and
 If it is stopped, run it again: it goes on from where it was. A file that has
 been minted is not minted again until you give it a new --label.`,
 		Example: "mint-batch grants.csv credits --dry-run --from issuer\nmint-batch grants.csv credits --label 2030-01 --from issuer",
-		Args:    cobra.ExactArgs(2),
+		Args:    withUsage(cobra.ExactArgs(2)),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			in, err := txInput(cmd, args)
 			if err != nil {
@@ -106,44 +106,53 @@ func (in *input) readSheet(job *batch.Job) (err error) {
 	return nil
 }
 
-func (in *input) confirm(question string) (bool, error) {
+func (in *input) confirm(question string) error {
 	if in.ctx.SkipConfirm {
-		return true, nil
+		return nil
 	}
-	return sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr())
+	switch yes, err := sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr()); {
+	case errors.Is(err, io.EOF):
+		return errUnanswered
+	case err == nil && !yes:
+		return errCanceled
+	default:
+		return err
+	}
 }
 
 func (in *input) runBatch(job *batch.Job) error {
 	if in.ctx.GenerateOnly {
-		msg, err := job.Message()
-		if err != nil {
-			return err
-		}
-		if in.text(flags.FlagGas) == "" {
-			in.note("Warning: the default gas limit covers only a few rows; set --gas.")
-		}
-		return in.send(msg)
+		return in.generateBatch(job)
 	}
-	if _, err := in.askParams(); job.DryRun && errors.Is(err, errNoAnswer) {
-		in.note("No node answered, so only the file is checked.")
-		return in.printResult(job.CheckFile())
+	result, err := in.batchResult(job)
+	if err != nil {
+		return err
+	}
+	return in.printJSON(result)
+}
+
+func (in *input) generateBatch(job *batch.Job) error {
+	msg, err := job.Message()
+	if err != nil {
+		return err
+	}
+	if in.text(flags.FlagGas) == "" {
+		in.note("Warning: the default gas limit covers only a few rows; set --gas.")
+	}
+	return in.send(msg)
+}
+
+func (in *input) batchResult(job *batch.Job) (batch.Result, error) {
+	if job.DryRun {
+		if _, err := in.askParams(); errors.Is(err, errNoAnswer) {
+			in.note("No node answered, so only the file is checked.")
+			return job.CheckFile()
+		}
 	}
 	factory, err := tx.NewFactoryCLI(in.ctx, in.cmd.Flags())
 	if err != nil {
-		return err
+		return batch.Result{}, err
 	}
-	// Only a factory that is told to simulate reads the signer's real key type.
-	job.Factory = factory.WithGas(0).WithSimulateAndExecute(in.ctx.FromName != "")
-	return in.printResult(job.Run(in.cmd.Context()))
-}
-
-func (in *input) printResult(result batch.Result, err error) error {
-	if err != nil {
-		return err
-	}
-	text, err := json.Marshal(result)
-	if err != nil {
-		return err
-	}
-	return in.ctx.PrintRaw(text)
+	job.Factory = in.forSimulation(factory)
+	return job.Run(in.cmd.Context())
 }

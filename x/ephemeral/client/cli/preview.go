@@ -15,7 +15,7 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-const previewTimeout = 2 * time.Second
+const previewTimeout = 5 * time.Second
 
 var errNoAnswer = errors.New("no node answered")
 
@@ -30,7 +30,11 @@ func (in *input) preview(msg sdk.Msg) error {
 	case *types.MsgSetSchedule:
 		err = in.previewSetSchedule(msg)
 	case *types.MsgMint:
-		err = in.previewMint(msg)
+		err = in.previewOnce(msg.Sender, msg.Amount.Denom, types.OperationMint, msg.Reference, func() error { return in.previewMint(msg) })
+	case *types.MsgBuy:
+		err = in.previewOnce(msg.Sender, msg.Amount.Denom, types.OperationBuy, msg.Reference, func() error { return in.previewBuy(msg) })
+	case *types.MsgRefund:
+		err = in.previewOnce(msg.Sender, msg.Denom, types.OperationRefund, msg.Reference, func() error { return in.previewRefund(msg) })
 	}
 	switch {
 	case errors.Is(err, errNoAnswer):
@@ -106,6 +110,9 @@ func (in *input) previewSetSchedule(msg *types.MsgSetSchedule) error {
 	schedule, permanent := bucket.Schedule{TTL: msg.TtlSeconds, Buckets: msg.Buckets}, false
 	res, err := in.askDenom(msg.Denom)
 	if err == nil {
+		if err := lifetime.CheckSchedule(res.Denom); err != nil {
+			return err
+		}
 		permanent = res.Denom.Controls.AllowPermanent
 		if schedule.Buckets == 0 {
 			schedule.Buckets = res.Denom.Buckets
@@ -114,6 +121,26 @@ func (in *input) previewSetSchedule(msg *types.MsgSetSchedule) error {
 		return err
 	}
 	in.note("%s\nExisting units keep their expiries, and can add records until they lapse.", show.Schedule(schedule, permanent))
+	return nil
+}
+
+// previewOnce tells a retry that its first try landed, in place of a preview of
+// something that will not happen. The refusal is left to the chain, whose error
+// code a script can rely on.
+func (in *input) previewOnce(signer, denom, operation, reference string, preview func() error) error {
+	if reference == "" {
+		return preview()
+	}
+	res, err := ask(in, func(node types.QueryClient) (*types.QueryReferenceResponse, error) {
+		return node.Reference(in.cmd.Context(), &types.QueryReferenceRequest{Signer: signer, Denom: denom, Operation: operation, Reference: reference})
+	})
+	switch {
+	case err != nil:
+		return err
+	case res.Receipt == nil:
+		return preview()
+	}
+	in.note("Warning: a %s with this reference landed at height %d, so the chain will refuse this one.", operation, res.Receipt.Height)
 	return nil
 }
 
@@ -133,6 +160,37 @@ func (in *input) previewMint(msg *types.MsgMint) error {
 		in.note("%s will never expire.", msg.Amount)
 	default:
 		in.note("%s minted now will expire at %s, in %s.", msg.Amount, show.Time(expiry), show.Duration(expiry-res.AsOf.Unix()))
+	}
+	return nil
+}
+
+func (in *input) previewBuy(msg *types.MsgBuy) error {
+	res, err := ask(in, func(node types.QueryClient) (*types.QuerySaleResponse, error) {
+		return node.Sale(in.cmd.Context(), &types.QuerySaleRequest{Denom: msg.Amount.Denom})
+	})
+	if err != nil || res.Sale == nil {
+		return err
+	}
+	denom, err := in.askDenom(msg.Amount.Denom)
+	if err != nil {
+		return err
+	}
+	if cost, err := res.Sale.Cost(msg.Amount.Amount, msg.MaxPayment.Denom); err == nil {
+		in.note("%s bought now will cost %s and expire at %s.", msg.Amount, cost, show.Time(denom.MintExpiry.Unix()))
+	}
+	return nil
+}
+
+// previewRefund names the records that will be skipped, which no event shows.
+func (in *input) previewRefund(msg *types.MsgRefund) error {
+	res, err := in.askDenom(msg.Denom)
+	if err != nil {
+		return err
+	}
+	for _, record := range msg.Records {
+		if !record.Permanent && record.ExpiresAt <= res.AsOf.Unix() {
+			in.note("Warning: %s%s lapsed at %s and will not be given back.", record.Amount, msg.Denom, show.Time(record.ExpiresAt))
+		}
 	}
 	return nil
 }

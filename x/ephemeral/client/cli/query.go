@@ -27,7 +27,7 @@ const (
 type queryFunc func(*input, types.QueryClient) (proto.Message, error)
 
 func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.ExactArgs(args)}
+	cmd := &cobra.Command{Use: use, Short: short, Args: withUsage(cobra.ExactArgs(args))}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cmd.SilenceUsage = true
 		ctx, err := client.GetClientQueryContext(cmd)

@@ -102,6 +102,7 @@ func createDenomCmd() *cobra.Command {
 
 func setScheduleCmd() *cobra.Command {
 	cmd := txCommand("set-schedule DENOM --ttl DURATION", "Change the lifetime of later mints", cobra.ExactArgs(1), func(in *input) sdk.Msg {
+		in.estimateGasByDefault()
 		return &types.MsgSetSchedule{
 			Sender:     in.sender(),
 			Denom:      in.denom(in.args[0]),

@@ -127,6 +127,8 @@ func refundCmd() *cobra.Command {
 	cmd := txCommand("refund ADDRESS DENOM RECORDS", "Give back burned units with the expiries they had", cobra.ExactArgs(3), func(in *input) sdk.Msg {
 		records, err := parse.Records(in.args[2])
 		in.check(err)
+		in.atMost(types.MaxRecordsLimit, len(records), "records")
+		in.estimateGasByDefault()
 		return &types.MsgRefund{
 			Sender: in.sender(), Recipient: in.address(in.args[0]), Denom: in.denom(in.args[1]), Records: records, Reference: in.reference(),
 		}

@@ -37,10 +37,11 @@ type Job struct {
 	// SkipMinted confirms that a file which overlaps an earlier one continues it.
 	SkipMinted bool
 	// MaxGas caps each transaction. Zero leaves that to the block's limit.
-	MaxGas  uint64
-	DryRun  bool
-	Log     io.Writer
-	Confirm func(question string) (bool, error)
+	MaxGas uint64
+	DryRun bool
+	Log    io.Writer
+	// Confirm returns an error unless the user agrees.
+	Confirm func(question string) error
 
 	journal   *journal
 	result    Result
@@ -193,10 +194,8 @@ func (j *Job) mint(ctx context.Context, r *run, rows []sheet.Row) error {
 	if err := j.readLimits(ctx); err != nil {
 		return err
 	}
-	if yes, err := j.Confirm(fmt.Sprintf("Mint %s %s in %s?", sheet.Total(rows), j.Denom, show.Count(len(rows), "row"))); err != nil {
-		return fmt.Errorf("nothing was sent: no answer (%w); -y skips the question", err)
-	} else if !yes {
-		return errors.New("canceled; nothing was sent")
+	if err := j.Confirm(fmt.Sprintf("Mint %s %s in %s?", sheet.Total(rows), j.Denom, show.Count(len(rows), "row"))); err != nil {
+		return err
 	}
 	j.batchRows = types.MaxRows
 	if err := j.send(ctx, r, rows); err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/types/query"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/lifetime"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -27,6 +28,9 @@ func (j *Job) check(ctx context.Context, rows []sheet.Row) (sheet.Problems, erro
 	denom, err := j.node().Denom(ctx, &types.QueryDenomRequest{Denom: j.Denom})
 	if err != nil {
 		return nil, show.QueryError(err)
+	}
+	if err := lifetime.CheckSchedule(denom.Denom); err != nil {
+		return nil, err
 	}
 	if denom.Denom.Paused {
 		return nil, fmt.Errorf("%s is paused", j.Denom)

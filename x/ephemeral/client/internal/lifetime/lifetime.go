@@ -21,9 +21,20 @@ type Choice struct {
 	Permanent  bool
 }
 
+// CheckSchedule refuses a voucher, which has no schedule to reckon with.
+func CheckSchedule(denom types.Denom) error {
+	if denom.TtlSeconds <= 0 || denom.Buckets == 0 {
+		return fmt.Errorf("%s is a voucher from another chain, with no schedule or minter here", denom.Name)
+	}
+	return nil
+}
+
 // Expiry gives the Unix time at which units minted at denom.AsOf would expire,
 // or bucket.Never.
 func (c Choice) Expiry(denom *types.QueryDenomResponse) (int64, error) {
+	if err := CheckSchedule(denom.Denom); err != nil {
+		return 0, err
+	}
 	schedule := denom.Denom.Schedule()
 	now, latest := denom.AsOf.Unix(), denom.MintExpiry.Unix()
 	switch {

@@ -37,15 +37,6 @@ var (
 	spacedCoin = regexp.MustCompile(`^([0-9]+) ([a-zA-Z].*)$`)
 )
 
-// Quote makes text from a user safe and short enough for an error message.
-func Quote(text string) string {
-	const most = 100
-	if len(text) > most {
-		return fmt.Sprintf("%q...", text[:most])
-	}
-	return fmt.Sprintf("%q", text)
-}
-
 // Amount reads a positive whole number. Leading zeros do not make it octal.
 func Amount(text string) (math.Int, error) {
 	if !digits.MatchString(text) {

@@ -155,7 +155,7 @@ func (t *table) readRow(line int, cells []string) {
 		return
 	}
 	recipient, addressErr := t.recipient(t.cell(cells, columnAddress))
-	amount, amountErr := parse.Amount(t.cell(cells, columnAmount))
+	amount, amountErr := t.amount(t.cell(cells, columnAmount))
 	choice, expiryErr := readExpiry(t.cell(cells, columnExpiry))
 	for _, err := range []error{addressErr, amountErr, expiryErr} {
 		if err != nil {
@@ -205,7 +205,18 @@ func (t *table) recipient(cell string) (string, error) {
 	case fold(cell) == columnAddress:
 		return "", errors.New("the header is repeated; delete this line")
 	}
-	return "", fmt.Errorf("address %s is not valid: %s", parse.Quote(cell), parse.Quote(err.Error()))
+	return "", fmt.Errorf("address %s is not valid: %s", parse.Quote(cell), parse.AddressFault(cell, err))
+}
+
+// A column of floats writes 100 as 100.0 or 100.00. Three zeros could be a
+// thousand, and past 15 digits a float has lost some.
+var wholeFloat = regexp.MustCompile(`^([0-9]{1,15})([.,])00?$`)
+
+func (t *table) amount(cell string) (math.Int, error) {
+	if parts := wholeFloat.FindStringSubmatch(cell); parts != nil && parts[2] != string(t.separator) {
+		cell = parts[1]
+	}
+	return parse.Amount(cell)
 }
 
 var durationLike = regexp.MustCompile(`^[-0-9.,]+ ?[a-zA-Z][a-zA-Z0-9]*$`)

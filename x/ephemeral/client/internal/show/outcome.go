@@ -7,18 +7,22 @@ import (
 	"strconv"
 	"strings"
 
+	abci "github.com/cometbft/cometbft/abci/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"google.golang.org/grpc/status"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// Outcome gives a transaction's block, then a line for each of the module's
-// events in it.
+// Outcome gives a transaction's block, then its Events.
 func Outcome(res *sdk.TxResponse) string {
+	return fmt.Sprintf("height %d, gas %d, tx %s\n", res.Height, res.GasUsed, res.TxHash) + Events(res.Events)
+}
+
+// Events gives a line for each of the module's events.
+func Events(events []abci.Event) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "height %d, gas %d, tx %s\n", res.Height, res.GasUsed, res.TxHash)
-	for _, event := range res.Events {
+	for _, event := range events {
 		if !strings.HasPrefix(event.Type, types.ModuleName+"_") {
 			continue
 		}
@@ -35,11 +39,11 @@ func Outcome(res *sdk.TxResponse) string {
 
 // Failure says why a transaction was refused.
 func Failure(res *sdk.TxResponse) string {
-	return fmt.Sprintf("transaction %s failed with code %d (%s): %s", res.TxHash, res.Code, res.Codespace, Plain(res.RawLog))
+	return fmt.Sprintf("transaction %s failed with code %d (%s): %s", res.TxHash, res.Code, res.Codespace, unwrap(res.RawLog))
 }
 
-// Plain escapes whatever a terminal would act on.
-func Plain(text string) string {
+// plain escapes whatever a terminal would act on.
+func plain(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
 		return strconv.Quote(text)
 	}
@@ -51,7 +55,7 @@ func word(text string) string {
 	if text == "" || strings.ContainsAny(text, ` "=`) {
 		return strconv.Quote(text)
 	}
-	return Plain(text)
+	return plain(text)
 }
 
 // QueryError strips the wrappers that gRPC and ABCI put around a node's words.
@@ -60,7 +64,11 @@ func QueryError(err error) error {
 	if err == nil || !ok {
 		return err
 	}
-	return errors.New(Plain(wrappers.ReplaceAllString(s.Message(), "")))
+	return errors.New(unwrap(s.Message()))
+}
+
+func unwrap(log string) string {
+	return plain(wrappers.ReplaceAllString(log, ""))
 }
 
 var wrappers = regexp.MustCompile(`rpc error: code = \w+ desc = |: (key not found|invalid request|unknown request)$` +
