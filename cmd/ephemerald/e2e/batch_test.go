@@ -1,0 +1,170 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/timebucket/ephemeral/testutil"
+)
+
+// batchFile grants each of count new addresses its own amount, and returns the
+// file with the balances that it should leave.
+func (n *node) batchFile(count int) (path string, balances map[string]string) {
+	var text strings.Builder
+	text.WriteString("address,amount\n")
+	balances = map[string]string{}
+	for i := 1; i <= count; i++ {
+		address := testutil.Address(strconv.Itoa(i)).String()
+		balances[address] = strconv.Itoa(i)
+		fmt.Fprintf(&text, "%s,%d\n", address, i)
+	}
+	return n.cliFile(text.String()), balances
+}
+
+func (n *node) batchHolders() map[string]string {
+	n.t.Helper()
+	var response struct {
+		Holders []struct{ Address, Amount string }
+	}
+	n.query(&response, "ephemeral", "holders", "credits", "--limit", "1000")
+	balances := map[string]string{}
+	for _, holder := range response.Holders {
+		balances[holder.Address] = holder.Amount
+	}
+	return balances
+}
+
+func TestBatchChecksTheWholeFileFirst(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	user1, user2 := n.address("user1"), n.address("user2")
+	expand := strings.NewReplacer("$1", user1, "$2", user2, "\n", "\r\n").Replace
+
+	bad := n.cliFile(expand("address;amount\n$1;100\n$2;1.2E+11\n$1;1\n$1;1\n$1;1\n$2;1,000\n\n\n"))
+	stderr := n.fail(cliTx("mint-batch %s credits -y --from issuer", bad)...)
+	require.Regexp(t, `2 problems:\nline 3: .*exponent.*\nline 7: .*ambiguous`, stderr)
+
+	good := n.cliFile(expand("address;amount\n$1;100\n$2;200\n$1;300\n\n\n"))
+	var result map[string]any
+	n.cliJSON(&result, cliTx("mint-batch %s credits --dry-run -o json --from issuer", good)...)
+	require.Subset(t, result, map[string]any{"rows": 3.0, "total": "600", "minted": 0.0, "chain_checked": true})
+	n.cliRefuse("got no answer", "mint-batch %s credits --from issuer", good)
+	require.Empty(t, n.batchHolders())
+
+	n.cliJSON(&result, cliTx("mint-batch %s credits -y -o json --gas-prices 0.01stake --from issuer", good)...)
+	require.Subset(t, result, map[string]any{"minted": 3.0, "transactions": 1.0})
+	require.Equal(t, map[string]string{user1: "400", user2: "200"}, n.batchHolders())
+}
+
+func TestBatchSurvivesSIGKILL(t *testing.T) {
+	t.Parallel()
+	const kills = 12
+	n := startNode(t)
+	file, want := n.batchFile(300)
+	args := cliTx("mint-batch %s credits --gas 400000 -y -o json --from issuer", file)
+	random := rand.New(rand.NewPCG(1, 2))
+
+	for kill := range kills {
+		cmd := n.Command(t.Context(), args...)
+		stderr, err := cmd.StderrPipe()
+		require.NoError(t, err)
+		require.NoError(t, cmd.Start())
+		// Two kills in three come after a batch has landed, so that a slow start
+		// cannot take them all.
+		var log strings.Builder
+		for lines := bufio.NewScanner(io.TeeReader(stderr, &log)); kill%3 != 0 && lines.Scan(); {
+			if strings.HasPrefix(lines.Text(), "minted ") {
+				break
+			}
+		}
+		time.Sleep(time.Duration(random.Int64N(int64(500 * time.Millisecond))))
+		require.NoError(t, cmd.Process.Kill())
+		require.EqualError(t, cmd.Wait(), "signal: killed", log.String())
+	}
+	require.Subset(t, want, n.batchHolders())
+
+	var result struct {
+		Already int `json:"already_minted"`
+		Minted  int
+	}
+	n.cliJSON(&result, args...)
+	require.Positive(t, result.Already)
+	require.Positive(t, result.Minted)
+	require.Equal(t, want, n.batchHolders())
+}
+
+// The node keeps no index and holds references for a second. The command is
+// killed once the node has its transaction, before the answer comes back.
+func TestBatchStopsWhenItCannotProve(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	require.NoError(t, n.Stop())
+	n.batchEditConfig("genesis.json", `"reference_seconds": ?"\d+"`, `"reference_seconds": "1"`)
+	require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "data")))
+	require.NoError(t, n.Dev(t.Context()))
+	require.NoError(t, n.Stop())
+	n.batchEditConfig("config.toml", `indexer = "kv"`, `indexer = "null"`)
+	require.NoError(t, n.Launch(t.Context(), "start"))
+
+	rpc, err := url.Parse(n.RPC)
+	require.NoError(t, err)
+	forward, delivered := httputil.NewSingleHostReverseProxy(rpc), make(chan struct{})
+	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body) // a short one fails at the node
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		if !bytes.Contains(body, []byte("broadcast_tx")) {
+			forward.ServeHTTP(w, r)
+			return
+		}
+		forward.ServeHTTP(httptest.NewRecorder(), r)
+		close(delivered)
+		<-r.Context().Done()
+	}))
+	defer proxy.Close()
+
+	file, want := n.batchFile(3)
+	cmd := n.Command(t.Context(), cliTx("mint-batch %s credits -y --from issuer --node %s", file, proxy.URL)...)
+	require.NoError(t, cmd.Start())
+	exited := make(chan error, 1)
+	go func() { exited <- cmd.Wait() }()
+	select {
+	case err := <-exited:
+		t.Fatalf("mint-batch ended before it sent anything: %v", err)
+	case <-delivered:
+		require.NoError(t, cmd.Process.Kill())
+		<-exited
+	}
+	n.waitForTime(n.waitForHeight(n.latest().Height + 3).Time.Add(2 * time.Second))
+	require.Equal(t, want, n.batchHolders())
+
+	n.cliRefuse("cannot prove whether a batch landed", "mint-batch %s credits -y --from issuer", file)
+	n.waitForHeight(n.latest().Height + 2)
+	require.Equal(t, want, n.batchHolders())
+}
+
+func (n *node) batchEditConfig(name, pattern, replacement string) {
+	n.t.Helper()
+	path := filepath.Join(n.Home, "config", name)
+	text, err := os.ReadFile(path)
+	require.NoError(n.t, err)
+	require.Regexp(n.t, pattern, string(text))
+	require.NoError(n.t, os.WriteFile(path, regexp.MustCompile(pattern).ReplaceAll(text, []byte(replacement)), 0o600))
+}
