@@ -31,11 +31,14 @@ func allPages[T any](list func(*query.PageRequest) ([]T, *query.PageResponse)) (
 	}
 }
 
+// denomNames leaves out vouchers from other chains, which have no schedule.
 func denomNames(ctx sdk.Context, server types.QueryServer) []string {
 	return allPages(func(page *query.PageRequest) (names []string, next *query.PageResponse) {
 		res := must(server.Denoms(ctx, &types.QueryDenomsRequest{Pagination: page}))
 		for _, d := range res.Denoms {
-			names = append(names, d.Name)
+			if d.Buckets > 0 {
+				names = append(names, d.Name)
+			}
 		}
 		return names, res.Pagination
 	})
