@@ -40,8 +40,9 @@ func (b *budget) admit(packed ...[]byte) (bool, error) {
 // records. Nothing waits for it.
 //
 // Due denoms take turns in order of due time, each with an equal share of the
-// budget, and one with work left is due again at the current second. So a denom
-// waits for one turn of each denom ahead of it, however many holders those have.
+// budget, and one with work left is due again at the current second. So, from
+// the second after it is due, a denom waits for one turn of each denom ahead of
+// it, however many holders those have.
 func (l *Ledger) Sweep(ctx context.Context, now time.Time, records int) error {
 	for b := (budget{left: records}); b.left > 0; {
 		denoms, err := state.Due(ctx, l.denomQueue, now, b.left)
