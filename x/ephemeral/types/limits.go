@@ -29,5 +29,5 @@ const (
 	DefaultBuckets = 100
 	// GasPerRecord is charged for each record or supply entry read, on top of
 	// store gas. docs/performance.md derives it from CPU time.
-	GasPerRecord = 30
+	GasPerRecord = 55
 )

@@ -21,7 +21,7 @@ const (
 	maxPageNumberBytes = 9
 	maxBookHeaderBytes = 1 + 2 + 6 + 6 // version, count, first expiry, step
 	maxGapBytes        = 6
-	maxRecordBytes     = 19 + maxGapBytes
+	maxAmountBytes     = 19
 )
 
 // Prices turns sizes into gas under the chain's store gas config.
@@ -46,6 +46,16 @@ func (p Prices) entries(n, bytesEach int) uint64 {
 	return uint64(n) * (types.GasPerRecord + uint64(bytesEach)*(p.ReadCostPerByte+p.WriteCostPerByte))
 }
 
+// largestEntries is entries for records of the largest amount. On the grid a gap
+// stands for a missing record, which would have been dearer to write. What is
+// read may date from an earlier schedule.
+func (p Prices) largestEntries(d Denom, n int) uint64 {
+	if d.onGrid() {
+		return p.entries(n, maxAmountBytes) + uint64(n*maxGapBytes)*p.ReadCostPerByte
+	}
+	return p.entries(n, maxAmountBytes+maxGapBytes)
+}
+
 // opening is the gas for a new book's index and queue entries, and the check
 // that its account exists.
 func (p Prices) opening(d Denom, addressBytes int) uint64 {
@@ -63,6 +73,12 @@ func (p Prices) emptyPage(d Denom) uint64 {
 
 // keyBytes is the length of a prefix and the denom's id.
 func (d Denom) keyBytes() int { return 1 + state.NumberKey.Size(d.ID) }
+
+// onGrid says that every live record is on the schedule or permanent.
+func (d Denom) onGrid() bool {
+	extra := d.extraRecords()
+	return !d.IsVoucher() && (extra == 0 || extra == 1 && d.Controls.AllowPermanent)
+}
 
 // maxPages bounds the pages with live entries: those that the schedule spans,
 // and one for each other expiry.
@@ -85,10 +101,10 @@ type Ceiling struct{ Mint, Burn, Transfer uint64 }
 func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) Ceiling {
 	p := PricesOf(ctx)
 	lookup := p.Read(1+clockBytes) + p.Read(1+len(d.Name)+maxHeaderBytes)
-	book := p.update(d.keyBytes()+1+addressBytes+maxBookHeaderBytes) + p.entries(int(d.PeakRecords), maxRecordBytes)
+	book := p.update(d.keyBytes()+1+addressBytes+maxBookHeaderBytes) + p.largestEntries(d, int(d.PeakRecords))
 	debit, credit := book+p.DeleteCost, book+p.opening(d, addressBytes)
 	supply := func(pages int) uint64 {
-		return p.update(d.keyBytes()+maxTotalsBytes) + uint64(pages)*p.emptyPage(d) + p.entries(d.maxEntries(pages), maxRecordBytes)
+		return p.update(d.keyBytes()+maxTotalsBytes) + uint64(pages)*p.emptyPage(d) + p.largestEntries(d, d.maxEntries(pages))
 	}
 	return Ceiling{
 		Mint:     lookup + credit + supply(1) + p.requeue(d),

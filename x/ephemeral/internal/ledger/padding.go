@@ -28,8 +28,8 @@ func pad(ctx context.Context, gas func(Prices) uint64) {
 
 // gapBytes bounds the packed gap between two live records.
 func (d Denom) gapBytes() int {
-	switch extra := d.extraRecords(); {
-	case extra > 1, extra == 1 && !d.Controls.AllowPermanent:
+	switch {
+	case !d.onGrid():
 		return maxGapBytes
 	case d.Schedule().Slots() > 127:
 		return 2
@@ -59,14 +59,17 @@ func padCredit(ctx context.Context, d Denom, b openBook, n int, amount uint256.I
 	})
 }
 
-// padSupply pays for up to most pages in place of those touched, all full and
-// all written where the simulation may have deleted, and for the totals growing.
-func padSupply(ctx context.Context, d Denom, t totals, touched, most int) {
+// padSupply pays for as many more pages, all full, for writing each page touched
+// where the simulation may have deleted it, and for the totals growing.
+func padSupply(ctx context.Context, d Denom, t totals, touched, more int) {
 	pad(ctx, func(p Prices) uint64 {
-		most = max(touched, min(most, d.maxPages()))
-		headers := (touched + 1) * (maxBookHeaderBytes + maxPageNumberBytes)
-		return uint64(most-touched)*p.emptyPage(d) + uint64(touched)*(max(p.WriteCostFlat, p.DeleteCost)-p.DeleteCost) +
-			p.entries(d.maxEntries(most), d.recordBytes(t.minted)) + p.entries(1, headers)
+		size := d.recordBytes(t.minted)
+		gas := uint64(touched)*(max(p.WriteCostFlat, p.DeleteCost)-p.DeleteCost) +
+			p.entries(1, size+(touched+1)*(maxBookHeaderBytes+maxPageNumberBytes))
+		if more = min(more, d.maxPages()); more > 0 {
+			gas += uint64(more)*p.emptyPage(d) + p.entries(d.maxEntries(more), size)
+		}
+		return gas
 	})
 }
 
@@ -83,24 +86,41 @@ func padPrune(ctx context.Context, d Denom, b openBook) {
 	}
 }
 
-// laterSpend finds, in simulation, the most records and pages that amount can
-// span once one or more of the oldest records have lapsed. partial also counts
-// spans that fall short of amount. It is one pass of a sliding window.
-func laterSpend(ctx context.Context, d Denom, live bucket.Book, amount uint256.Int, partial bool) (records, pages int) {
-	if !simulating(ctx) {
+// laterSpend finds, in simulation, the most records that amount can span once
+// one or more of the oldest have lapsed, and the most pages that it can then
+// write beyond those that it changes now. It is one pass of a sliding window.
+//
+// The last window counts even though it falls short of amount: an up-to burn
+// takes it, and so can a spend that follows another by the same holder.
+func laterSpend(ctx context.Context, d Denom, live bucket.Book, amount uint256.Int, _ bool) (records, pages int) {
+	if !simulating(ctx) || len(live) < 2 {
 		return 0, 0
 	}
 	var held uint256.Int // the sum of live[start:end]
-	for start, end := 1, 1; start < len(live); start++ {
+	beyond := 0          // the first record on a page that amount does not reach now
+	for start, end := 0, 0; start < len(live); start++ {
 		for ; end < len(live) && held.Lt(&amount); end++ {
 			held.Add(&held, &live[end].Amount)
 		}
-		if held.Lt(&amount) && !partial {
+		last := d.page(live[end-1].Expiry)
+		if start == 0 {
+			for beyond < len(live) && d.page(live[beyond].Expiry) <= last {
+				beyond++
+			}
+		} else {
+			records = max(records, end-start)
+		}
+		if first := max(start, beyond); first < end {
+			pages = max(pages, int(min(last-d.page(live[first].Expiry), uint64(end-first-1)))+1)
+		}
+		if held.Lt(&amount) {
 			break
 		}
-		span := d.page(live[end-1].Expiry) - d.page(live[start].Expiry)
-		records, pages = max(records, end-start), max(pages, int(min(span, uint64(end-start-1)))+1)
 		held.Sub(&held, &live[start].Amount)
+	}
+	// Entries that are removed now may instead stay on their page, lapsed.
+	if !amount.Lt(&live[0].Amount) {
+		pages++
 	}
 	return records, pages
 }
