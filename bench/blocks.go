@@ -2,7 +2,6 @@ package main
 
 import (
 	"os"
-	"runtime"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
@@ -64,7 +63,7 @@ type blockSample struct {
 
 func (w workload) start(dir string, txs int) blockRunner {
 	if w.packed {
-		txs = max(txs/30, 1)
+		txs = max(txs/25, 1)
 	}
 	g := chain.Genesis{Grid: w.grid, Accounts: 1 + 2*txs}
 	for account := 1; account < g.Accounts; account++ {
@@ -96,8 +95,6 @@ func (b blockRunner) run() (sample blockSample) {
 		}
 		txs[i] = b.chain.Sign(signers, msgs...)
 	}
-	// Otherwise a block would pay at random for the garbage of those before it.
-	runtime.GC()
 	sample.elapsed = timed(func() { sample.gas = b.chain.Block(txs...) })
 	b.restore()
 	return sample

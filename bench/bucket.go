@@ -48,7 +48,7 @@ func bucketOperations() []bucketOperation {
 }
 
 func reportBucket(r *report, size sizes) {
-	const calls = 3000
+	const calls = 1000
 	ops := bucketOperations()
 	nanos := interleave(size.rounds, len(ops), func(i int) float64 { return nanosEach(calls, ops[i].run) })
 	var rows [][]string

@@ -24,8 +24,8 @@ type sizes struct {
 }
 
 var (
-	full  = sizes{rounds: 21, txsPerBlock: 300, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000}, plotFile: "docs/gas-by-k.svg"}
-	short = sizes{rounds: 3, txsPerBlock: 100, dust: []int{500}, holders: []int{1_000, 10_000}, plotFile: "build/gas-by-k.svg"}
+	full  = sizes{rounds: 51, txsPerBlock: 100, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000}, plotFile: "docs/gas-by-k.svg"}
+	short = sizes{rounds: 5, txsPerBlock: 50, dust: []int{500}, holders: []int{1_000, 3_000, 10_000}, plotFile: "build/gas-by-k.svg"}
 )
 
 var sections = []struct {

@@ -48,7 +48,7 @@ func (h handler) run() *chain.Meter {
 // of 11 records and one of 1,001 is the time and the store gas of records
 // alone. At bank's time per gas, the charge must cover what store gas does not.
 func reportRecordCharge(r *report, size sizes) {
-	const calls = 300
+	const calls = 100
 	handlers := []handler{bankSend(chain.MostPages(100)).handler()}
 	for _, op := range dustOperations {
 		for _, k := range []uint32{10, 1000} {

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cosmos/cosmos-sdk/baseapp"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/bech32"
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
@@ -56,8 +57,8 @@ func crowd(holders int) chain.Genesis {
 	return g
 }
 
-func measureScale(holders int) scaleRun {
-	run, g, c := scaleRun{holders: holders}, crowd(holders), chain.Open("")
+func measureScale(holders int, options ...func(*baseapp.BaseApp)) scaleRun {
+	run, g, c := scaleRun{holders: holders}, crowd(holders), chain.Open("", options...)
 	defer c.Close()
 	appState := c.AppState(g)
 	run.imported = measureUsage(func() { c.Init(g.Time, appState) })
@@ -134,11 +135,18 @@ func measureUsage(do func()) usage {
 	return usage{timed(do).cpu, allocated() - before}
 }
 
+// reportScale leaves out the trees at the largest size, where they alone would
+// take about ten minutes.
 func reportScale(r *report, size sizes) {
+	scaleTable(r, "Scale, without IAVL", size.holders, chain.WithoutTrees)
+	scaleTable(r, "Scale, with IAVL", size.holders[:len(size.holders)-1])
+}
+
+func scaleTable(r *report, title string, counts []int, options ...func(*baseapp.BaseApp)) {
 	header := []string{"Holders"}
 	var runs []scaleRun
-	for _, holders := range size.holders {
-		header, runs = append(header, count(holders)), append(runs, measureScale(holders))
+	for _, holders := range counts {
+		header, runs = append(header, count(holders)), append(runs, measureScale(holders, options...))
 	}
 	var rows [][]string
 	// row prints a figure at each size, and judges its largest over its smallest.
@@ -159,7 +167,7 @@ func reportScale(r *report, size sizes) {
 	near := func(name string, spread float64) string {
 		return fmt.Sprintf("%.1f%% apart; %s", 100*(spread-1), r.require(spread <= 1.03, name, "within 3%"))
 	}
-	// The tree's depth adds a logarithm. Quadratic growth would show as 100.
+	// The store's depth adds a logarithm. Quadratic growth would show as 10 at each step.
 	linear := func(_ string, spread float64) string { return verdict(spread <= 2, "within 2 ×") }
 
 	row("Transfer gas", 0, func(s scaleRun) float64 { return float64(s.transfer) }, identical)
@@ -186,7 +194,7 @@ func reportScale(r *report, size sizes) {
 		}
 		return keys
 	}, note(r.require(len(left) == 0, "keys left in "+strings.Join(slices.Sorted(maps.Keys(left)), ", "), "none")))
-	r.table("Scale", append(header, "Target"), rows)
+	r.table(title, append(header, "Target"), rows)
 }
 
 func (s scaleRun) each(total float64) float64 { return total / float64(s.holders) }

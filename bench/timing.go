@@ -2,6 +2,8 @@ package main
 
 import (
 	"cmp"
+	"math/rand/v2"
+	"runtime"
 	"slices"
 	"time"
 )
@@ -17,13 +19,14 @@ func timed(do func()) elapsed {
 }
 
 // interleave takes n measurements in each round, so that a change in the
-// machine's load falls on all alike. The order rotates, and a first round that
-// warms the caches is dropped.
+// machine's load falls on all alike. The order is shuffled, and a first round
+// that warms the caches is dropped.
 func interleave[T any](rounds, n int, measure func(i int) T) [][]T {
 	samples := make([][]T, n)
+	order := rand.New(rand.NewPCG(1, 1))
 	for round := range rounds + 1 {
-		for turn := range n {
-			i := (round + turn) % n
+		runtime.GC()
+		for _, i := range order.Perm(n) {
 			if sample := measure(i); round > 0 {
 				samples[i] = append(samples[i], sample)
 			}

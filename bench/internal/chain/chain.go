@@ -36,13 +36,13 @@ type Chain struct {
 
 // Open returns a chain that has no genesis yet. It keeps its state in goleveldb
 // under dir, or in memory if dir is empty.
-func Open(dir string) *Chain {
+func Open(dir string, options ...func(*baseapp.BaseApp)) *Chain {
 	var db dbm.DB = dbm.NewMemDB()
 	if dir != "" {
 		db = Must(app.OpenDB("application", dbm.GoLevelDBBackend, dir))
 	}
 	c := &Chain{sequences: map[int]uint64{}}
-	c.App = app.New(log.NewNopLogger(), db, nil, false, simtestutil.EmptyAppOptions{}, baseapp.SetChainID(chainID))
+	c.App = app.New(log.NewNopLogger(), db, nil, false, simtestutil.EmptyAppOptions{}, append(options, baseapp.SetChainID(chainID))...)
 	c.App.SetEndBlocker(func(ctx sdk.Context) (sdk.EndBlock, error) {
 		meter := NewMeter()
 		defer func() { c.EndBlockRecords = meter.Records() }()
@@ -51,6 +51,10 @@ func Open(dir string) *Chain {
 	Check(c.App.LoadLatestVersion())
 	return c
 }
+
+// WithoutTrees is an option that keeps each store's keys straight in the
+// database, with no IAVL tree, as the SDK's simulator does. Gas is the same.
+func WithoutTrees(app *baseapp.BaseApp) { app.SetFauxMerkleMode() }
 
 // New returns a chain in memory that has committed its first block.
 func New(g Genesis) *Chain {
