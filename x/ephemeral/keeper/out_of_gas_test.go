@@ -11,8 +11,10 @@ import (
 	storetypes "cosmossdk.io/store/types"
 
 	"github.com/cosmos/cosmos-sdk/baseapp"
+	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/codec"
 	codectestutil "github.com/cosmos/cosmos-sdk/codec/testutil"
+	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	authante "github.com/cosmos/cosmos-sdk/x/auth/ante"
@@ -44,12 +46,16 @@ func (c *chain) tooLittleGas(do func(sdk.Context) error) (limits []uint64) {
 	return limits
 }
 
+func txConfig() (client.TxConfig, codectypes.InterfaceRegistry) {
+	registry := codectestutil.CodecOptions{}.NewInterfaceRegistry()
+	types.RegisterInterfaces(registry)
+	return authtx.NewTxConfig(codec.NewProtoCodec(registry), authtx.DefaultSignModes[:1]), registry
+}
+
 // blockRunner puts the SDK's own transaction loop over the chain's stores. Its
 // result runs a block that holds msg once for each gas limit.
 func (c *chain) blockRunner(msg sdk.Msg) func(limits ...uint64) []*abci.ExecTxResult {
-	registry := codectestutil.CodecOptions{}.NewInterfaceRegistry()
-	types.RegisterInterfaces(registry)
-	config := authtx.NewTxConfig(codec.NewProtoCodec(registry), authtx.DefaultSignModes[:1])
+	config, registry := txConfig()
 	app := baseapp.NewBaseApp("test", log.NewNopLogger(), nil, config.TxDecoder())
 	app.SetCMS(c.stores)
 	app.SetInterfaceRegistry(registry)
