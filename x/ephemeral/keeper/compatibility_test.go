@@ -103,6 +103,10 @@ func TestAReleasedStoreOpens(t *testing.T) {
 	for line := range strings.FieldsSeq(string(readFixture(t, storeFixture))) {
 		c.Ctx.KVStore(c.StoreKey).Set(c.parseEntry(line))
 	}
+	// The fixture leaves out auth's store.
+	for _, holder := range []string{alice, bob, carol, dave} {
+		c.AccountKeeper.SetAccount(c.Ctx, c.AccountKeeper.NewAccountWithAddress(c.Ctx, account(holder)))
+	}
 	checkFixture(t, c)
 }
 
@@ -113,6 +117,7 @@ func TestAReleasedGenesisOpens(t *testing.T) {
 }
 
 func checkFixture(t *testing.T, c *chain) {
+	c.audit()
 	require.Equal(t, types.Params{
 		MaxRecords: 200, CreationFee: sdk.Coins{coin(2, stake)}, CreationClosed: true, SweepRecords: 500, SweepReceipts: 50, ReferenceSeconds: 3600,
 		FeeRates: []types.FeeRate{{Amount: coin(10, credits), Worth: coin(1, stake)}},

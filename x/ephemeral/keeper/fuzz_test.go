@@ -53,6 +53,7 @@ func (c *chain) requireSound(wait time.Duration) {
 		c.SetTime(later)
 	}
 	c.Advance(0)
+	c.audit()
 	exported := c.export()
 	require.NoError(c.t, exported.Validate(c.AccountKeeper.AddressCodec()))
 	for i, denom := range exported.Denoms {
@@ -116,7 +117,7 @@ func FuzzGenesis(f *testing.F) {
 			return
 		}
 		if err := gs.Validate(addresses); err != nil {
-			requireCode(t, err, types.ErrInvalidGenesis)
+			require.ErrorIs(t, err, types.ErrInvalidGenesis)
 			return
 		}
 		c := emptyChain(t)

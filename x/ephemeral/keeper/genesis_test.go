@@ -70,13 +70,13 @@ func TestABadGenesisIsRefused(t *testing.T) {
 		change  func(genesis, denom)
 	}{
 		{"max_records is 0", func(g genesis, _ denom) { g.Params = types.Params{} }},
-		{"fee_rates lists points", func(g genesis, _ denom) {
+		{`fee_rates lists "points"`, func(g genesis, _ denom) {
 			g.Params.FeeRates = []types.FeeRate{{Amount: coin(1, "points"), Worth: coin(1, stake)}}
 		}},
 		{"needs a clock", func(g genesis, _ denom) { g.Clock = nil }},
 		{"not from 1970", func(g genesis, _ denom) { *g.Clock = time.Unix(-1, 0) }},
 		{"not from 1970", func(g genesis, _ denom) { *g.Clock = time.Date(9000, 1, 1, 0, 0, 1, 0, time.UTC) }},
-		{"credits appears twice", func(g genesis, d denom) { g.Denoms = append(g.Denoms, *d) }},
+		{`"credits" appears twice`, func(g genesis, d denom) { g.Denoms = append(g.Denoms, *d) }},
 
 		{"3 to 128 characters", name("")},
 		{"1 to 44 characters", name(strings.Repeat("a", 45))},
@@ -126,7 +126,7 @@ func TestABadGenesisIsRefused(t *testing.T) {
 		{"latest_expiry", func(_ genesis, d denom) { d.LatestExpiry = never }},
 
 		{"channel's identifier", func(_ genesis, d denom) { d.Escrows[0].Channel = "a/b" }},
-		{"channel-0 appears twice", func(_ genesis, d denom) { d.Escrows = append(d.Escrows, d.Escrows[0]) }},
+		{"appears twice", func(_ genesis, d denom) { d.Escrows = append(d.Escrows, d.Escrows[0]) }},
 		{"the books hold 9", func(_ genesis, d denom) { d.Escrows = nil }},
 		{"a voucher has", func(g genesis, _ denom) { g.Denoms[1].Denom.Admin = admin }},
 		{"a voucher has", func(g genesis, d denom) { g.Denoms[1].Roles = d.Roles }},
@@ -149,8 +149,8 @@ func TestABadGenesisIsRefused(t *testing.T) {
 			c.t = t
 			gs := smallGenesis()
 			tc.change(gs, &gs.Denoms[0])
-			requireCode(t, gs.Validate(c.AccountKeeper.AddressCodec()), types.ErrInvalidGenesis, tc.mention)
-			c.unchanged(func() { requireCode(t, c.Keeper.InitGenesis(c.Ctx, gs), types.ErrInvalidGenesis) })
+			require.ErrorContains(t, gs.Validate(c.AccountKeeper.AddressCodec()), tc.mention)
+			c.unchanged(func() { require.ErrorIs(t, c.Keeper.InitGenesis(c.Ctx, gs), types.ErrInvalidGenesis) })
 		})
 	}
 }

@@ -270,6 +270,13 @@ func (c *chain) stake(holder string) int64 {
 	return c.BankKeeper.GetBalance(c.Ctx, account(holder), stake).Amount.Int64()
 }
 
+func (c *chain) audit() {
+	c.t.Helper()
+	findings, err := c.Keeper.Audit(c.Ctx)
+	require.NoError(c.t, err)
+	require.Empty(c.t, findings)
+}
+
 // export goes through JSON, as a real export does.
 func (c *chain) export() *types.GenesisState {
 	c.t.Helper()

@@ -16,6 +16,7 @@ import (
 // requireRoundTrip starts a chain from c's export, and requires the same export of it.
 func (c *chain) requireRoundTrip() *chain {
 	c.t.Helper()
+	c.audit()
 	exported := c.export()
 	next := emptyChain(c.t)
 	next.wipe()

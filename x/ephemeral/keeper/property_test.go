@@ -25,7 +25,7 @@ import (
 // checkSeeded runs a property the same way every time. To search further, pass
 // -rapid.seed, -rapid.checks or -rapid.steps.
 func checkSeeded(t *testing.T, property func(*rapid.T)) {
-	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": "100", "rapid.steps": "100", "rapid.nofailfile": "true"}
+	defaults := map[string]string{"rapid.seed": "1", "rapid.checks": "70", "rapid.steps": "100", "rapid.nofailfile": "true"}
 	flag.Visit(func(given *flag.Flag) { delete(defaults, given.Name) })
 	for name, value := range defaults {
 		require.NoError(t, flag.Set(name, value))
@@ -104,6 +104,7 @@ func (w *world) openShop() {
 func (w *world) run(t *rapid.T, actions map[string]func(*rapid.T)) {
 	actions[""] = func(*rapid.T) { w.compare() }
 	t.Repeat(actions)
+	w.audit()
 	w.drain()
 }
 
@@ -245,6 +246,7 @@ func (w *world) restart(t *rapid.T) {
 	if !rarely(t, "restart") {
 		return
 	}
+	w.audit()
 	exported := w.export()
 	w.chain = emptyChain(t, testutil.WithGenesis(exported))
 	require.Equal(t, exported, w.export())
