@@ -32,6 +32,7 @@ type devOptions struct {
 	ports     loopback.Ports
 	blockTime time.Duration
 	backend   string
+	chainID   string
 }
 
 func newDevCmd(basics module.BasicManager) *cobra.Command {
@@ -53,7 +54,7 @@ The keys are stored unprotected: never send them anything of value.`,
 				return err
 			}
 			return runDevNode(cmd, basics, home, func(ctx context.Context, clientCtx client.Context) {
-				announce(ctx, cmd.OutOrStdout(), clientCtx, opts.ports, created)
+				announce(ctx, cmd.OutOrStdout(), clientCtx, opts, created)
 			})
 		},
 	}
@@ -64,6 +65,7 @@ The keys are stored unprotected: never send them anything of value.`,
 	f.Uint16Var(&opts.ports.API, flagAPIPort, 1317, "Port of REST")
 	f.Uint16Var(&opts.ports.P2P, flagP2PPort, 26656, "Port of CometBFT's peer protocol")
 	f.StringVar(&opts.backend, flagDBBackend, "goleveldb", "The app's database, fixed at creation: goleveldb or pebbledb")
+	f.StringVar(&opts.chainID, flags.FlagChainID, devChainID, "The chain's id, fixed at creation; it must start with "+devChainID)
 	return cmd
 }
 
@@ -88,7 +90,8 @@ func runDevNode(dev *cobra.Command, basics module.BasicManager, home string, run
 }
 
 // announce prints where the node is, once it answers there.
-func announce(ctx context.Context, out io.Writer, clientCtx client.Context, ports loopback.Ports, created bool) {
+func announce(ctx context.Context, out io.Writer, clientCtx client.Context, opts devOptions, created bool) {
+	ports := opts.ports
 	for !answers(ctx, clientCtx, ports) {
 		select {
 		case <-ctx.Done():
@@ -100,7 +103,7 @@ func announce(ctx context.Context, out io.Writer, clientCtx client.Context, port
 	if created {
 		verb = "Created"
 	}
-	fmt.Fprintf(out, "%s chain %s in %s\n", verb, devChainID, clientCtx.HomeDir)
+	fmt.Fprintf(out, "%s chain %s in %s\n", verb, opts.chainID, clientCtx.HomeDir)
 	fmt.Fprintf(out, "  RPC     http://%s\n  gRPC    %s\n  REST    http://%s\n",
 		loopback.Address(ports.RPC), loopback.Address(ports.GRPC), loopback.Address(ports.API))
 	if keys, err := devKeyring(clientCtx, clientCtx.HomeDir); err == nil {

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -16,11 +17,11 @@ import (
 	"github.com/cometbft/cometbft/libs/tempfile"
 	dbm "github.com/cosmos/cosmos-db"
 	"github.com/cosmos/cosmos-sdk/client"
+	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/crypto/keyring"
 	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/module"
-	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
@@ -34,6 +35,9 @@ const (
 	devVotingPeriod = 20 * time.Second
 )
 
+// devChainIDs are how dev knows its own chains. CometBFT allows 50 characters.
+var devChainIDs = regexp.MustCompile(`^` + devChainID + `[A-Za-z0-9._-]{0,37}$`)
+
 // prepareDevHome leaves home ready for start. It checks everything before it
 // writes anything, and writes the genesis last: a home without one is finished
 // by the next run, wherever the previous one was killed.
@@ -42,14 +46,19 @@ func prepareDevHome(cmd *cobra.Command, basics module.BasicManager, home string,
 	if err != nil {
 		return false, err
 	}
-	resume, err := holdsDevChain(comet)
+	savedID, err := savedDevChain(comet)
 	if err != nil {
 		return false, err
 	}
+	resume := savedID != ""
 	if !cmd.Flag(flagDBBackend).Changed {
 		opts.backend = cmp.Or(app.AppDBBackend, comet.DBBackend)
 	}
 	if resume {
+		if cmd.Flag(flags.FlagChainID).Changed && opts.chainID != savedID {
+			return false, fmt.Errorf("%s holds the chain %q, not %q: name another --home", home, savedID, opts.chainID)
+		}
+		opts.chainID = savedID
 		opts.keepSaved(cmd.Flags(), comet, app)
 	}
 	if err := opts.check(home); err != nil {
@@ -58,47 +67,45 @@ func prepareDevHome(cmd *cobra.Command, basics module.BasicManager, home string,
 
 	localchain.Configure(comet, app, opts.ports, opts.blockTime)
 	app.AppDBBackend = opts.backend
-	if err := writeConfigs(comet, app); err != nil {
+	if err := writeConfigs(comet, app, opts.chainID); err != nil {
 		return false, err
 	}
 	if resume {
 		return false, restoreSignState(comet)
 	}
-	return true, writeDevGenesis(client.GetClientContextFromCmd(cmd), basics, comet)
+	return true, writeDevGenesis(client.GetClientContextFromCmd(cmd).WithChainID(opts.chainID), basics, comet)
 }
 
-// holdsDevChain tells a chain to resume from none. Any other chain is an error,
-// since dev would cut it off from its peers and rewrite its settings.
-func holdsDevChain(comet *cmtcfg.Config) (bool, error) {
+// savedDevChain returns the id of the chain to resume, if there is one. A chain
+// that dev did not make is an error, since dev would cut it off from its peers
+// and rewrite its settings.
+func savedDevChain(comet *cmtcfg.Config) (string, error) {
 	file := comet.GenesisFile()
 	if !exists(file) {
 		if hasChainData(comet) {
-			return false, fmt.Errorf("%s holds a chain's data, but %s is missing: restore it, or name another --home", comet.DBDir(), file)
+			return "", fmt.Errorf("%s holds a chain's data, but %s is missing: restore it, or name another --home", comet.DBDir(), file)
 		}
-		return false, nil
+		return "", nil
 	}
-	if err := checkJSONFile(file); err != nil {
-		return false, err
-	}
-	genesis, err := genutiltypes.AppGenesisFromFile(file)
+	genesis, err := readGenesis(file)
 	if err != nil {
-		return false, err
+		return "", err
 	}
-	if genesis.ChainID != devChainID {
-		return false, fmt.Errorf("%s holds the chain %q, which dev did not make: run it with `ephemerald start`, or name another --home",
+	if !devChainIDs.MatchString(genesis.ChainID) {
+		return "", fmt.Errorf("%s holds the chain %q, which dev did not make: run it with `ephemerald start`, or name another --home",
 			comet.RootDir, genesis.ChainID)
 	}
-	return true, nil
+	return genesis.ChainID, nil
 }
 
 func hasChainData(comet *cmtcfg.Config) bool {
 	return exists(appDBDir(comet.RootDir)) || exists(filepath.Join(comet.DBDir(), "blockstore.db"))
 }
 
-func (o *devOptions) keepSaved(flags *pflag.FlagSet, comet *cmtcfg.Config, app *serverconfig.Config) {
+func (o *devOptions) keepSaved(given *pflag.FlagSet, comet *cmtcfg.Config, app *serverconfig.Config) {
 	keep := func(flag string, port *uint16, saved string) {
 		_, digits, _ := net.SplitHostPort(strings.TrimPrefix(saved, "tcp://"))
-		if n, err := strconv.ParseUint(digits, 10, 16); err == nil && !flags.Changed(flag) {
+		if n, err := strconv.ParseUint(digits, 10, 16); err == nil && !given.Changed(flag) {
 			*port = uint16(n)
 		}
 	}
@@ -106,12 +113,15 @@ func (o *devOptions) keepSaved(flags *pflag.FlagSet, comet *cmtcfg.Config, app *
 	keep(flagP2PPort, &o.ports.P2P, comet.P2P.ListenAddress)
 	keep(flagGRPCPort, &o.ports.GRPC, app.GRPC.Address)
 	keep(flagAPIPort, &o.ports.API, app.API.Address)
-	if !flags.Changed(flagBlockTime) {
+	if !given.Changed(flagBlockTime) {
 		o.blockTime = comet.Consensus.TimeoutCommit
 	}
 }
 
 func (o *devOptions) check(home string) error {
+	if !devChainIDs.MatchString(o.chainID) {
+		return fmt.Errorf("--%s must be %s and then at most 37 of A-Za-z0-9._-, not %q", flags.FlagChainID, devChainID, o.chainID)
+	}
 	if o.blockTime <= 0 {
 		return fmt.Errorf("--%s must be positive, not %s", flagBlockTime, o.blockTime)
 	}
@@ -150,14 +160,14 @@ func readConfigs(home string) (*cmtcfg.Config, *serverconfig.Config, error) {
 	return comet.SetRoot(home), app, nil
 }
 
-func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config) error {
+func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config, chainID string) error {
 	dir := filepath.Join(comet.RootDir, cmtcfg.DefaultConfigDir)
 	for _, dir := range []string{dir, comet.DBDir()} {
 		if err := os.MkdirAll(dir, cmtcfg.DefaultDirPerm); err != nil {
 			return err
 		}
 	}
-	client := fmt.Sprintf("chain-id = %q\nkeyring-backend = %q\nnode = %q\n", devChainID, keyring.BackendTest, comet.RPC.ListenAddress)
+	client := fmt.Sprintf("chain-id = %q\nkeyring-backend = %q\nnode = %q\n", chainID, keyring.BackendTest, comet.RPC.ListenAddress)
 	if err := tempfile.WriteFileAtomic(clientConfigFile(comet.RootDir), []byte(client), 0o600); err != nil {
 		return err
 	}
@@ -185,7 +195,7 @@ func writeDevGenesis(clientCtx client.Context, basics module.BasicManager, comet
 	if err != nil {
 		return err
 	}
-	clientCtx = clientCtx.WithKeyring(keys).WithChainID(devChainID)
+	clientCtx = clientCtx.WithKeyring(keys)
 	state := basics.DefaultGenesis(clientCtx.Codec)
 	if err := localchain.AddCredits(clientCtx, state); err != nil {
 		return err

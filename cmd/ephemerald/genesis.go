@@ -2,8 +2,8 @@ package main
 
 import (
 	"fmt"
-	"io"
 	"path/filepath"
+	"strings"
 
 	"github.com/cosmos/cosmos-sdk/client"
 	clientconfig "github.com/cosmos/cosmos-sdk/client/config"
@@ -38,17 +38,18 @@ func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home st
 			}
 			args = []string{server.GetServerContextFromCmd(cmd).Config.GenesisFile()}
 		}
-		if err := checkJSONFile(args[0]); err != nil {
+		if _, err := validateGenesis(cmd, basics, args[0]); err != nil {
 			return err
 		}
-		return validateGenesis(cmd, basics, args[0], cmd.OutOrStdout())
+		cmd.Printf("File at %s is a valid genesis file\n", args[0])
+		return nil
 	}
 	cmd.AddCommand(validate)
 	return cmd
 }
 
 func checkGenesisText(cmd *cobra.Command, _ []string) error {
-	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile())
+	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile(), checkJSON)
 }
 
 // validateFirstGenesis refuses a bad genesis before a node's first start. Later
@@ -59,19 +60,24 @@ func validateFirstGenesis(basics module.BasicManager) step {
 		if cfg.StateSync.Enable || exists(filepath.Join(cfg.DBDir(), "state.db")) {
 			return nil
 		}
-		return validateGenesis(cmd, basics, cfg.GenesisFile(), io.Discard)
+		genesis, err := validateGenesis(cmd, basics, cfg.GenesisFile())
+		if err != nil {
+			return err
+		}
+		if _, err := genesis.load(); err != nil {
+			return fmt.Errorf("%s: %w", cfg.GenesisFile(), err)
+		}
+		return nil
 	}
 }
 
-func validateGenesis(cmd *cobra.Command, basics module.BasicManager, file string, out io.Writer) (err error) {
-	defer func() {
-		// Several SDK modules panic on a field that is null or missing.
-		if r := recover(); r != nil {
-			err = fmt.Errorf("%s is not a valid genesis; look for a null or missing field: %v", file, r)
-		}
-	}()
-	validate := genutilcli.ValidateGenesisCmd(basics)
-	validate.SetContext(cmd.Context())
-	validate.SetOut(out)
-	return validate.RunE(validate, []string{file})
+func validateGenesis(cmd *cobra.Command, basics module.BasicManager, path string) (genesisFile, error) {
+	genesis, err := readGenesis(path)
+	if err != nil {
+		return genesis, err
+	}
+	if faults := genesis.faults(client.GetClientContextFromCmd(cmd), basics); len(faults) > 0 {
+		return genesis, fmt.Errorf("%s is not a valid genesis:\n  %s", path, strings.Join(faults, "\n  "))
+	}
+	return genesis, nil
 }

@@ -12,13 +12,15 @@ import (
 // checkJSONFile names the cause when a file is not plain UTF-8 JSON. It repairs
 // nothing: validators compare a genesis by its hash, so its bytes must not change
 // behind their backs.
-func checkJSONFile(path string) error {
+func checkJSONFile(path string, checks ...func([]byte) error) error {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	if err := checkJSON(text); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	for _, check := range checks {
+		if err := check(text); err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
 	}
 	return nil
 }
@@ -49,6 +51,39 @@ func checkJSON(text []byte) error {
 		return errors.New("the file is not a JSON object")
 	}
 	return nil
+}
+
+// checkUniqueKeys takes valid JSON. Go's decoder would keep the last of two equal
+// keys, and so drop a list of accounts that was pasted in beside another.
+func checkUniqueKeys(text []byte) error {
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.UseNumber()
+	return checkValueKeys(decoder, text)
+}
+
+func checkValueKeys(decoder *json.Decoder, text []byte) error {
+	opening, err := decoder.Token()
+	if _, nested := opening.(json.Delim); err != nil || !nested {
+		return err
+	}
+	keys := map[json.Token]bool{}
+	for decoder.More() {
+		if opening == json.Delim('{') {
+			key, err := decoder.Token()
+			if err != nil {
+				return err
+			}
+			if keys[key] {
+				return fmt.Errorf("%s: the key %q appears twice in one object", position(text, int(decoder.InputOffset())), key)
+			}
+			keys[key] = true
+		}
+		if err := checkValueKeys(decoder, text); err != nil {
+			return err
+		}
+	}
+	_, err = decoder.Token()
+	return err
 }
 
 func position(text []byte, offset int) string {

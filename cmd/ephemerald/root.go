@@ -46,6 +46,7 @@ func newRootCmd(home string) *cobra.Command {
 		},
 	}
 	root.AddCommand(
+		newAuditCmd(blank.BasicManager),
 		newDevCmd(blank.BasicManager),
 		newInitCmd(blank.BasicManager, home),
 		newGenesisCmd(blank.BasicManager, blank.TxConfig(), home),

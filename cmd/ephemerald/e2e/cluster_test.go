@@ -52,11 +52,11 @@ var (
 type cluster []*node
 
 // newCluster makes a genesis with the commands in docs/operating.md, lets edit
-// change it, and starts nothing. The validators alternate between the backends.
-func newCluster(t *testing.T, size int, edit func(first *node)) cluster {
-	c := make(cluster, size)
+// change it, and starts nothing. It has a validator for each backend given.
+func newCluster(t *testing.T, backends []string, edit func(first *node)) cluster {
+	c := make(cluster, len(backends))
 	for i := range c {
-		c[i] = initNode(t, backends[i%len(backends)])
+		c[i] = initNode(t, backends[i])
 	}
 	first := c[0]
 	for _, n := range c {

@@ -20,8 +20,9 @@ import (
 // TestNetwork takes one chain of four validators through each fault in turn.
 // After each, every block so far is checked against the replay.
 func TestNetwork(t *testing.T) {
+	t.Parallel()
 	l := newLoad()
-	c := newCluster(t, 4, l.addToGenesis)
+	c := newCluster(t, slices.Concat(backends, backends), l.addToGenesis)
 	h := newHistory(l)
 	c.start()
 	c.advance()
@@ -177,12 +178,16 @@ func testStateSync(t *testing.T, c cluster, h *history) {
 
 func testStoppedNodes(t *testing.T, c cluster) {
 	c.stop()
-	//AUDIT
+	for _, n := range c {
+		require.Contains(t, n.run("audit"), "every invariant holds")
+	}
 }
 
 func testExportImport(t *testing.T, c cluster, h *history, height int64) {
 	exported := c[0].export("--height", fmt.Sprint(height))
 	require.JSONEq(t, moduleGenesis(t, exported), moduleGenesis(t, c[1].export("--height", fmt.Sprint(height))), "the backends agree")
+	c[0].run("audit", exported)
+	c[0].run("audit", "--height", fmt.Sprint(height))
 	state := h.blocks[height].state
 	restart := func(file string) {
 		for _, n := range c {
