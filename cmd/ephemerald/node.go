@@ -116,6 +116,9 @@ func loadOrCreateNode(cmd *cobra.Command, _ []string) error {
 	if err != nil {
 		return err
 	}
+	// Otherwise gRPC and REST refuse every query between a start and the next
+	// block, which is for as long as the chain is halted.
+	serverCtx.Viper.SetDefault("grpc.skip-check-header", true)
 	// Logs go to stderr, so that `export > genesis.json` is only the genesis.
 	if serverCtx.Logger, err = server.CreateSDKLogger(serverCtx, cmd.ErrOrStderr()); err != nil {
 		return err
