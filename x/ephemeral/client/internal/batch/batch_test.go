@@ -3,6 +3,8 @@ package batch_test
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net/url"
 	"strings"
 	"sync"
 	"testing"
@@ -108,6 +110,20 @@ func TestSending(t *testing.T) {
 				return send()
 			}}))
 			require.Contains(t, o.log.String(), "was in no block after 20 blocks")
+			o.requireHeld(six...)
+		},
+		"a busy node that drops an answer, then a request": func(t *testing.T, o *operator) {
+			dropped := fmt.Errorf("post failed: %w", &url.Error{Op: "Post", URL: "node", Err: io.EOF})
+			o.run(o.job(grants(six...), &link{broadcast: func(count int, send func() error) error {
+				switch count {
+				case 1:
+					return errors.Join(send(), dropped)
+				case 2:
+					return dropped
+				}
+				return send()
+			}}))
+			require.Contains(t, o.log.String(), "Trying again: the node did not answer")
 			o.requireHeld(six...)
 		},
 		"a freeze on the way": func(_ *testing.T, o *operator) {

@@ -5,7 +5,9 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"net"
 	"strings"
+	"time"
 
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/cosmos/cosmos-sdk/client/tx"
@@ -22,6 +24,8 @@ const (
 	// one that has not landed never will.
 	timeoutBlocks = 20
 	maxAttempts   = 5
+	// firstPause follows a lost request, and doubles with each attempt.
+	firstPause = time.Second
 	// envelopeBytes allows for what surrounds the message: memo, fee and signature.
 	envelopeBytes = 1000
 )
@@ -34,6 +38,14 @@ func (j *Job) send(ctx context.Context, r *run, rows []sheet.Row) error {
 		failure, err := j.sendBatch(ctx, r, rows[len(rows)-(len(r.Grants)-done):])
 		if err == nil {
 			err = j.catchUp(ctx, r)
+		}
+		if lost := net.Error(nil); errors.As(err, &lost) {
+			// A node that is busy with a large block drops requests. Going round
+			// again is as safe as resuming.
+			failure, err = "the node did not answer: "+err.Error(), nil
+			if failures+1 < maxAttempts {
+				time.Sleep(firstPause << failures)
+			}
 		}
 		switch {
 		case err != nil:
