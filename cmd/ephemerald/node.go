@@ -53,7 +53,7 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 
 func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOptions) *cobra.Command {
 	opts.DBOpener = openForBlocks
-	return before(server.StartCmdWithOptions(newApp, home, opts),
+	return before(server.StartCmdWithOptions(newServingApp, home, opts),
 		loadNode, checkGenesisText, checkDatabase, checkAPIPorts, validateFirstGenesis(basics), completeIndex)
 }
 
@@ -73,6 +73,17 @@ func prepareReset(cmd *cobra.Command, _ []string) error {
 func newApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
 	return app.New(logger, db, traceStore, true, opts, server.DefaultBaseappOptions(opts)...)
 }
+
+func newServingApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
+	return servingApp{newApp(logger, db, traceStore, opts)}
+}
+
+// servingApp leaves its databases open until the process exits. The SDK would
+// close them under a snapshot, a prune or a query still running, and pebbledb
+// then panics. Every block is on disk before it counts as committed.
+type servingApp struct{ servertypes.Application }
+
+func (servingApp) Close() error { return nil }
 
 func exportApp(
 	logger log.Logger, db dbm.DB, traceStore io.Writer, height int64, forZeroHeight bool,

@@ -65,7 +65,7 @@ func TestExpiryIsJudgedByTheRightTime(t *testing.T) {
 
 			exported := n.export()
 			n.setBlockTime(200 * time.Millisecond)
-			require.NoError(t, n.Launch(t.Context(), "start"))
+			require.NoError(t, n.Launch(t.Context(), "start", "--state-sync.snapshot-interval", "1")) // to stop during one
 			cluster{n}.advance()
 			again := n.tx("ephemeral", "mint", holder, "1"+denomQuick, "--from", "operator")
 			require.Equal(t, "1000", txAttribute(t, again.Events, types.EventTypePrune, "amount"), "the lapsed units were there all along")
