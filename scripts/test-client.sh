@@ -4,9 +4,9 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-grpcurl_version=v1.9.3
+grpcurl_version=1.9.3
 export EPHEMERALD=${EPHEMERALD:-$PWD/build/ephemerald}
-export PATH=$PATH:$PWD/build/tools
+export PATH=$PATH:$PWD/build/grpcurl/bin
 
 fail() {
   echo "$0: $1" >&2
@@ -25,7 +25,11 @@ done
 node -e 'process.exit(process.features.require_module ? 0 : 1)' ||
   fail "Node $(node --version) is too old: use 20.19, 22.12 or later"
 if ! command -v grpcurl >/dev/null; then
-  GOBIN=$PWD/build/tools run go install "github.com/fullstorydev/grpcurl/cmd/grpcurl@$grpcurl_version"
+  if command -v micromamba >/dev/null; then
+    run micromamba create -y -q -p "$PWD/build/grpcurl" -c conda-forge "grpcurl=$grpcurl_version"
+  else
+    GOBIN=$PWD/build/grpcurl/bin run go install "github.com/fullstorydev/grpcurl/cmd/grpcurl@v$grpcurl_version"
+  fi
 fi
 
 cd clients/ts
