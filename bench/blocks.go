@@ -51,9 +51,9 @@ const (
 // blockRunner is a workload on a chain of its own, on disk.
 type blockRunner struct {
 	workload
-	chain   *chain.Chain
-	txs     int
-	restore func()
+	chain *chain.Chain
+	// Each block has txs transactions, from the next of pairs senders.
+	txs, pairs, next int
 }
 
 type blockSample struct {
@@ -61,11 +61,8 @@ type blockSample struct {
 	gas uint64
 }
 
-func (w workload) start(dir string, txs int) blockRunner {
-	if w.packed {
-		txs = max(txs/25, 1)
-	}
-	g := chain.Genesis{Grid: w.grid, Accounts: 1 + 2*txs}
+func (w workload) start(dir string, txs, pairs int) *blockRunner {
+	g := chain.Genesis{Grid: w.grid, Accounts: 1 + 2*pairs}
 	for account := 1; account < g.Accounts; account++ {
 		if records := [][]types.UnixRecord{w.to, w.from}[account%2]; len(records) > 0 {
 			g.Books = append(g.Books, types.GenesisBook{Address: chain.Address(account), Records: records})
@@ -73,71 +70,113 @@ func (w workload) start(dir string, txs int) blockRunner {
 	}
 	c := chain.Open(chain.Must(os.MkdirTemp(dir, "")))
 	c.Init(g.Time, c.AppState(g))
-	return blockRunner{w, c, txs, c.Snapshot()}
+	return &blockRunner{workload: w, chain: c, txs: txs, pairs: pairs}
 }
 
-func (b blockRunner) messages() int {
+func (b *blockRunner) messages() int {
 	if b.packed {
 		return b.txs * packedMessages
 	}
 	return b.txs
 }
 
-// run times one block, and then puts the books back.
-func (b blockRunner) run() (sample blockSample) {
+func (b *blockRunner) sign() [][]byte {
 	txs := make([][]byte, b.txs)
 	for i := range txs {
-		from, to := 2*i+1, 2*i+2
+		first := 2*b.next + 1
+		from, to := first, first+1
+		b.next = (b.next + 1) % b.pairs
 		signers, msgs := []int{from}, []sdk.Msg{b.msg(from, to, b.amount)}
 		for b.packed && len(msgs) < packedMessages {
 			from, to = to, from
-			signers, msgs = []int{2*i + 1, 2*i + 2}, append(msgs, b.msg(from, to, b.amount))
+			signers, msgs = []int{first, first + 1}, append(msgs, b.msg(from, to, b.amount))
 		}
 		txs[i] = b.chain.Sign(signers, msgs...)
 	}
+	return txs
+}
+
+// run times one block.
+func (b *blockRunner) run() (sample blockSample) {
+	txs := b.sign()
 	sample.elapsed = timed(func() { sample.gas = b.chain.Block(txs...) })
-	b.restore()
 	return sample
 }
 
-func reportBlocks(r *report, size sizes) {
+// blockSamples holds each workload's blocks, by round.
+type blockSamples [][]blockSample
+
+// middle is the median of a workload's figure.
+func (s blockSamples) middle(i int, figure func(blockSample) float64) float64 {
+	return medianOf(len(s[i]), func(round int) float64 { return figure(s[i][round]) })
+}
+
+// over is the median of one workload's figure over another's in the same round.
+func (s blockSamples) over(i, j int, figure func(blockSample) float64) float64 {
+	return medianOf(len(s[i]), func(round int) float64 { return figure(s[i][round]) / figure(s[j][round]) })
+}
+
+func (s blockSample) cpuNanos() float64    { return float64(s.cpu) }
+func (s blockSample) wallNanos() float64   { return float64(s.wall) }
+func (s blockSample) nanosPerGas() float64 { return float64(s.cpu) / float64(s.gas) }
+
+func reportThroughput(r *report, size sizes) {
 	dir := chain.Must(os.MkdirTemp("", "ephemeral-bench-"))
 	defer os.RemoveAll(dir)
-	var runners []blockRunner
-	for _, w := range workloads() {
-		runner := w.start(dir, size.txsPerBlock)
+	var runners []*blockRunner
+	for _, i := range []int{plainBank, plainTypical} {
+		runner := workloads()[i].start(dir, size.txsPerBlock, size.accounts/2)
 		defer runner.chain.Close()
 		runners = append(runners, runner)
 	}
-	samples := interleave(size.rounds, len(runners), func(i int) blockSample { return runners[i].run() })
-	cpu := func(i, round int) float64 { return float64(samples[i][round].cpu) }
-	wall := func(i, round int) float64 { return float64(samples[i][round].wall) }
-	perGas := func(i, round int) float64 { return cpu(i, round) / float64(samples[i][round].gas) }
-	middle := func(figure func(i, round int) float64, i int) float64 {
-		return medianOf(size.rounds, func(round int) float64 { return figure(i, round) })
+	// A fee in stake rewrites the sender's bank balance, which a bank send does
+	// anyway. That brings the two close, so this takes more rounds.
+	fees := []int64{0, runners[0].chain.Fee}
+	samples := blockSamples(interleave(2*size.rounds, 2*len(fees), func(i int) blockSample {
+		runners[i%2].chain.Fee = fees[i/2]
+		return runners[i%2].run()
+	}))
+	var rows [][]string
+	for n, fee := range []string{"none", "in stake"} {
+		for _, clock := range []struct {
+			name  string
+			nanos func(blockSample) float64
+		}{{"CPU time", blockSample.cpuNanos}, {"wall clock", blockSample.wallNanos}} {
+			rate := func(i int) string {
+				return count(int(1e9 * float64(size.txsPerBlock) / samples.middle(i, clock.nanos)))
+			}
+			speed := samples.over(2*n, 2*n+1, clock.nanos)
+			rows = append(rows, []string{fee, clock.name, rate(2 * n), rate(2*n + 1), fixed(speed, 3), verdict(speed >= 1, "at least 1")})
+		}
 	}
-	over := func(figure func(i, round int) float64, i, j int) float64 {
-		return medianOf(size.rounds, func(round int) float64 { return figure(i, round) / figure(j, round) })
-	}
+	r.table("Signed transactions a second, on disk", []string{"Fee", "By", "Bank sends", "Typical transfers", "× bank", "Target"}, rows)
+}
 
-	var rates [][]string
-	for _, clock := range []struct {
-		name   string
-		figure func(i, round int) float64
-	}{{"CPU time", cpu}, {"wall clock", wall}} {
-		rate := func(i int) string { return count(int(1e9 * float64(size.txsPerBlock) / middle(clock.figure, i))) }
-		speed := over(clock.figure, plainBank, plainTypical)
-		rates = append(rates, []string{clock.name, rate(plainBank), rate(plainTypical), fixed(speed, 2), verdict(speed >= 1, "at least 1")})
+func reportTimePerGas(r *report, size sizes) {
+	dir := chain.Must(os.MkdirTemp("", "ephemeral-bench-"))
+	defer os.RemoveAll(dir)
+	var runners []*blockRunner
+	var restore []func()
+	for _, w := range workloads() {
+		txs := size.txsPerBlock
+		if w.packed {
+			txs /= 25
+		}
+		runner := w.start(dir, txs, txs)
+		defer runner.chain.Close()
+		runners, restore = append(runners, runner), append(restore, runner.chain.Snapshot())
 	}
-	r.table("Signed transactions a second, on disk", []string{"By", "Bank sends", "Typical transfers", "× bank", "Target"}, rates)
-
+	samples := blockSamples(interleave(size.rounds, len(runners), func(i int) blockSample {
+		defer restore[i]()
+		return runners[i].run()
+	}))
 	var rows [][]string
 	for _, baseline := range []int{plainBank, packedBank} {
 		for i, b := range runners {
 			if b.packed != runners[baseline].packed {
 				continue
 			}
-			relative := over(perGas, i, baseline)
+			relative := samples.over(i, baseline, blockSample.nanosPerGas)
 			target := verdict(relative <= 1, "at most 1")
 			if i == baseline {
 				target = "the baseline"
@@ -145,8 +184,8 @@ func reportBlocks(r *report, size sizes) {
 				target = "-"
 			}
 			rows = append(rows, []string{
-				b.name, count(samples[i][0].gas / uint64(b.messages())), fixed(middle(cpu, i)/1000/float64(b.messages()), 0),
-				fixed(middle(perGas, i), 2), fixed(relative, 2), target,
+				b.name, count(samples[i][0].gas / uint64(b.messages())), fixed(samples.middle(i, blockSample.cpuNanos)/1000/float64(b.messages()), 0),
+				fixed(samples.middle(i, blockSample.nanosPerGas), 2), fixed(relative, 2), target,
 			})
 		}
 	}

@@ -18,14 +18,14 @@ import (
 
 // sizes is how much work a run does.
 type sizes struct {
-	rounds, txsPerBlock int
-	dust, holders       []int
-	plotFile            string
+	rounds, txsPerBlock, accounts int
+	dust, holders                 []int
+	plotFile                      string
 }
 
 var (
-	full  = sizes{rounds: 51, txsPerBlock: 100, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000}, plotFile: "docs/gas-by-k.svg"}
-	short = sizes{rounds: 5, txsPerBlock: 50, dust: []int{500}, holders: []int{1_000, 3_000, 10_000}, plotFile: "build/gas-by-k.svg"}
+	full  = sizes{rounds: 31, txsPerBlock: 100, accounts: 10_000, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000}, plotFile: "docs/gas-by-k.svg"}
+	short = sizes{rounds: 5, txsPerBlock: 50, accounts: 1_000, dust: []int{500}, holders: []int{1_000, 3_000, 10_000}, plotFile: "build/gas-by-k.svg"}
 )
 
 var sections = []struct {
@@ -34,7 +34,8 @@ var sections = []struct {
 }{
 	{"gas", reportGas},
 	{"records", reportRecordCharge},
-	{"blocks", reportBlocks},
+	{"blocks", reportTimePerGas},
+	{"throughput", reportThroughput},
 	{"alternatives", reportAlternatives},
 	{"k", reportGrowth},
 	{"bucket", reportBucket},

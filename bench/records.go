@@ -81,6 +81,7 @@ func reportRecordCharge(r *report, size sizes) {
 		h.chain.Close()
 	}
 	r.table("The charge per record", []string{"From a full book of dust", "CPU ns per record read", "Its worth in gas", "Paid as store gas", "Left to charge"}, rows)
-	r.line("A bank send's handler takes %.1f µs, or %.2f ns per gas. A record needs a charge of %.0f. %s.", median(nanos[0])/1000, median(nanos[0])/bankGas,
+	r.line("A bank send's handler takes %.1f µs, or %.2f ns per gas. A record needs a charge of %.0f. %s.",
+		median(nanos[0])/1000, median(nanos[0])/bankGas,
 		math.Ceil(needed), verdict(needed <= types.GasPerRecord, fmt.Sprintf("At most GasPerRecord, %d", types.GasPerRecord)))
 }

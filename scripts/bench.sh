@@ -3,7 +3,7 @@
 #
 #   scripts/bench.sh            every table at full size
 #   scripts/bench.sh short      every table at a small size, with the plot in build/
-#   scripts/bench.sh TABLE...   some of gas, records, blocks, alternatives, k, bucket and scale
+#   scripts/bench.sh TABLE...   some of gas, records, blocks, throughput, alternatives, k, bucket and scale
 set -euo pipefail
 cd "$(dirname "$0")/.."
 

@@ -28,6 +28,8 @@ const chainID = "bench"
 type Chain struct {
 	App *app.App
 	Now time.Time
+	// Fee is the stake that each transaction pays.
+	Fee int64
 	// EndBlockRecords is how many records the last end blocker read.
 	EndBlockRecords int
 
@@ -41,7 +43,7 @@ func Open(dir string, options ...func(*baseapp.BaseApp)) *Chain {
 	if dir != "" {
 		db = Must(app.OpenDB("application", dbm.GoLevelDBBackend, dir))
 	}
-	c := &Chain{sequences: map[int]uint64{}}
+	c := &Chain{Fee: 100, sequences: map[int]uint64{}}
 	c.App = app.New(log.NewNopLogger(), db, nil, false, simtestutil.EmptyAppOptions{}, append(options, baseapp.SetChainID(chainID))...)
 	c.App.SetEndBlocker(func(ctx sdk.Context) (sdk.EndBlock, error) {
 		meter := NewMeter()

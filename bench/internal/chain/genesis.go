@@ -34,7 +34,7 @@ type Grid struct {
 }
 
 // pageBuckets is how many buckets share a supply page in the module's store.
-const pageBuckets = 16
+const pageBuckets = 13
 
 // MostPages starts when the oldest live bucket is the last on its page, so that
 // a full book spans as many supply pages as it can.
@@ -108,4 +108,6 @@ func (g Genesis) module() *types.GenesisState {
 	return gs
 }
 
-func stake(amount int64) sdk.Coins { return sdk.Coins{sdk.NewInt64Coin(sdk.DefaultBondDenom, amount)} }
+func stake(amount int64) sdk.Coins {
+	return sdk.NewCoins(sdk.NewInt64Coin(sdk.DefaultBondDenom, amount))
+}

@@ -16,10 +16,7 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-const (
-	fee      = 100
-	gasLimit = 100_000_000
-)
+const gasLimit = 100_000_000
 
 type signer struct {
 	private cryptotypes.PrivKey
@@ -44,14 +41,14 @@ func signerOf(account int) signer {
 // Address is the 20-byte address of a numbered account.
 func Address(account int) string { return signerOf(account).address }
 
-// Sign encodes a transaction that pays a fee in stake. The accounts are the
+// Sign encodes a transaction that pays Fee. The accounts are the
 // messages' signers, in order. It must go into the next block.
 func (c *Chain) Sign(accounts []int, msgs ...sdk.Msg) []byte {
 	const mode = signing.SignMode_SIGN_MODE_DIRECT
 	config := c.App.TxConfig()
 	builder := config.NewTxBuilder()
 	Check(builder.SetMsgs(msgs...))
-	builder.SetFeeAmount(stake(fee))
+	builder.SetFeeAmount(stake(c.Fee))
 	builder.SetGasLimit(gasLimit)
 	// Each signature covers the keys and sequences of all the signers.
 	signatures := make([]signing.SignatureV2, len(accounts))
