@@ -19,6 +19,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -67,11 +69,13 @@ func newProgramme(t *testing.T) programme {
 		start := now.Add(time.Second - 1).Unix()
 		return time.Unix((start+ttl+width-1)/width*width, 0).UTC().Format(time.RFC3339)
 	}
+	// Protobuf's JSON has 0, 3, 6 or 9 decimals, where Go's RFC 3339 drops every trailing zero.
+	asOf := strings.Trim(protojson.Format(timestamppb.New(now)), `"`)
 	height := strconv.FormatInt(tx.Height, 10)
 	return programme{c, gold, height, strings.NewReplacer(
 		"$ISSUER", issuer, "$USER1", c.addr("user1"), "$USER2", c.addr("user2"), "$GOLD", gold,
 		"$EARLY", expiry(3600, 3600), "$LATE", expiry(86400, 3600), "$MONTH", expiry(2_592_000, 25_920),
-		"$HEIGHT", height, "$NOW", now.Format(time.RFC3339Nano), "$SECOND", now.Format(time.RFC3339),
+		"$HEIGHT", height, "$NOW", asOf, "$SECOND", now.Format(time.RFC3339),
 		"$FREED", expiry(types.DefaultParams().ReferenceSeconds, 1),
 	)}
 }

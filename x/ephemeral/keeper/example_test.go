@@ -40,8 +40,9 @@ func ExampleKeeper() {
 	}
 	fmt.Println("On", env.Ctx.BlockTime().Format(time.DateOnly), "he has", balance)
 
-	_, err = env.Keeper.Burn(env.Ctx, bob, credits(25))
-	fmt.Println(err)
+	if _, err := env.Keeper.Burn(env.Ctx, bob, credits(25)); err != nil {
+		fmt.Println(err.Error())
+	}
 
 	// Output:
 	// Bob gets 100 until 2023-12-15
