@@ -21,6 +21,14 @@ func (c *chain) recordsCharged(do func(sdk.Context) error) int {
 	return int(ctx.GasMeter().GasConsumed() / types.GasPerRecord)
 }
 
+func (c *chain) charged(msg sdk.Msg) int {
+	c.t.Helper()
+	return c.recordsCharged(func(ctx sdk.Context) error {
+		_, err := invoke(ctx, c.Msg, msg)
+		return err
+	})
+}
+
 // endBlock runs the end blocker, and returns how many records it read.
 func (c *chain) endBlock() int {
 	c.t.Helper()
@@ -50,10 +58,7 @@ func TestEachRecordReadIsCharged(t *testing.T) {
 		c.fill(carol, 100)
 		c.do(burn(carol, 1))
 		c.fill(alice, records)
-		return c.recordsCharged(func(ctx sdk.Context) error {
-			_, err := invoke(ctx, c.Msg, msg)
-			return err
-		})
+		return c.charged(msg)
 	}
 	for _, msg := range []sdk.Msg{
 		mint(alice, 1), burn(alice, 1), transfer(alice, carol, 1), transfer(carol, alice, 1), refund(alice, "1@+10"), buy(alice, 1, 3), prune(alice),
@@ -82,9 +87,26 @@ func TestEachRowAndSupplyEntryIsCharged(t *testing.T) {
 		c := newChain(t, everyPower)
 		c.fill(alice, 100)
 		c.fill(bob, 1)
-		require.Equal(t, tc.want, c.recordsCharged(func(ctx sdk.Context) error {
-			_, err := invoke(ctx, c.Msg, tc.msg)
-			return err
-		}), name)
+		require.Equal(t, tc.want, c.charged(tc.msg), name)
 	}
+}
+
+func TestAddingUpTheRowsOfABurnIsCharged(t *testing.T) {
+	// The order of the rows changes only how long the running sum is at the second.
+	charged := func(rows ...types.BurnRow) int {
+		c := newChain(t, everyPower)
+		c.fill(alice, 100)
+		c.fill(bob, 1)
+		return c.charged(burnFrom(false, rows...))
+	}
+	long, short := types.BurnRow{Holder: alice, Amount: "1000"}, types.BurnRow{Holder: bob, Amount: "1"}
+	require.Equal(t, 99, charged(long, short)-charged(short, long))
+}
+
+func TestAGrantsListsAreCharged(t *testing.T) {
+	grant := types.TransferAuthorization{SpendLimit: sdk.Coins{coin(5, credits), coin(5, "points")}, AllowList: []string{bob, carol, dave}}
+	require.Equal(t, 2+3, emptyChain(t).recordsCharged(func(ctx sdk.Context) error {
+		_, err := grant.Accept(ctx, transfer(alice, bob, 1))
+		return err
+	}))
 }

@@ -167,7 +167,9 @@ func TestAnImportTakesNoFeeAndKeepsTheAdmin(t *testing.T) {
 	c.setParams(func(p *types.Params) { p.CreationFee = sdk.Coins{coin(10, stake)} })
 	c.do(createDenom(alice, "api"), &types.MsgProposeAdmin{Sender: alice, Denom: name, NewAdmin: bob}, &types.MsgAcceptAdmin{Sender: bob, Denom: name})
 	require.Zero(t, c.stake(alice))
-	require.Equal(t, []string{name}, c.requireRoundTrip().administered(bob))
+	c = c.requireRoundTrip()
+	require.Equal(t, bob, c.denom(name).Admin)
+	require.Equal(t, []string{name}, c.administered(bob))
 }
 
 func TestTheStateAfterEveryMessageSurvivesAnExport(t *testing.T) {
@@ -176,4 +178,12 @@ func TestTheStateAfterEveryMessageSurvivesAnExport(t *testing.T) {
 		c.do(build())
 		c.requireRoundTrip()
 	})
+}
+
+func TestUnitsBurnedBeforeAnExportCanBeRefundedAfterIt(t *testing.T) {
+	c := stockedChain(t)
+	c.do(burn(alice, 100))
+	c = c.requireRoundTrip()
+	c.refuse(refund(alice, "1@+1001"), types.ErrInvalidExpiry)
+	c.do(refund(alice, "60@+1000,40@never"))
 }

@@ -2,6 +2,7 @@ package keeper_test
 
 import (
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -70,4 +71,13 @@ func TestADenomKeepsItsMaxRecordsUntilItsScheduleChanges(t *testing.T) {
 	c.refuse(setSchedule(1000, 0), types.ErrInvalidSchedule, "100 buckets", "(20)")
 	c.do(setSchedule(1000, 10))
 	require.EqualValues(t, 20, c.denom(credits).MaxRecords)
+}
+
+func TestAScheduleChangeAnnouncesWhatTheSweepHasNotReached(t *testing.T) {
+	c := stockedChain(t)
+	c.at(100)
+	c.do(setSchedule(70, 10))
+	require.Equal(t, "ephemeral_expire denom=credits amount=10 records=10@1700000100", c.events()[0])
+	c.endBlock()
+	require.NotContains(t, strings.Join(c.events(), " "), types.EventTypeExpire)
 }
