@@ -97,6 +97,7 @@ func New(t require.TestingT, options ...Option) *Env {
 		option(&c)
 	}
 	stores := store.NewCommitMultiStore(dbm.NewMemDB(), log.NewNopLogger(), metrics.NewNoOpMetrics())
+	stores.SetIAVLSyncPruning(true) // or each store leaves a goroutine behind
 	for _, key := range c.storeKeys {
 		stores.MountStoreWithDB(key, storetypes.StoreTypeIAVL, nil)
 	}
