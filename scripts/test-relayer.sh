@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Relays between two running nodes with cosmos/relayer. Needs build/ephemerald (or $EPHEMERALD).
+# Builds the relayer from its Go module, in about three minutes, unless $RLY names one.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+relayer=github.com/cosmos/relayer/v2@v2.6.0
+export EPHEMERALD=${EPHEMERALD:-$PWD/build/ephemerald}
+export RLY=${RLY:-$PWD/build/tools/rly}
+
+if [ ! -x "$RLY" ]; then
+  # Its go.mod has replace directives, which go install refuses.
+  echo "+ building $relayer"
+  (cd / && go mod download "$relayer")
+  GOWORK=off go build -C "$(go env GOMODCACHE)/$relayer" -o "$RLY" .
+fi
+set -x
+go test -tags e2e -count=1 -v -run TestRelayer ./cmd/ephemerald/e2e
