@@ -45,7 +45,9 @@ func TestSimulatedTransactionCoversANewBucket(t *testing.T) {
 }
 
 func TestCostDoesNotGrowWithHolders(t *testing.T) {
-	few, many := measureScale(500), measureScale(5000, chain.WithoutTrees)
+	// Between these sizes, each bucket's supply gains a byte.
+	few, many := measureScale(2000), measureScale(15_000, chain.WithoutTrees)
+	require.Greater(t, many.burn, few.burn+300)
 	require.Equal(t, few.transfer, many.transfer)
 	require.InEpsilon(t, few.mint, many.mint, 0.03)
 	require.InEpsilon(t, few.burn, many.burn, 0.03)

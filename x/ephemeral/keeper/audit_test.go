@@ -178,8 +178,8 @@ func auditDamage() map[string]func(auditStore) {
 
 		"the supply has 0 units that expire at 1700000050": remove(state.PagesPrefix),
 		"the supply has 0 permanent units":                 func(s auditStore) { s.remove(state.PagesPrefix, 1, 1, 8) },
-		"which belong on page 2125000":                     clone(state.PagesPrefix, -1, 0),
-		"supply page 2125000 cannot be read":               spoil(state.PagesPrefix),
+		"which belong on page 2615384":                     clone(state.PagesPrefix, -1, 0),
+		"supply page 2615384 cannot be read":               spoil(state.PagesPrefix),
 		"minted is 20, but 17 are live, 4 burned":          totals(func(t *state.Totals) { t.Minted = []byte{20} }),
 		"minted has 264 bits":                              totals(func(t *state.Totals) { t.Minted = slices.Repeat(garbage, 33) }),
 		"burned_permanent is 5, more than burned":          totals(func(t *state.Totals) { t.BurnedPermanent = []byte{5} }),

@@ -123,7 +123,7 @@ func TestABookLargerThanTheBudgetIsStillSwept(t *testing.T) {
 	c.setParams(func(p *types.Params) { p.SweepRecords = 1 })
 	c.fill(alice, 100)
 	c.at(1000)
-	for range 7 {
+	for range 9 {
 		c.Advance(time.Second)
 	}
 	require.Len(t, slices.DeleteFunc(c.events(), func(e string) bool { return !strings.HasPrefix(e, "ephemeral_expire") }), 100)

@@ -49,7 +49,6 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 	for ttl := int64(30); ttl < 970; ttl += 20 {
 		sparse = append(sparse, mintFor(alice, 1, ttl))
 	}
-	// Pages are 160 seconds long, and one starts at the first block.
 	for _, tc := range []struct {
 		name  string
 		setup []sdk.Msg
@@ -58,13 +57,13 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 	}{
 		{"a mint opens a record", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 10 * time.Second},
 		{"a mint reopens a swept book", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 2000 * time.Second},
-		{"a short grant moves to a full page", append(dust(bob)[13:], mintFor(bob, 1, 10), mint(alice, 5)), mintFor(alice, 5, 10), 150 * time.Second},
+		{"a short grant moves to a full page", append(dust(bob)[27:], mintFor(bob, 1, 10), mint(alice, 5)), mintFor(alice, 5, 10), 290 * time.Second},
 		{"a transfer reopens a swept book", []sdk.Msg{mint(alice, 9), mintFor(bob, 5, 10)}, transfer(alice, bob, 5), 10 * time.Second},
 		{"a transfer moves on to dust", append(sparse, mintFor(alice, 47, 10), mintFor(bob, 1, 990), mint(bob, 1)), transfer(alice, bob, 47), 10 * time.Second},
 		{"a burn moves on to dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 98, 10)), burn(alice, 98), 10 * time.Second},
 		{"an up-to burn moves on to too little dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 500, 10)),
 			burnFrom(true, types.BurnRow{Holder: alice, Amount: "500"}), 10 * time.Second},
-		{"one row of a burn moves to another page", []sdk.Msg{mintFor(alice, 9, 100), mintFor(bob, 9, 10), mint(bob, 9), mint(carol, 9)},
+		{"one row of a burn moves to another page", []sdk.Msg{mintFor(alice, 9, 20), mintFor(bob, 9, 10), mint(bob, 9), mint(carol, 9)},
 			burnFrom(false, types.BurnRow{Holder: alice, Amount: "5"}, types.BurnRow{Holder: bob, Amount: "5"}), 10 * time.Second},
 		{"a holder's second row moves on to dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 300, 10), mintFor(alice, 299, 20)),
 			burnFrom(false, types.BurnRow{Holder: alice, Amount: "290"}, types.BurnRow{Holder: alice, Amount: "105"}), 10 * time.Second},

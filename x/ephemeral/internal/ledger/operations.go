@@ -85,7 +85,7 @@ func (l *Ledger) withdraw(ctx context.Context, d Denom, sender sdk.AccAddress, a
 	if from, err = l.load(ctx, d, sender); err != nil {
 		return from, nil, 0, err
 	}
-	later, _ = laterSpend(ctx, d, from.live, amount, false)
+	later, _ = laterSpend(ctx, d, from.live, amount)
 	if moved, err = take(d, &from.live, Debit{Amount: amount}); err == nil && moved[0].Expiry < minExpiry {
 		err = types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d", moved[0].Expiry, minExpiry)
 	}
@@ -112,7 +112,7 @@ func (l *Ledger) Burn(ctx context.Context, d Denom, by Origin, debits ...Debit) 
 		if err != nil {
 			return nil, err
 		}
-		_, pages := laterSpend(ctx, d, b.live, debit.Amount, debit.UpTo)
+		_, pages := laterSpend(ctx, d, b.live, debit.Amount)
 		laterPages += pages
 		if taken[i], err = take(d, &b.live, debit); err != nil {
 			if len(debits) > 1 {

@@ -92,7 +92,7 @@ func padPrune(ctx context.Context, d Denom, b openBook) {
 //
 // The last window counts even though it falls short of amount: an up-to burn
 // takes it, and so can a spend that follows another by the same holder.
-func laterSpend(ctx context.Context, d Denom, live bucket.Book, amount uint256.Int, _ bool) (records, pages int) {
+func laterSpend(ctx context.Context, d Denom, live bucket.Book, amount uint256.Int) (records, pages int) {
 	if !simulating(ctx) || len(live) < 2 {
 		return 0, 0
 	}

@@ -12,7 +12,9 @@ import (
 
 // Supply per expiry is stored in pages, each packed like a book. Larger pages
 // make a typical mint dearer, and smaller ones a burn from a full book.
-const bucketsPerPage = 16
+// At 13, a burn costs under 3% more when a hundred times the holders add a byte
+// to each entry.
+const bucketsPerPage = 13
 
 func (d Denom) page(expiry int64) uint64 {
 	if expiry == bucket.Never {
