@@ -223,6 +223,8 @@ func TestCLIRefusals(t *testing.T) {
 		"burn 1credits --fees 1.5credits --from user1":           "fraction",
 		"burn -1credits --from user1":                            "is negative",
 		"burn --from user1":                                      "Usage: ephemerald tx ephemeral burn COIN",
+		"burn 1credits --sign-mode amino --from user1":           `"amino" is not one of`,
+		"burn 1credits --gas-adjustment=-1 --from user1":         "must be above zero",
 		"burn 1credits":                                          "--from is required",
 		"burn 1credits --from nobody":                            `"nobody" is not a key`,
 		"burn 11credits --gas auto --from user1":                 "10credits is live, and 11credits was asked for",
@@ -299,10 +301,12 @@ func TestCLIWithoutANode(t *testing.T) {
 	for _, node := range [][]string{nil, {"--node", silent.URL}} {
 		var unsigned struct {
 			Body struct{ Messages []map[string]any }
+			Auth struct{ Fee struct{ Granter string } } `json:"auth_info"`
 		}
-		stderr := n.cliJSON(&unsigned, slices.Concat(cliTx("mint user1 5credits --ttl 1d12h --generate-only --from issuer"), node)...)
+		stderr := n.cliJSON(&unsigned, slices.Concat(cliTx("mint user1 5credits --ttl 1d12h --fee-granter user1 --generate-only --from issuer"), node)...)
 		require.Empty(t, stderr)
 		require.Subset(t, unsigned.Body.Messages[0], map[string]any{"recipient": user1, "ttl_seconds": "129600"})
+		require.Equal(t, user1, unsigned.Auth.Fee.Granter)
 	}
 
 	var checked map[string]any

@@ -53,20 +53,28 @@ func (in *input) encode(addr sdk.AccAddress) string {
 	return text
 }
 
-// address reads an address or the name of a key.
-func (in *input) address(text string) string {
+// account reads an address or the name of a key.
+func (in *input) account(text string) sdk.AccAddress {
 	addr, err := in.addressCodec().StringToBytes(text)
 	if err == nil {
-		return in.encode(addr)
+		return addr
 	}
 	if in.ctx.Keyring != nil && text != "" {
 		if key, keyErr := in.ctx.Keyring.Key(text); keyErr == nil {
 			addr, keyErr = key.GetAddress()
 			in.check(keyErr)
-			return in.encode(addr)
+			return addr
 		}
 	}
 	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.AddressFault(text, err)))
+	return nil
+}
+
+// address is account, as a message spells it.
+func (in *input) address(text string) string {
+	if addr := in.account(text); addr != nil {
+		return in.encode(addr)
+	}
 	return ""
 }
 

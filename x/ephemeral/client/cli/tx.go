@@ -3,6 +3,8 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -74,6 +76,7 @@ func txInput(cmd *cobra.Command, args []string) (*input, error) {
 	if err := client.SetCmdClientContext(cmd, reading); err != nil {
 		return nil, err
 	}
+	payer, granter := withhold(cmd, flags.FlagFeePayer), withhold(cmd, flags.FlagFeeGranter)
 	ctx, err := client.GetClientTxContext(cmd)
 	if errors.Is(err, sdkerrors.ErrKeyNotFound) {
 		err = fmt.Errorf("--%s: %s is not a key in the keyring", flags.FlagFrom, parse.Quote(cmd.Flag(flags.FlagFrom).Value.String()))
@@ -85,12 +88,34 @@ func txInput(cmd *cobra.Command, args []string) (*input, error) {
 	if dryRun {
 		in.ctx = in.ctx.WithSimulation(true).WithGenerateOnly(false)
 	}
-	in.checkFeeFlags()
+	if payer != "" {
+		in.ctx = in.ctx.WithFeePayerAddress(in.account(payer))
+	}
+	if granter != "" {
+		in.ctx = in.ctx.WithFeeGranterAddress(in.account(granter))
+	}
+	in.checkSDKFlags()
 	return in, in.err
 }
 
-// checkFeeFlags refuses what the SDK would truncate, ignore or panic on.
-func (in *input) checkFeeFlags() {
+// withhold takes a flag's value before the SDK can refuse it for being a key name.
+func withhold(cmd *cobra.Command, name string) string {
+	value := cmd.Flags().Lookup(name).Value
+	text := value.String()
+	_ = value.Set("") // A string flag takes any text.
+	return text
+}
+
+var signModes = []string{flags.SignModeDirect, flags.SignModeLegacyAminoJSON, flags.SignModeDirectAux, flags.SignModeTextual, flags.SignModeEIP191}
+
+// checkSDKFlags refuses what the SDK would truncate, ignore or panic on.
+func (in *input) checkSDKFlags() {
+	if mode := in.text(flags.FlagSignMode); mode != "" && !slices.Contains(signModes, mode) {
+		in.check(fmt.Errorf("--%s: %s is not one of %s", flags.FlagSignMode, parse.Quote(mode), strings.Join(signModes, ", ")))
+	}
+	if factor, err := in.cmd.Flags().GetFloat64(flags.FlagGasAdjustment); err != nil || factor <= 0 || math.IsNaN(factor) {
+		in.check(fmt.Errorf("--%s must be above zero, not %v", flags.FlagGasAdjustment, factor))
+	}
 	flag(in, flags.FlagGas, flags.ParseGasSetting)
 	flag(in, flags.FlagGasPrices, sdk.ParseDecCoins)
 	flag(in, flags.FlagFees, func(text string) (sdk.Coins, error) {
