@@ -99,12 +99,12 @@ func testHalt(t *testing.T, c cluster, h *history) int64 {
 	c.kill()
 	time.Sleep((crowdTTL + 2) * time.Second)
 	c.start()
-	c.advance()
+	patience := c.advance() + 500
 
 	// Every lapsed record is swept in the end, however many the load left.
 	swept := map[string]int{}
 	var first, last int64
-	for patience := h.height() + 500; len(swept) < crowdSize; {
+	for len(swept) < crowdSize {
 		require.Less(t, h.height(), patience, "only %d of the crowd were swept", len(swept))
 		from := h.height() + 1
 		h.follow(c)

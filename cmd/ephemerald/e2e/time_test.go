@@ -37,6 +37,17 @@ func (n *node) setBlockTime(pause time.Duration) {
 	n.configure(func(comet *cmtcfg.Config, _ *serverconfig.Config) { comet.Consensus.TimeoutCommit = pause })
 }
 
+// waitForPause returns the last block once the node is between two. One that was
+// stopped within a block finishes it first.
+func (n *node) waitForPause() devnode.Block {
+	comet := n.cometRPC()
+	require.NoError(n.t, n.Await(n.t.Context(), func() bool {
+		state, err := comet.ConsensusState(n.t.Context())
+		return err == nil && strings.Contains(string(state.RoundState), `/0/1"`) // round 0, step NewHeight
+	}))
+	return n.latest()
+}
+
 // TestExpiryIsJudgedByTheRightTime keeps the sweep behind, so that lapsed units
 // are still in the store for a wrong time to revive.
 func TestExpiryIsJudgedByTheRightTime(t *testing.T) {
@@ -51,7 +62,7 @@ func TestExpiryIsJudgedByTheRightTime(t *testing.T) {
 			// With an hour between blocks, the SDK's contexts keep the zero time of a restart.
 			n.setBlockTime(time.Hour)
 			require.NoError(t, n.Launch(t.Context(), "start"))
-			last := n.latest()
+			last := n.waitForPause()
 			n.requireBalanceAt(0, holder, denomQuick, "0", last.Time)
 			n.requireBalanceAt(minted.Height, holder, denomQuick, "1000", minted.Time)
 			require.Contains(t, n.fail("tx", "ephemeral", "burn", "500"+denomQuick, "--from", "operator", "--gas", "auto", "-y"), "0quick is live")
