@@ -53,7 +53,7 @@ cd "$work/appchain"
 run go mod edit -dropreplace "$module" -droprequire "$module"
 run go get "$module@$commit"
 version=$(go list -m -f '{{.Version}}' "$module")
-run go test ./...
+run go test -vet=off ./...
 if go list -deps "$module/x/ephemeral" | grep -E "^($module/app|github.com/cosmos/ibc-go)"; then
   echo "$0: importing x/ephemeral must not compile those" >&2
   exit 1

@@ -40,8 +40,8 @@ type Plan struct {
 	Period time.Duration
 }
 
-// renewal is when a subscriber is next billed.
-type renewal = collections.Pair[time.Time, sdk.AccAddress]
+// renewal is when a subscriber is next billed, in Unix seconds.
+type renewal = collections.Pair[int64, sdk.AccAddress]
 
 // Module is its own keeper.
 type Module struct {
@@ -62,7 +62,7 @@ func New(storeService store.KVStoreService, credits CreditKeeper, plan Plan) (Mo
 		plan:        plan,
 		tried:       collections.NewKeySet(sb, collections.NewPrefix(0), "tried", sdk.AccAddressKey),
 		subscribers: collections.NewKeySet(sb, collections.NewPrefix(1), "subscribers", sdk.AccAddressKey),
-		renewals:    collections.NewKeySet(sb, collections.NewPrefix(2), "renewals", collections.PairKeyCodec(sdk.TimeKey, sdk.AccAddressKey)),
+		renewals:    collections.NewKeySet(sb, collections.NewPrefix(2), "renewals", collections.PairKeyCodec(collections.Int64Key, sdk.AccAddressKey)),
 	}
 	_, err := sb.Build()
 	return m, err
@@ -106,7 +106,7 @@ func (m Module) Subscribed(ctx context.Context, customer sdk.AccAddress) (bool, 
 // EndBlock bills the subscribers who are due.
 func (m Module) EndBlock(ctx context.Context) error {
 	var due []renewal
-	until := collections.NewPrefixUntilPairRange[time.Time, sdk.AccAddress](sdk.UnwrapSDKContext(ctx).BlockTime())
+	until := collections.NewPrefixUntilPairRange[int64, sdk.AccAddress](sdk.UnwrapSDKContext(ctx).BlockTime().Unix())
 	err := m.renewals.Walk(ctx, until, func(r renewal) (stop bool, err error) {
 		due = append(due, r)
 		return len(due) == renewalsPerBlock, nil
@@ -127,7 +127,7 @@ func (m Module) renew(ctx context.Context, customer sdk.AccAddress) error {
 }
 
 func (m Module) schedule(ctx context.Context, customer sdk.AccAddress) error {
-	return m.renewals.Set(ctx, collections.Join(sdk.UnwrapSDKContext(ctx).BlockTime().Add(m.plan.Period), customer))
+	return m.renewals.Set(ctx, collections.Join(sdk.UnwrapSDKContext(ctx).BlockTime().Add(m.plan.Period).Unix(), customer))
 }
 
 func requireAbsent(ctx context.Context, set collections.KeySet[sdk.AccAddress], customer sdk.AccAddress, otherwise string) error {
