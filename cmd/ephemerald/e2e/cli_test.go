@@ -266,7 +266,7 @@ func TestCLIRefusals(t *testing.T) {
 }
 
 // Each mint is signed on an estimate from an earlier bucket, so a simulated merge
-// becomes a new record, and every sixteenth second a new supply page.
+// becomes a new record, and the loop runs long enough to open a new supply page.
 func TestCLIGasAutoOutlastsTheBucket(t *testing.T) {
 	t.Parallel()
 	n := startNode(t)

@@ -81,7 +81,7 @@ func TestSending(t *testing.T) {
 			o.send(&types.MsgSetFrozen{Sender: o.address.String(), Denom: o.denom, Holder: holder(2), Frozen: true})
 			const half = "170141183460469231731687303715884105728" // 2^127
 			l := &link{}
-			err := o.fail(o.job(grants(1, 2)+strings.Join([]string{
+			said := o.fail(o.job(grants(1, 2)+strings.Join([]string{
 				authtypes.NewModuleAddress(authtypes.FeeCollectorName).String() + ",1,",
 				holder(3) + ",1.5,", holder(3) + ",1,2d", holder(3) + ",1,never", holder(3) + ",1,2020-01-01T00:00:00Z",
 				holder(3) + "," + half + ",", holder(4) + "," + half + ",",
@@ -89,7 +89,7 @@ func TestSending(t *testing.T) {
 			for line, cause := range map[int]string{
 				3: "frozen", 4: "blocked", 5: "fraction", 6: "longer than", 7: "permanent", 8: "in the past", 10: "limit of 2",
 			} {
-				require.Regexp(t, fmt.Sprintf("line %d: .*%s", line, cause), err.Error())
+				require.Regexp(t, fmt.Sprintf("line %d: .*%s", line, cause), said)
 			}
 			require.Empty(t, l.sent)
 		},
@@ -260,14 +260,13 @@ func TestResumeWithChanges(t *testing.T) {
 }
 
 func TestResumeAfterReferencesLapse(t *testing.T) {
-	const period = 1
 	cases{
 		"a batch that cannot be proved stops the run": func(t *testing.T, o *operator) {
 			o.stop(grants(six...), 2, true)
-			o.outliveReferences(period)
+			o.outliveReferences()
 			blind := &link{noIndex: true}
-			err := o.fail(o.job(grants(six...), blind), "cannot prove whether a batch landed")
-			require.ErrorContains(t, err, fmt.Sprintf("2 rows from %s to %s; the 2 before it are minted", holder(3), holder(4)))
+			said := o.fail(o.job(grants(six...), blind), "cannot prove whether a batch landed")
+			require.Contains(t, said, fmt.Sprintf("2 rows from %s to %s; the 2 before it are minted", holder(3), holder(4)))
 			require.Empty(t, blind.sent)
 			o.requireHeld(1, 2, 3, 4)
 
@@ -276,22 +275,22 @@ func TestResumeAfterReferencesLapse(t *testing.T) {
 		},
 		"an unused sequence proves that it did not land": func(_ *testing.T, o *operator) {
 			o.stop(grants(six...), 2, false)
-			o.outliveReferences(period)
+			o.outliveReferences()
 			o.run(o.job(grants(six...), &link{}))
 			o.requireHeld(six...)
 		},
 		"the journal alone remembers a finished file": func(t *testing.T, o *operator) {
 			o.run(o.job(grants(1, 2), &link{}))
-			o.outliveReferences(period)
+			o.outliveReferences()
 			require.Equal(t, 2, o.run(o.job(grants(1, 2), &link{noIndex: true})).AlreadyMinted)
 			o.requireHeld(1, 2)
 		},
 		"the index alone remembers a finished file": func(t *testing.T, o *operator) {
 			o.run(o.job(grants(six...), &link{}))
-			o.outliveReferences(period)
+			o.outliveReferences()
 			o.home = t.TempDir()
 			require.Equal(t, 6, o.run(o.job(grants(six...), &link{})).AlreadyMinted)
 			o.requireHeld(six...)
 		},
-	}.start(t, period)
+	}.start(t, briefPeriod)
 }

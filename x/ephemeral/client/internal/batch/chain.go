@@ -57,7 +57,13 @@ func (j *Job) readLimits(ctx context.Context) error {
 	if !ok {
 		return errors.New("the node's client cannot read the block limits")
 	}
-	res, err := node.ConsensusParams(ctx, nil)
+	// With no height CometBFT looks up the next block's, which it has yet to
+	// store while it runs the current one.
+	height, err := j.height(ctx)
+	if err != nil {
+		return err
+	}
+	res, err := node.ConsensusParams(ctx, &height)
 	if err != nil {
 		return err
 	}

@@ -84,9 +84,10 @@ func (l *link) TxSearch(ctx context.Context, query string, prove bool, page, per
 	return l.Client.TxSearch(ctx, query, prove, page, perPage, order)
 }
 
-func (l *link) ConsensusParams(ctx context.Context, height *int64) (*coretypes.ResultConsensusParams, error) {
-	if l.block == nil {
-		return l.Client.ConsensusParams(ctx, height)
+// ConsensusParams always fails without a height, as a node does while it runs a block.
+func (l *link) ConsensusParams(_ context.Context, height *int64) (*coretypes.ResultConsensusParams, error) {
+	if height == nil {
+		return nil, errors.New("could not find consensus params")
 	}
 	return &coretypes.ResultConsensusParams{ConsensusParams: cmttypes.ConsensusParams{Block: *l.block}}, nil
 }
@@ -193,11 +194,12 @@ func (o *operator) run(job *batch.Job) batch.Result {
 	return result
 }
 
-func (o *operator) fail(job *batch.Job, cause string) error {
+// fail requires a run to end in an error with this cause, and returns its text.
+func (o *operator) fail(job *batch.Job, cause string) string {
 	o.t.Helper()
 	_, err := job.Run(o.t.Context())
 	require.ErrorContains(o.t, err, cause)
-	return err
+	return err.Error()
 }
 
 // stop runs a file until the link is cut, then waits for what it sent to land.
@@ -207,15 +209,18 @@ func (o *operator) stop(file string, nth int, delivered bool) {
 	o.fail(o.job(file, l), errCut.Error())
 	if delivered {
 		require.Eventually(o.t, func() bool {
-			_, err := l.Client.Tx(o.t.Context(), l.sent[nth-1].Hash(), false)
+			_, err := l.Tx(o.t.Context(), l.sent[nth-1].Hash(), false)
 			return err == nil
 		}, time.Minute, 20*time.Millisecond)
 	}
 }
 
-func (o *operator) outliveReferences(seconds int64) {
+// briefPeriod is a reference_seconds that a test can outlive.
+const briefPeriod = 1
+
+func (o *operator) outliveReferences() {
 	o.t.Helper()
-	_, err := o.WaitForTime(time.Now().Add(time.Duration(seconds+1) * time.Second))
+	_, err := o.WaitForTime(time.Now().Add((briefPeriod + 1) * time.Second))
 	require.NoError(o.t, err)
 }
 
