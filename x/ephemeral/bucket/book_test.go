@@ -204,23 +204,23 @@ func TestWarmBuffersAllocateNothing(t *testing.T) {
 	}
 	from, to, buf := make(bucket.Book, 0, 256), make(bucket.Book, 0, 256), make(bucket.Book, 0, 256)
 	packed, amount := bucket.Encode(nil, odd), uint256.Int{90_500}
-	for name, operation := range map[string]func() error{
-		"Insert":   func() error { return from.Insert(1010, rec(1, month.Expiry(time.Unix(1010, 1)))) },
-		"Oldest":   func() error { _, err := from.Oldest(1010, &amount, buf); return err },
-		"Consume":  func() error { _, err := from.Consume(1010, &amount, buf); return err },
-		"Transfer": func() error { _, err := bucket.Transfer(1010, &from, &to, &amount, buf); return err },
-		"Merge":    func() error { return from.Merge(even) },
-		"Remove":   func() error { return from.Remove(odd) },
-		"Prune":    func() error { from.Prune(1010); return nil },
-		"Balance":  func() error { buf = append(buf[:0], bucket.Record{Amount: from.Balance(1010)}); return nil },
-		"Encode":   func() error { packed = bucket.Encode(packed[:0], odd); return nil },
-		"Decode":   func() error { _, err := bucket.Decode(buf, packed); return err },
-		"Count":    func() error { _, err := bucket.Count(packed); return err },
+	var err error
+	for name, operation := range map[string]func(){
+		"Insert":   func() { err = from.Insert(1010, rec(1, month.Expiry(time.Unix(1010, 1)))) },
+		"Oldest":   func() { _, err = from.Oldest(1010, &amount, buf) },
+		"Consume":  func() { _, err = from.Consume(1010, &amount, buf) },
+		"Transfer": func() { _, err = bucket.Transfer(1010, &from, &to, &amount, buf) },
+		"Merge":    func() { err = from.Merge(even) },
+		"Remove":   func() { err = from.Remove(odd) },
+		"Prune":    func() { from.Prune(1010) },
+		"Balance":  func() { buf = append(buf[:0], bucket.Record{Amount: from.Balance(1010)}) },
+		"Encode":   func() { packed = bucket.Encode(packed[:0], odd) },
+		"Decode":   func() { _, err = bucket.Decode(buf, packed) },
+		"Count":    func() { _, err = bucket.Count(packed) },
 	} {
-		var err error
 		allocations := testing.AllocsPerRun(10, func() {
 			from, to = append(from[:0], odd...), append(to[:0], even...)
-			err = operation()
+			operation()
 		})
 		require.NoError(t, err, name)
 		require.Zero(t, allocations, name)
