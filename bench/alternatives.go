@@ -67,7 +67,7 @@ func reportGrowth(r *report, size sizes) {
 	const firstAlternative = 4
 	chart := plot.Chart{
 		Title: "Gas against k, in the module (solid) and in full-book transfers of two alternatives (dashed)",
-		XName: "k, buckets per lifetime", YName: "gas", X: []float64{10, 50, 100, 200, 1000},
+		XName: "k, buckets per lifetime", YName: "gas", X: size.buckets,
 	}
 	header, rows := []string{"k"}, [][]string{}
 	for _, k := range chart.X {

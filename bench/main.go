@@ -20,12 +20,19 @@ import (
 type sizes struct {
 	rounds, txsPerBlock, accounts int
 	dust, holders                 []int
+	buckets                       []float64
 	plotFile                      string
 }
 
 var (
-	full  = sizes{rounds: 31, txsPerBlock: 100, accounts: 10_000, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000}, plotFile: "docs/gas-by-k.svg"}
-	short = sizes{rounds: 5, txsPerBlock: 50, accounts: 1_000, dust: []int{500}, holders: []int{1_000, 3_000, 10_000}, plotFile: "build/gas-by-k.svg"}
+	full = sizes{
+		rounds: 31, txsPerBlock: 100, accounts: 10_000, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000},
+		buckets: []float64{10, 50, 100, 200, 1000}, plotFile: "docs/gas-by-k.svg",
+	}
+	short = sizes{
+		rounds: 3, txsPerBlock: 50, accounts: 1_000, dust: []int{500}, holders: []int{1_000, 3_000, 10_000},
+		buckets: []float64{10, 100}, plotFile: "build/gas-by-k.svg",
+	}
 )
 
 var sections = []struct {
@@ -59,6 +66,9 @@ func main() {
 	}
 	r := &report{out: os.Stdout}
 	r.line("%s, %s/%s, %d CPUs", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU())
+	if size.rounds < full.rounds {
+		r.line("A short run has too few rounds to judge a timing. Its exact figures still count.")
+	}
 	for _, section := range sections {
 		if len(wanted) == 0 || slices.Contains(wanted, section.name) {
 			start := time.Now()
