@@ -236,16 +236,16 @@ func (e *end) escrow(denom string) book {
 	return toBook(res.Records)
 }
 
-// message sends to the far chain's alice, and times out in an hour.
-func (e *end) message(who int, denom string, amount int64) *types.MsgSend {
+// message is from alice to the far chain's alice, and times out in an hour.
+func (e *end) message(denom string, amount int64) *types.MsgSend {
 	return &types.MsgSend{
-		Sender: e.addr(who), Receiver: e.far.addr(alice), Amount: sdk.NewInt64Coin(denom, amount),
+		Sender: e.addr(alice), Receiver: e.far.addr(alice), Amount: sdk.NewInt64Coin(denom, amount),
 		Channel: e.id(), TimeoutAt: max(e.now(), e.far.now()) + 3600,
 	}
 }
 
 func (e *end) send(denom string, amount int64, edits ...func(*types.MsgSend)) channeltypes.Packet {
-	msg := e.message(alice, denom, amount)
+	msg := e.message(denom, amount)
 	for _, edit := range edits {
 		edit(msg)
 	}
@@ -253,7 +253,7 @@ func (e *end) send(denom string, amount int64, edits ...func(*types.MsgSend)) ch
 }
 
 func (e *end) sent(res *abci.ExecTxResult) channeltypes.Packet {
-	packet, err := ibctesting.ParsePacketFromEvents(res.Events)
+	packet, err := ibctesting.ParseV1PacketFromEvents(res.Events)
 	require.NoError(e.t, err)
 	return packet
 }

@@ -57,7 +57,7 @@ func TestBadSendsChangeNothing(t *testing.T) {
 		"negative minimum": {func(m *types.MsgSend) { m.MinExpiresAt = -1 }, core.ErrInvalidExpiry},
 		"expires too soon": {func(m *types.MsgSend) { m.MinExpiresAt = start + 701 }, core.ErrExpiresTooSoon},
 	} {
-		msg := home.message(alice, denom, 5)
+		msg := home.message(denom, 5)
 		c.edit(msg)
 		_, err := home.handle(home.GetContext(), msg)
 		require.ErrorIs(t, err, c.want, name)
@@ -89,7 +89,7 @@ func TestTheIssuerDecidesWhatLeaves(t *testing.T) {
 		}, core.ErrFrozen, refused(core.ErrFrozen)},
 	} {
 		home.do(issuer, c.set(true))
-		fails(home.chain, alice, home.message(alice, denom, 1), c.want)
+		fails(home.chain, alice, home.message(denom, 1), c.want)
 		require.Equal(t, c.back, far.relay(far.send(voucher, 1)))
 		home.do(issuer, c.set(false))
 	}
@@ -109,7 +109,7 @@ func TestTheIssuerDecidesWhatLeaves(t *testing.T) {
 		name := core.FullDenom(admin, subdenom)
 		home.do(issuer, &core.MsgCreateDenom{Sender: admin, Subdenom: subdenom, TtlSeconds: 1000, Controls: core.Controls{NonTransferable: subdenom == "bound"}})
 		home.mint(name, 1, 700)
-		fails(home.chain, alice, home.message(alice, name, 1), want)
+		fails(home.chain, alice, home.message(name, 1), want)
 	}
 	fails(home.chain, issuer, &types.MsgSetExportable{Sender: admin, Denom: core.FullDenom(admin, "bound"), Exportable: true}, core.ErrNonTransferable)
 }
@@ -135,7 +135,7 @@ func TestSendRestrictionsAndBlockedAddresses(t *testing.T) {
 	require.Equal(t, refused(sdkerrors.ErrNotSupported), home.relay(home.send(denom, 1)))
 
 	home.app.EphemeralKeeper.AppendSendRestriction(toBob(home.chain))
-	_, err := home.try(alice, home.message(alice, denom, 1))
+	_, err := home.try(alice, home.message(denom, 1))
 	require.ErrorIs(t, err, sdkerrors.ErrUnauthorized)
 	require.Equal(t, ibc.ChannelAddress(home.id()), seen[1])
 	require.Equal(t, book{700: 8}, home.book(alice, denom))
@@ -165,7 +165,7 @@ func TestSimulatedGasCoversAnyLaterSend(t *testing.T) {
 		home.mint(denom, 1<<40, after)
 	}
 	home.mint(denom, 1<<43, 100)
-	msg := home.message(alice, denom, 1<<42)
+	msg := home.message(denom, 1<<42)
 	branch, _ := home.GetContext().CacheContext()
 	simulated, err := home.handle(branch.WithExecMode(sdk.ExecModeSimulate), msg)
 	require.NoError(t, err)

@@ -34,7 +34,7 @@ func TestEventsAndQueries(t *testing.T) {
 	other, _ := connect(home.chain, newChain(t, "other"))
 	home.mint(denom, 10, 300)
 	home.mint(denom, 20, 700)
-	msg := home.message(alice, denom, 15)
+	msg := home.message(denom, 15)
 	msg.Memo = "invoice 7"
 	const records = "10@1578000300,5@1578000700"
 	attributes := func(denom, channel string, more ...string) []map[string]string {
