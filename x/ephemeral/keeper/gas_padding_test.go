@@ -49,6 +49,13 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 	for ttl := int64(30); ttl < 970; ttl += 20 {
 		sparse = append(sparse, mintFor(alice, 1, ttl))
 	}
+	// Each pair of rows shares a record now, and has two a bucket later.
+	splitting := &types.MsgMintBatch{Sender: admin, Denom: credits}
+	for now := emptyChain(t).Ctx.BlockTime().Unix(); len(splitting.Rows) < 400; {
+		ttl, amount := 20+int64(len(splitting.Rows)%96)*10, pow2(110).String()
+		splitting.Rows = append(splitting.Rows,
+			types.MintRow{Recipient: alice, Amount: amount, TtlSeconds: ttl}, types.MintRow{Recipient: alice, Amount: amount, ExpiresAt: now + ttl})
+	}
 	for _, tc := range []struct {
 		name  string
 		setup []sdk.Msg
@@ -58,6 +65,7 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 		{"a mint opens a record", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 10 * time.Second},
 		{"a mint reopens a swept book", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 2000 * time.Second},
 		{"a short grant moves to a full page", append(dust(bob)[27:], mintFor(bob, 1, 10), mint(alice, 5)), mintFor(alice, 5, 10), 290 * time.Second},
+		{"a batch's rows stop merging", nil, splitting, 10 * time.Second},
 		{"a transfer reopens a swept book", []sdk.Msg{mint(alice, 9), mintFor(bob, 5, 10)}, transfer(alice, bob, 5), 10 * time.Second},
 		{"a transfer moves on to dust", append(sparse, mintFor(alice, 47, 10), mintFor(bob, 1, 990), mint(bob, 1)), transfer(alice, bob, 47), 10 * time.Second},
 		{"a burn moves on to dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 98, 10)), burn(alice, 98), 10 * time.Second},

@@ -47,6 +47,7 @@ func (l *Ledger) Mint(ctx context.Context, d Denom, by Origin, grants ...Grant) 
 	if err := l.raiseSupply(ctx, d, &t, minted, len(grants)); err != nil {
 		return err
 	}
+	padRepeats(ctx, d, grants, sum)
 	for _, grant := range grants {
 		record := bucket.Book{grant.Record}
 		if err := l.credit(ctx, d, grant.Recipient, record); err != nil {

@@ -59,6 +59,19 @@ func padCredit(ctx context.Context, d Denom, b openBook, n int, amount uint256.I
 	})
 }
 
+// padRepeats pays for grants to one account that merge now and may not later,
+// when each would lengthen the book for every grant after it.
+func padRepeats(ctx context.Context, d Denom, grants []Grant, total uint256.Int) {
+	pad(ctx, func(p Prices) (gas uint64) {
+		earlier := make(map[string]int, len(grants))
+		for _, grant := range grants {
+			gas += p.entries(min(earlier[string(grant.Recipient)], int(d.PeakRecords)), d.recordBytes(total))
+			earlier[string(grant.Recipient)]++
+		}
+		return gas
+	})
+}
+
 // padSupply pays for as many more pages, all full, for writing each page touched
 // where the simulation may have deleted it, and for the totals growing.
 func padSupply(ctx context.Context, d Denom, t totals, touched, more int) {
