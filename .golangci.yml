@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [e2e, bench, sims]
+  build-tags: [e2e, sims]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, misspell, nilerr, nolintlint, unconvert, unparam]

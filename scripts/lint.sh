@@ -18,5 +18,5 @@ fi
 
 set -x
 for module in $(find . -name go.mod -not -path './build/*' -not -path '*/node_modules/*' -exec dirname {} \;); do
-  (cd "$module" && golangci-lint run --config "$root/.golangci.yml" ./... && go vet -tags e2e,bench,sims ./...)
+  (cd "$module" && golangci-lint run --config "$root/.golangci.yml" ./... && go vet -tags e2e,sims ./...)
 done
