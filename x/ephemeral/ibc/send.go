@@ -72,8 +72,8 @@ func checkSend(msg *types.MsgSend, now time.Time) error {
 	if msg.TimeoutAt <= now.Unix() || msg.TimeoutAt > maxTimeout {
 		return types.ErrInvalidTimeout.Wrapf("timeout_at is %d, not in Unix seconds after now (%d) and up to %d", msg.TimeoutAt, now.Unix(), maxTimeout)
 	}
-	if msg.MinExpiresAt < 0 {
-		return coretypes.ErrInvalidExpiry.Wrapf("min_expires_at is %d, which is negative", msg.MinExpiresAt)
+	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
+		return err
 	}
 	return checkTexts(msg.Sender, msg.Receiver, msg.Memo)
 }

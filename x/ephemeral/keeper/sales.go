@@ -56,7 +56,7 @@ func (s msgServer) Buy(ctx context.Context, msg *types.MsgBuy) (*types.MsgBuyRes
 	if err != nil {
 		return nil, err
 	}
-	if err := checkMinExpiry(msg.MinExpiresAt); err != nil {
+	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
 		return nil, err
 	}
 	expiry := d.Schedule().Expiry(d.Now)

@@ -17,7 +17,7 @@ func (s msgServer) Transfer(ctx context.Context, msg *types.MsgTransfer) (*types
 	if err := types.ValidateAmount(msg.Amount.Amount); err != nil {
 		return nil, err
 	}
-	if err := checkMinExpiry(msg.MinExpiresAt); err != nil {
+	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
 		return nil, err
 	}
 	recipient, err := s.k.payee("recipient", msg.Recipient)
@@ -51,11 +51,4 @@ func (k *Keeper) requireTransferable(ctx context.Context, d ledger.Denom, sender
 		return types.ErrNonTransferable.Wrap(d.Name)
 	}
 	return k.requireActive(ctx, d, sender)
-}
-
-func checkMinExpiry(unix int64) error {
-	if unix < 0 {
-		return types.ErrInvalidExpiry.Wrapf("min_expires_at is %d, which is negative", unix)
-	}
-	return nil
 }

@@ -80,6 +80,14 @@ func (l *Ledger) Transfer(ctx context.Context, d Denom, sender, recipient sdk.Ac
 		party{types.AttributeKeySender, sender}, party{types.AttributeKeyRecipient, recipient})
 }
 
+// CheckMinExpiry checks the earliest expiry that a message says it will accept.
+func CheckMinExpiry(unix int64) error {
+	if unix < 0 {
+		return types.ErrInvalidExpiry.Wrapf("min_expires_at is %d, which is negative", unix)
+	}
+	return nil
+}
+
 // withdraw takes amount from the sender's book, which it leaves to be saved.
 // later is what laterSpend says of the records.
 func (l *Ledger) withdraw(ctx context.Context, d Denom, sender sdk.AccAddress, amount uint256.Int, minExpiry int64) (from openBook, moved bucket.Book, later int, err error) {
