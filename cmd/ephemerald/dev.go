@@ -44,7 +44,8 @@ func newDevCmd(basics module.BasicManager) *cobra.Command {
 if there is none, and resumed otherwise, with the last value of any flag not given.
 
 It has the funded test keys issuer, user1 and user2, free gas, and the denom
-credits (30 days, 100 buckets, admin issuer). Other commands need only --home.
+credits (30 days, 100 buckets, burnable, admin issuer). Other commands need only
+--home, and web pages served from this machine may call its RPC and REST.
 The keys are stored unprotected: never send them anything of value.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -67,6 +67,9 @@ func prepareDevHome(cmd *cobra.Command, basics module.BasicManager, home string,
 
 	localchain.Configure(comet, app, opts.ports, opts.blockTime)
 	app.AppDBBackend = opts.backend
+	if !comet.RPC.IsCorsEnabled() {
+		comet.RPC.CORSAllowedOrigins = loopback.Origins()
+	}
 	if err := writeConfigs(comet, app, opts.chainID); err != nil {
 		return false, err
 	}

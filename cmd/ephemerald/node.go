@@ -16,10 +16,14 @@ import (
 	"github.com/cosmos/cosmos-sdk/client/pruning"
 	"github.com/cosmos/cosmos-sdk/client/snapshot"
 	"github.com/cosmos/cosmos-sdk/server"
+	"github.com/cosmos/cosmos-sdk/server/api"
 	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
 	servertypes "github.com/cosmos/cosmos-sdk/server/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	grpctypes "github.com/cosmos/cosmos-sdk/types/grpc"
 	"github.com/cosmos/cosmos-sdk/types/module"
+	"github.com/rs/cors"
+	"github.com/spf13/cast"
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/app"
@@ -75,13 +79,29 @@ func newApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes
 }
 
 func newServingApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
-	return servingApp{newApp(logger, db, traceStore, opts)}
+	return servingApp{newApp(logger, db, traceStore, opts), cast.ToStringSlice(opts.Get("rpc.cors_allowed_origins"))}
 }
 
 // servingApp leaves its databases open until the process exits. The SDK would
 // close them under a snapshot, a prune or a query still running, and pebbledb
 // then panics. Every block is on disk before it counts as committed.
-type servingApp struct{ servertypes.Application }
+type servingApp struct {
+	servertypes.Application
+	origins []string
+}
+
+// RegisterAPIRoutes lets REST answer the web pages that RPC answers. The SDK's own
+// setting admits every page or none.
+func (a servingApp) RegisterAPIRoutes(rest *api.Server, cfg serverconfig.APIConfig) {
+	a.Application.RegisterAPIRoutes(rest, cfg)
+	if len(a.origins) > 0 && !cfg.EnableUnsafeCORS {
+		rest.Router.Use(cors.New(cors.Options{
+			AllowedOrigins: a.origins,
+			AllowedHeaders: []string{"*"},
+			ExposedHeaders: []string{grpctypes.GRPCBlockHeightHeader},
+		}).Handler)
+	}
+}
 
 func (servingApp) Close() error { return nil }
 

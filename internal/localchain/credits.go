@@ -9,8 +9,9 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// AddCredits gives state the denom "credits": 30 days, 100 buckets, the first of
-// Keys as admin, and accepted for fees at one for one with the staking coin.
+// AddCredits gives state the denom "credits": 30 days, 100 buckets, burnable,
+// the first of Keys as admin, and accepted for fees at one for one with the
+// staking coin.
 func AddCredits(clientCtx client.Context, state map[string]json.RawMessage) error {
 	const name, ttlSeconds = "credits", 30 * 24 * 60 * 60
 	admin, err := Key(clientCtx.Keyring, Keys[0])
@@ -24,6 +25,7 @@ func AddCredits(clientCtx client.Context, state map[string]json.RawMessage) erro
 		TtlSeconds: ttlSeconds,
 		Buckets:    types.DefaultBuckets,
 		MaxRecords: genesis.Params.MaxRecords,
+		Controls:   types.Controls{Burnable: true},
 	}}}
 	genesis.Params.FeeRates = []types.FeeRate{{
 		Amount: sdk.NewInt64Coin(name, 1),

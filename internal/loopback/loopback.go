@@ -16,6 +16,16 @@ func Address(port uint16) string {
 	return net.JoinHostPort("127.0.0.1", strconv.Itoa(int(port)))
 }
 
+// Origins returns CORS patterns for the pages that this machine serves to itself.
+func Origins() (origins []string) {
+	for _, scheme := range []string{"http://", "https://"} {
+		for _, host := range []string{"localhost", "127.0.0.1", "[::1]"} {
+			origins = append(origins, scheme+host, scheme+host+":*")
+		}
+	}
+	return origins
+}
+
 // FreePorts returns four different ports that nothing listens on. They lie below
 // the range that systems use for outgoing connections, any of which could
 // otherwise take a port before the node binds it, or while it restarts.
