@@ -90,7 +90,8 @@ var runtimeConfig = &runtimev1alpha1.Module{
 }
 
 var authConfig = &authmodulev1.Module{
-	Bech32Prefix: "cosmos",
+	Bech32Prefix:                "cosmos",
+	EnableUnorderedTransactions: true,
 	ModuleAccountPermissions: []*authmodulev1.ModuleAccountPermission{
 		{Account: authtypes.FeeCollectorName},
 		{Account: distrtypes.ModuleName},
