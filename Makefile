@@ -2,23 +2,29 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 COMMIT ?= $(shell git rev-parse HEAD 2>/dev/null)
 export LDFLAGS := -X github.com/cosmos/cosmos-sdk/version.Version=$(VERSION) -X github.com/cosmos/cosmos-sdk/version.Commit=$(COMMIT)
 export VERSION
+# Without the checkout's path, builds are reproducible and share a cache with those of release 1 and the examples.
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
-.PHONY: help build install dist demo test test-e2e test-client test-adopt test-sim test-ibc test-relayer proofs lint proto proto-check bench bench-gas
+.PHONY: help build install dist demo test test-e2e test-client test-adopt test-sim test-ibc test-relayer
+.PHONY: test-upgrade test-wasm test-billing demo-billing proofs lint proto proto-check bench bench-gas bench-meter bench-node
 
 help: ## list the targets
-	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-12s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' Makefile
 
-build: ## build build/ephemerald
-	go build -ldflags "$(LDFLAGS)" -o build/ephemerald ./cmd/ephemerald
+build: ## build ephemerald and ephemeral-billing into build/
+	go build -ldflags "$(LDFLAGS)" -o build/ ./cmd/...
 
-install: ## install ephemerald into GOBIN
-	go install -ldflags "$(LDFLAGS)" ./cmd/ephemerald
+install: ## install both into GOBIN
+	go install -ldflags "$(LDFLAGS)" ./cmd/...
 
-dist: ## pack the daemon into an archive in build/
+dist: ## pack both into an archive in build/
 	scripts/dist.sh
 
 demo: build ## show mint, transfer, burn and expiry on a throwaway chain
 	go run ./scripts/demo build/ephemerald
+
+demo-billing: build ## put an API behind credits on a throwaway chain, and end with a statement
+	go run ./scripts/demo-billing build/ephemerald build/ephemeral-billing
 
 test: ## run every Go test, the in-process chain included
 	go test ./...
@@ -41,6 +47,15 @@ test-ibc: ## run the IBC suite on ibc-go's testing chains, with a longer propert
 test-relayer: build ## relay between two running nodes with cosmos/relayer, which it builds
 	scripts/test-relayer.sh
 
+test-upgrade: build ## run release 1's data and programs against this build (needs git history and npm)
+	scripts/test-upgrade.sh
+
+test-wasm: ## run real contracts on a CosmWasm host
+	scripts/test-wasm.sh
+
+test-billing: build ## test the meter, plans and portal with a real node, PostgreSQL, proxies and Chromium
+	scripts/test-billing.sh
+
 proofs: ## check the Coq proofs and show their assumptions (needs coqc)
 	scripts/proofs.sh
 
@@ -58,3 +73,9 @@ bench: ## print every performance table
 
 bench-gas: ## print the gas table and write build/gas.json
 	scripts/bench.sh gas
+
+bench-meter: build ## time the meter beside a plain proxy and nginx, and write build/meter.json
+	scripts/bench-meter.sh
+
+bench-node: build ## time real daemons on disk beside release 1, and write build/node.json
+	scripts/bench-node.sh
