@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"cosmossdk.io/log"
+	evidencetypes "cosmossdk.io/x/evidence/types"
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 	dbm "github.com/cosmos/cosmos-db"
@@ -55,7 +56,8 @@ func readGenesis(path string) (g genesisFile, err error) {
 func (g genesisFile) faults(clientCtx client.Context, basics module.BasicManager) (faults []string) {
 	for _, name := range slices.Sorted(maps.Keys(basics)) {
 		checker, hasGenesis := basics[name].(module.HasGenesisBasics)
-		if !hasGenesis {
+		// Release 1's files have no part for x/evidence, which then starts empty.
+		if !hasGenesis || name == evidencetypes.ModuleName && g.modules[name] == nil {
 			continue
 		}
 		err := unpanicked(func() error { return checker.ValidateGenesis(clientCtx.Codec, clientCtx.TxConfig, g.modules[name]) })
