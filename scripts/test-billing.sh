@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Runs the billing service's tests with a real node, PostgreSQL, nginx, Caddy and Chromium, and installs those that are
+# missing. `make test-billing` builds the binaries first. Arguments go to `go test`, such as -short.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+scripts/need.sh psql postgresql
+scripts/need.sh nginx nginx-light
+scripts/need.sh caddy caddy
+scripts/need.sh chromium chromium
+
+export EPHEMERALD=$PWD/build/ephemerald EPHEMERAL_BILLING=$PWD/build/ephemeral-billing PATH=$PATH:/usr/sbin
+go test -tags e2e -count=1 -timeout 30m ./billing/... "$@"
