@@ -49,11 +49,14 @@ func (s Schedule) Expiry(t time.Time) int64 {
 // ExpiryAfter is when a unit minted at t lapses if it must live for seconds. A
 // fraction of a second in t rounds up, or the unit would lose it.
 func (s Schedule) ExpiryAfter(t time.Time, seconds int64) int64 {
-	start := t.Unix()
+	return s.Align(ceilSecond(t) + seconds)
+}
+
+func ceilSecond(t time.Time) int64 {
 	if t.Nanosecond() > 0 {
-		start++
+		return t.Unix() + 1
 	}
-	return s.Align(start + seconds)
+	return t.Unix()
 }
 
 func ceilDiv(a, b int64) int64 {
