@@ -62,7 +62,7 @@ generate() {
 
   buf generate --template buf.gen.ts.yaml --output "$ts"
   # ts-proto also writes the files that only declare options.
-  rm -r "$ts"/{amino,cosmos/msg,cosmos_proto,gogoproto,google/api,google/protobuf/descriptor.ts}
+  rm -r "$ts"/{amino,cosmos/msg,cosmos/query,cosmos_proto,gogoproto,google/api,google/protobuf/descriptor.ts}
   node "$work/tools/client.js" "$work/image.json" >"$ts/types.ts"
 }
 

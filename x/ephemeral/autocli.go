@@ -34,6 +34,9 @@ func (AppModule) AutoCLIOptions() *autocliv1.ModuleOptions {
 				rpc("Reference", "reference [signer] [denom] [operation] [reference]", "Show whether an operation with a reference landed"),
 				rpc("GasCeiling", "gas-ceiling [denom]", "Show the most gas that the handler of a mint, burn or transfer can use"),
 				rpc("Params", "params", "Show the module's params"),
+				rpc("Preview", "preview [denom]", "Show the expiry that a grant would get now, and the denom's slots"),
+				rpc("Hold", "hold [denom] [captor] [id]", "Show one open hold"),
+				rpc("Holds", "holds [denom]", "List a denom's open holds"),
 			},
 		},
 		Tx: &autocliv1.ServiceCommandDescriptor{
@@ -60,6 +63,10 @@ func (AppModule) AutoCLIOptions() *autocliv1.ModuleOptions {
 				rpc("SetFrozen", "set-frozen [denom] [holder] [frozen]", "Freeze or thaw an account; its units go on expiring"),
 				rpc("SetPaused", "set-paused [denom] [paused]", "Pause or resume a denom; its units go on expiring"),
 				updateParams,
+				rpc("Hold", "hold [denom] [rows]...", "Set holders' oldest units aside, each row as JSON"),
+				rpc("Capture", "capture [denom] [rows]...", "Burn from your holds, each row as JSON"),
+				rpc("Release", "release [denom] [rows]...", "Give holds back to their holders, each row as JSON"),
+				rpc("Extend", "extend [denom] [rows]...", "Move holders' units to a later expiry, each row as JSON"),
 			},
 		},
 	}

@@ -19,6 +19,7 @@ func messages() []sdk.Msg {
 		&MsgRefund{}, &MsgBuy{}, &MsgPrune{}, &MsgSetSchedule{}, &MsgSetMetadata{}, &MsgSetSale{},
 		&MsgProposeAdmin{}, &MsgAcceptAdmin{}, &MsgRenounceAdmin{}, &MsgGrantRole{}, &MsgRevokeRole{},
 		&MsgRenounceControls{}, &MsgSetFrozen{}, &MsgSetPaused{}, &MsgUpdateParams{},
+		&MsgHold{}, &MsgCapture{}, &MsgRelease{}, &MsgExtend{},
 	}
 }
 

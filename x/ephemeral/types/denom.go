@@ -52,6 +52,15 @@ func (d Denom) Schedule() bucket.Schedule {
 	return voucher.ScheduleOr(d.TtlSeconds, d.Buckets)
 }
 
+// BucketSlots gives the denom's slots as [bucket.Schedule.Place] takes them.
+func (m *QueryPreviewResponse) BucketSlots() bucket.Slots {
+	slots := bucket.Slots{Spare: int(m.SpareSlots)}
+	for _, expiry := range m.Slots {
+		slots.Taken = append(slots.Taken, expiry.Unix())
+	}
+	return slots
+}
+
 // Names lists the controls that are set, by their proto names.
 func (c Controls) Names() []string {
 	var names []string

@@ -34,6 +34,14 @@ var (
 	ErrNotForSale         = register(23, codes.FailedPrecondition, "not for sale")
 	ErrPriceTooHigh       = register(24, codes.FailedPrecondition, "price is above the most offered")
 	ErrExpiresTooSoon     = register(25, codes.FailedPrecondition, "units expire too soon")
+	ErrReferenceConflict  = register(26, codes.FailedPrecondition, "reference was used for another request")
+	ErrInexact            = register(27, codes.FailedPrecondition, "expiry would be rounded")
+	ErrHoldNotFound       = register(28, codes.NotFound, "hold not found")
+	ErrHoldOverdue        = register(29, codes.FailedPrecondition, "hold is overdue")
+	ErrHoldExceeded       = register(30, codes.FailedPrecondition, "amount exceeds the hold")
+	ErrInvalidHold        = register(31, codes.InvalidArgument, "invalid hold")
+	ErrHoldLimit          = register(32, codes.FailedPrecondition, "too many holds")
+	ErrChargeChanged      = register(33, codes.FailedPrecondition, "refunds of the charge have changed")
 )
 
 func register(code uint32, grpcCode codes.Code, description string) *errorsmod.Error {

@@ -10,11 +10,15 @@ const (
 	EventTypePrune    = "ephemeral_prune"
 	EventTypeEscrow   = "ephemeral_escrow"
 	EventTypeRelease  = "ephemeral_release"
+	EventTypeHold     = "ephemeral_hold"
+	EventTypeUnhold   = "ephemeral_unhold"
 )
 
 // Other events. The module's README lists their attributes.
 const (
 	EventTypeShortfall        = "ephemeral_shortfall"
+	EventTypeCover            = "ephemeral_cover"
+	EventTypeSweepFailed      = "ephemeral_sweep_failed"
 	EventTypeBuy              = "ephemeral_buy"
 	EventTypeCreateDenom      = "ephemeral_create_denom"
 	EventTypeSetSchedule      = "ephemeral_set_schedule"
@@ -55,4 +59,12 @@ const (
 	AttributeKeyAddress    = "address"
 	AttributeKeyFrozen     = "frozen"
 	AttributeKeyPaused     = "paused"
+	AttributeKeyAdaptive   = "adaptive"
+	AttributeKeyHold       = "hold"
+	AttributeKeyCaptor     = "captor"
+	AttributeKeyDeadline   = "deadline"
+	AttributeKeyExtension  = "extension"
+	AttributeKeyCharge     = "charge"
+	AttributeKeyDenomID    = "denom_id"
+	AttributeKeyError      = "error"
 )

@@ -7,12 +7,19 @@ const (
 	MaxTTLSeconds int64 = 36_525 * 86_400
 	// MaxRecordsLimit is the highest value of Params.MaxRecords.
 	MaxRecordsLimit = 1024
-	// MaxRows bounds MsgMintBatch and MsgBurnFrom.
+	// MaxRows bounds every message that has rows.
 	MaxRows = 1000
 	// MaxPruneHolders bounds MsgPrune.
 	MaxPruneHolders = 100
 	// MaxReferenceBytes bounds a reference.
 	MaxReferenceBytes = 128
+	// MaxHoldIDBytes bounds a hold's id.
+	MaxHoldIDBytes = 64
+	// MaxHoldSeconds bounds the time from a message to the deadline that it sets.
+	MaxHoldSeconds int64 = 400 * 86_400
+	// MaxHolds bounds the holds that one captor has open on one holder's units
+	// of a denom.
+	MaxHolds = 100
 
 	maxSubdenomBytes = 44
 	maxCoins         = 16
@@ -30,4 +37,7 @@ const (
 	// GasPerRecord is charged for each record or supply entry read, on top of
 	// store gas. docs/performance.md derives it from CPU time.
 	GasPerRecord = 55
+	// HoldsPerBlock is the most overdue holds that the end blocker gives back in
+	// a block.
+	HoldsPerBlock = 250
 )

@@ -406,7 +406,7 @@ func (m *QueryWalletResponse) GetPagination() *query.PageResponse {
 type Holding struct {
 	Denom  string                `protobuf:"bytes,1,opt,name=denom,proto3" json:"denom,omitempty"`
 	Amount cosmossdk_io_math.Int `protobuf:"bytes,2,opt,name=amount,proto3,customtype=cosmossdk.io/math.Int" json:"amount"`
-	// Null if every unit is permanent.
+	// Null if no unit in amount expires.
 	NextExpiry *time.Time `protobuf:"bytes,3,opt,name=next_expiry,json=nextExpiry,proto3,stdtime" json:"next_expiry,omitempty"`
 	// What lapses at next_expiry.
 	NextExpiryAmount cosmossdk_io_math.Int `protobuf:"bytes,4,opt,name=next_expiry_amount,json=nextExpiryAmount,proto3,customtype=cosmossdk.io/math.Int" json:"next_expiry_amount"`
@@ -414,6 +414,8 @@ type Holding struct {
 	Controls         Controls              `protobuf:"bytes,6,opt,name=controls,proto3" json:"controls"`
 	Paused           bool                  `protobuf:"varint,7,opt,name=paused,proto3" json:"paused,omitempty"`
 	Frozen           bool                  `protobuf:"varint,8,opt,name=frozen,proto3" json:"frozen,omitempty"`
+	// Live units in holds. They are not part of amount.
+	Held cosmossdk_io_math.Int `protobuf:"bytes,9,opt,name=held,proto3,customtype=cosmossdk.io/math.Int" json:"held"`
 }
 
 func (m *Holding) Reset()         { *m = Holding{} }
@@ -700,13 +702,15 @@ func (m *QuerySupplyResponse) GetAsOf() time.Time {
 // Supply always satisfies minted = live + burned + expired.
 type Supply struct {
 	Minted cosmossdk_io_math.Int `protobuf:"bytes,1,opt,name=minted,proto3,customtype=cosmossdk.io/math.Int" json:"minted"`
-	// The sum of all balances, plus escrowed.
+	// The sum of all balances, plus escrowed and held.
 	Live cosmossdk_io_math.Int `protobuf:"bytes,2,opt,name=live,proto3,customtype=cosmossdk.io/math.Int" json:"live"`
 	// Net of refunds.
 	Burned  cosmossdk_io_math.Int `protobuf:"bytes,3,opt,name=burned,proto3,customtype=cosmossdk.io/math.Int" json:"burned"`
 	Expired cosmossdk_io_math.Int `protobuf:"bytes,4,opt,name=expired,proto3,customtype=cosmossdk.io/math.Int" json:"expired"`
 	// The part of live that is held for other chains.
 	Escrowed cosmossdk_io_math.Int `protobuf:"bytes,5,opt,name=escrowed,proto3,customtype=cosmossdk.io/math.Int" json:"escrowed"`
+	// The part of live that is in holds.
+	Held cosmossdk_io_math.Int `protobuf:"bytes,6,opt,name=held,proto3,customtype=cosmossdk.io/math.Int" json:"held"`
 }
 
 func (m *Supply) Reset()         { *m = Supply{} }
@@ -1057,6 +1061,8 @@ type QueryDenomResponse struct {
 	MintExpiry time.Time `protobuf:"bytes,3,opt,name=mint_expiry,json=mintExpiry,proto3,stdtime" json:"mint_expiry"`
 	// The module's clock at the height queried.
 	AsOf time.Time `protobuf:"bytes,4,opt,name=as_of,json=asOf,proto3,stdtime" json:"as_of"`
+	// How many more expiries off the grid an adaptive denom can give out now.
+	FreeSlots uint32 `protobuf:"varint,5,opt,name=free_slots,json=freeSlots,proto3" json:"free_slots,omitempty"`
 }
 
 func (m *QueryDenomResponse) Reset()         { *m = QueryDenomResponse{} }
@@ -1118,6 +1124,13 @@ func (m *QueryDenomResponse) GetAsOf() time.Time {
 		return m.AsOf
 	}
 	return time.Time{}
+}
+
+func (m *QueryDenomResponse) GetFreeSlots() uint32 {
+	if m != nil {
+		return m.FreeSlots
+	}
+	return 0
 }
 
 // QueryDenomsRequest asks Query/Denoms.
@@ -1534,7 +1547,9 @@ func (m *QuerySaleResponse) GetSale() *Sale {
 type QueryReferenceRequest struct {
 	Signer string `protobuf:"bytes,1,opt,name=signer,proto3" json:"signer,omitempty"`
 	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
-	// "mint", "burn", "refund" or "buy".
+	// "mint", "burn", "refund", "buy", "hold", "capture", "release" or "extend".
+	// With "charge", signer is a holder and reference a charge, and the receipt's
+	// amount is what has been refunded of it.
 	Operation string `protobuf:"bytes,3,opt,name=operation,proto3" json:"operation,omitempty"`
 	Reference string `protobuf:"bytes,4,opt,name=reference,proto3" json:"reference,omitempty"`
 }
@@ -1715,7 +1730,7 @@ type QueryGasCeilingResponse struct {
 	Mint     uint64 `protobuf:"varint,1,opt,name=mint,proto3" json:"mint,omitempty"`
 	Burn     uint64 `protobuf:"varint,2,opt,name=burn,proto3" json:"burn,omitempty"`
 	Transfer uint64 `protobuf:"varint,3,opt,name=transfer,proto3" json:"transfer,omitempty"`
-	// The longest book that the figures allow for.
+	// The most live records in a book that the figures allow for.
 	Records uint32 `protobuf:"varint,4,opt,name=records,proto3" json:"records,omitempty"`
 }
 
@@ -1862,6 +1877,408 @@ func (m *QueryParamsResponse) GetParams() Params {
 	return Params{}
 }
 
+// QueryPreviewRequest asks Query/Preview. Its fields mean what MsgMint's do.
+type QueryPreviewRequest struct {
+	Denom      string `protobuf:"bytes,1,opt,name=denom,proto3" json:"denom,omitempty"`
+	TtlSeconds int64  `protobuf:"varint,2,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
+	// In Unix seconds.
+	ExpiresAt int64 `protobuf:"varint,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Exact     bool  `protobuf:"varint,4,opt,name=exact,proto3" json:"exact,omitempty"`
+}
+
+func (m *QueryPreviewRequest) Reset()         { *m = QueryPreviewRequest{} }
+func (m *QueryPreviewRequest) String() string { return proto.CompactTextString(m) }
+func (*QueryPreviewRequest) ProtoMessage()    {}
+func (*QueryPreviewRequest) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{33}
+}
+func (m *QueryPreviewRequest) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryPreviewRequest) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryPreviewRequest.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryPreviewRequest) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryPreviewRequest.Merge(m, src)
+}
+func (m *QueryPreviewRequest) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryPreviewRequest) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryPreviewRequest.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryPreviewRequest proto.InternalMessageInfo
+
+func (m *QueryPreviewRequest) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *QueryPreviewRequest) GetTtlSeconds() int64 {
+	if m != nil {
+		return m.TtlSeconds
+	}
+	return 0
+}
+
+func (m *QueryPreviewRequest) GetExpiresAt() int64 {
+	if m != nil {
+		return m.ExpiresAt
+	}
+	return 0
+}
+
+func (m *QueryPreviewRequest) GetExact() bool {
+	if m != nil {
+		return m.Exact
+	}
+	return false
+}
+
+// QueryPreviewResponse answers Query/Preview. A denom that is not adaptive has
+// no slots.
+type QueryPreviewResponse struct {
+	// What such a grant at as_of gets.
+	Expiry time.Time `protobuf:"bytes,1,opt,name=expiry,proto3,stdtime" json:"expiry"`
+	// The most expiries off the schedule that grants can bring about.
+	SpareSlots uint32 `protobuf:"varint,2,opt,name=spare_slots,json=spareSlots,proto3" json:"spare_slots,omitempty"`
+	// How many of those are free.
+	FreeSlots uint32 `protobuf:"varint,3,opt,name=free_slots,json=freeSlots,proto3" json:"free_slots,omitempty"`
+	// The live expiries off the schedule, rising.
+	Slots []time.Time `protobuf:"bytes,4,rep,name=slots,proto3,stdtime" json:"slots"`
+	// The module's clock at the height queried.
+	AsOf time.Time `protobuf:"bytes,5,opt,name=as_of,json=asOf,proto3,stdtime" json:"as_of"`
+}
+
+func (m *QueryPreviewResponse) Reset()         { *m = QueryPreviewResponse{} }
+func (m *QueryPreviewResponse) String() string { return proto.CompactTextString(m) }
+func (*QueryPreviewResponse) ProtoMessage()    {}
+func (*QueryPreviewResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{34}
+}
+func (m *QueryPreviewResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryPreviewResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryPreviewResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryPreviewResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryPreviewResponse.Merge(m, src)
+}
+func (m *QueryPreviewResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryPreviewResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryPreviewResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryPreviewResponse proto.InternalMessageInfo
+
+func (m *QueryPreviewResponse) GetExpiry() time.Time {
+	if m != nil {
+		return m.Expiry
+	}
+	return time.Time{}
+}
+
+func (m *QueryPreviewResponse) GetSpareSlots() uint32 {
+	if m != nil {
+		return m.SpareSlots
+	}
+	return 0
+}
+
+func (m *QueryPreviewResponse) GetFreeSlots() uint32 {
+	if m != nil {
+		return m.FreeSlots
+	}
+	return 0
+}
+
+func (m *QueryPreviewResponse) GetSlots() []time.Time {
+	if m != nil {
+		return m.Slots
+	}
+	return nil
+}
+
+func (m *QueryPreviewResponse) GetAsOf() time.Time {
+	if m != nil {
+		return m.AsOf
+	}
+	return time.Time{}
+}
+
+// QueryHoldRequest asks Query/Hold.
+type QueryHoldRequest struct {
+	Denom  string `protobuf:"bytes,1,opt,name=denom,proto3" json:"denom,omitempty"`
+	Captor string `protobuf:"bytes,2,opt,name=captor,proto3" json:"captor,omitempty"`
+	Id     string `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
+}
+
+func (m *QueryHoldRequest) Reset()         { *m = QueryHoldRequest{} }
+func (m *QueryHoldRequest) String() string { return proto.CompactTextString(m) }
+func (*QueryHoldRequest) ProtoMessage()    {}
+func (*QueryHoldRequest) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{35}
+}
+func (m *QueryHoldRequest) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryHoldRequest) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryHoldRequest.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryHoldRequest) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryHoldRequest.Merge(m, src)
+}
+func (m *QueryHoldRequest) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryHoldRequest) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryHoldRequest.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryHoldRequest proto.InternalMessageInfo
+
+func (m *QueryHoldRequest) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *QueryHoldRequest) GetCaptor() string {
+	if m != nil {
+		return m.Captor
+	}
+	return ""
+}
+
+func (m *QueryHoldRequest) GetId() string {
+	if m != nil {
+		return m.Id
+	}
+	return ""
+}
+
+// QueryHoldResponse answers Query/Hold.
+type QueryHoldResponse struct {
+	// Null if there is no such hold, or it was closed.
+	Hold *Hold `protobuf:"bytes,1,opt,name=hold,proto3" json:"hold,omitempty"`
+	// The module's clock at the height queried.
+	AsOf time.Time `protobuf:"bytes,2,opt,name=as_of,json=asOf,proto3,stdtime" json:"as_of"`
+}
+
+func (m *QueryHoldResponse) Reset()         { *m = QueryHoldResponse{} }
+func (m *QueryHoldResponse) String() string { return proto.CompactTextString(m) }
+func (*QueryHoldResponse) ProtoMessage()    {}
+func (*QueryHoldResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{36}
+}
+func (m *QueryHoldResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryHoldResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryHoldResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryHoldResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryHoldResponse.Merge(m, src)
+}
+func (m *QueryHoldResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryHoldResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryHoldResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryHoldResponse proto.InternalMessageInfo
+
+func (m *QueryHoldResponse) GetHold() *Hold {
+	if m != nil {
+		return m.Hold
+	}
+	return nil
+}
+
+func (m *QueryHoldResponse) GetAsOf() time.Time {
+	if m != nil {
+		return m.AsOf
+	}
+	return time.Time{}
+}
+
+// QueryHoldsRequest asks Query/Holds.
+type QueryHoldsRequest struct {
+	Denom string `protobuf:"bytes,1,opt,name=denom,proto3" json:"denom,omitempty"`
+	// Only the holds on this account's units.
+	Holder string `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`
+	// Only the holds of this captor.
+	Captor     string             `protobuf:"bytes,3,opt,name=captor,proto3" json:"captor,omitempty"`
+	Pagination *query.PageRequest `protobuf:"bytes,4,opt,name=pagination,proto3" json:"pagination,omitempty"`
+}
+
+func (m *QueryHoldsRequest) Reset()         { *m = QueryHoldsRequest{} }
+func (m *QueryHoldsRequest) String() string { return proto.CompactTextString(m) }
+func (*QueryHoldsRequest) ProtoMessage()    {}
+func (*QueryHoldsRequest) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{37}
+}
+func (m *QueryHoldsRequest) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryHoldsRequest) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryHoldsRequest.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryHoldsRequest) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryHoldsRequest.Merge(m, src)
+}
+func (m *QueryHoldsRequest) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryHoldsRequest) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryHoldsRequest.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryHoldsRequest proto.InternalMessageInfo
+
+func (m *QueryHoldsRequest) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *QueryHoldsRequest) GetHolder() string {
+	if m != nil {
+		return m.Holder
+	}
+	return ""
+}
+
+func (m *QueryHoldsRequest) GetCaptor() string {
+	if m != nil {
+		return m.Captor
+	}
+	return ""
+}
+
+func (m *QueryHoldsRequest) GetPagination() *query.PageRequest {
+	if m != nil {
+		return m.Pagination
+	}
+	return nil
+}
+
+// QueryHoldsResponse answers Query/Holds.
+type QueryHoldsResponse struct {
+	Holds []Hold `protobuf:"bytes,1,rep,name=holds,proto3" json:"holds"`
+	// The module's clock at the height queried.
+	AsOf       time.Time           `protobuf:"bytes,2,opt,name=as_of,json=asOf,proto3,stdtime" json:"as_of"`
+	Pagination *query.PageResponse `protobuf:"bytes,3,opt,name=pagination,proto3" json:"pagination,omitempty"`
+}
+
+func (m *QueryHoldsResponse) Reset()         { *m = QueryHoldsResponse{} }
+func (m *QueryHoldsResponse) String() string { return proto.CompactTextString(m) }
+func (*QueryHoldsResponse) ProtoMessage()    {}
+func (*QueryHoldsResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_d9a9339c0c4014d3, []int{38}
+}
+func (m *QueryHoldsResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *QueryHoldsResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_QueryHoldsResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *QueryHoldsResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_QueryHoldsResponse.Merge(m, src)
+}
+func (m *QueryHoldsResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *QueryHoldsResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_QueryHoldsResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_QueryHoldsResponse proto.InternalMessageInfo
+
+func (m *QueryHoldsResponse) GetHolds() []Hold {
+	if m != nil {
+		return m.Holds
+	}
+	return nil
+}
+
+func (m *QueryHoldsResponse) GetAsOf() time.Time {
+	if m != nil {
+		return m.AsOf
+	}
+	return time.Time{}
+}
+
+func (m *QueryHoldsResponse) GetPagination() *query.PageResponse {
+	if m != nil {
+		return m.Pagination
+	}
+	return nil
+}
+
 func init() {
 	proto.RegisterType((*QueryBalanceRequest)(nil), "timebucket.ephemeral.v1.QueryBalanceRequest")
 	proto.RegisterType((*QueryBalanceResponse)(nil), "timebucket.ephemeral.v1.QueryBalanceResponse")
@@ -1896,6 +2313,12 @@ func init() {
 	proto.RegisterType((*QueryGasCeilingResponse)(nil), "timebucket.ephemeral.v1.QueryGasCeilingResponse")
 	proto.RegisterType((*QueryParamsRequest)(nil), "timebucket.ephemeral.v1.QueryParamsRequest")
 	proto.RegisterType((*QueryParamsResponse)(nil), "timebucket.ephemeral.v1.QueryParamsResponse")
+	proto.RegisterType((*QueryPreviewRequest)(nil), "timebucket.ephemeral.v1.QueryPreviewRequest")
+	proto.RegisterType((*QueryPreviewResponse)(nil), "timebucket.ephemeral.v1.QueryPreviewResponse")
+	proto.RegisterType((*QueryHoldRequest)(nil), "timebucket.ephemeral.v1.QueryHoldRequest")
+	proto.RegisterType((*QueryHoldResponse)(nil), "timebucket.ephemeral.v1.QueryHoldResponse")
+	proto.RegisterType((*QueryHoldsRequest)(nil), "timebucket.ephemeral.v1.QueryHoldsRequest")
+	proto.RegisterType((*QueryHoldsResponse)(nil), "timebucket.ephemeral.v1.QueryHoldsResponse")
 }
 
 func init() {
@@ -1903,120 +2326,139 @@ func init() {
 }
 
 var fileDescriptor_d9a9339c0c4014d3 = []byte{
-	// 1795 bytes of a gzipped FileDescriptorProto
-	0x1f, 0x8b, 0x08, 0x00, 0x00, 0x00, 0x00, 0x00, 0x02, 0xff, 0xcc, 0x58, 0xcf, 0x6f, 0x13, 0xc7,
-	0x1e, 0xcf, 0x26, 0x8e, 0xed, 0x4c, 0xe0, 0x09, 0xe6, 0x05, 0x30, 0x16, 0x38, 0x61, 0xf3, 0x1e,
-	0xe4, 0xe7, 0x2e, 0x09, 0x4f, 0x48, 0xef, 0x3d, 0x5a, 0x84, 0x53, 0x48, 0x51, 0x55, 0x95, 0x6e,
-	0x90, 0xaa, 0xf6, 0x62, 0x8d, 0xed, 0x89, 0xb3, 0xc2, 0xde, 0x31, 0xbb, 0xeb, 0x84, 0x14, 0x71,
-	0x68, 0xd5, 0x43, 0x0f, 0x48, 0xa5, 0xa5, 0xe2, 0xd0, 0x96, 0x4a, 0x95, 0x7a, 0x40, 0x3d, 0xf5,
-	0xc0, 0xb1, 0x7f, 0x00, 0x87, 0x1e, 0x10, 0xbd, 0xa0, 0x56, 0xa5, 0x15, 0xa9, 0xd4, 0x3f, 0xa1,
-	0xd7, 0x6a, 0x66, 0xbe, 0xe3, 0xf5, 0x9a, 0xac, 0x77, 0xf3, 0x43, 0x28, 0x17, 0xcb, 0x33, 0xfb,
-	0xfd, 0xce, 0x7c, 0xbe, 0x3f, 0xe7, 0x33, 0x83, 0xc6, 0x7d, 0xbb, 0x41, 0xcb, 0xad, 0xca, 0x35,
-	0xea, 0x9b, 0xb4, 0xb9, 0x42, 0x1b, 0xd4, 0x25, 0x75, 0x73, 0x75, 0xce, 0xbc, 0xde, 0xa2, 0xee,
-	0xba, 0xd1, 0x74, 0x99, 0xcf, 0xf0, 0x91, 0x40, 0xc8, 0x68, 0x0b, 0x19, 0xab, 0x73, 0xf9, 0x83,
-	0xa4, 0x61, 0x3b, 0xcc, 0x14, 0xbf, 0x52, 0x36, 0x3f, 0x55, 0x61, 0x5e, 0x83, 0x79, 0x66, 0x99,
-	0x78, 0x54, 0x2e, 0x62, 0xae, 0xce, 0x95, 0xa9, 0x4f, 0xe6, 0xcc, 0x26, 0xa9, 0xd9, 0x0e, 0xf1,
-	0x6d, 0xe6, 0x80, 0x6c, 0xa1, 0x53, 0x56, 0x49, 0x55, 0x98, 0xad, 0xbe, 0x1f, 0x95, 0xdf, 0x4b,
-	0x62, 0x64, 0xca, 0x01, 0x7c, 0x1a, 0xa9, 0xb1, 0x1a, 0x93, 0xf3, 0xfc, 0x1f, 0xcc, 0x1e, 0xab,
-	0x31, 0x56, 0xab, 0x53, 0x93, 0x34, 0x6d, 0x93, 0x38, 0x0e, 0xf3, 0xc5, 0x6e, 0x4a, 0x67, 0x14,
-	0xbe, 0x8a, 0x51, 0xb9, 0xb5, 0x6c, 0x72, 0xb3, 0x3c, 0x9f, 0x34, 0x9a, 0x20, 0x70, 0x2a, 0xca,
-	0x19, 0x81, 0xd1, 0x42, 0x50, 0x67, 0xe8, 0x9f, 0x6f, 0x73, 0xd3, 0x8a, 0xa4, 0x4e, 0x9c, 0x0a,
-	0xb5, 0xe8, 0xf5, 0x16, 0xf5, 0x7c, 0x3c, 0x8f, 0x32, 0xa4, 0x5a, 0x75, 0xa9, 0xe7, 0xe5, 0xb4,
-	0x31, 0x6d, 0x62, 0xa8, 0x98, 0x7b, 0xf2, 0x70, 0x76, 0x04, 0x70, 0x5f, 0x90, 0x5f, 0x96, 0x7c,
-	0xd7, 0x76, 0x6a, 0x96, 0x12, 0xc4, 0x23, 0x68, 0xb0, 0x4a, 0x1d, 0xd6, 0xc8, 0xf5, 0x73, 0x0d,
-	0x4b, 0x0e, 0xf0, 0x3f, 0x50, 0x3f, 0xf1, 0x73, 0x03, 0x62, 0xaa, 0x9f, 0xf8, 0xfa, 0xa7, 0x1a,
-	0x1a, 0x09, 0xef, 0xe8, 0x35, 0x99, 0xe3, 0x51, 0xfc, 0x2a, 0xca, 0x94, 0xe5, 0x94, 0xd8, 0x72,
-	0x78, 0xfe, 0xa8, 0x01, 0xfb, 0x71, 0xa7, 0x1a, 0xe0, 0x54, 0x63, 0x81, 0xd9, 0x4e, 0x71, 0xe8,
-	0xd1, 0xb3, 0xd1, 0xbe, 0x07, 0x7f, 0x7e, 0x3f, 0xa5, 0x59, 0x4a, 0x09, 0xff, 0x17, 0x0d, 0x12,
-	0xaf, 0xc4, 0x96, 0xc5, 0xf6, 0xc3, 0xf3, 0x79, 0x43, 0xfa, 0xc8, 0x50, 0x3e, 0x32, 0xae, 0x2a,
-	0x1f, 0x15, 0xb3, 0x5c, 0xfd, 0xce, 0x6f, 0xa3, 0x9a, 0x95, 0x22, 0xde, 0x5b, 0xcb, 0xfa, 0x77,
-	0x5d, 0x98, 0xbc, 0x9d, 0xb8, 0xe1, 0x30, 0x4a, 0x0b, 0xcb, 0xbd, 0x5c, 0xff, 0xd8, 0xc0, 0xc4,
-	0x90, 0x05, 0x23, 0x7c, 0x09, 0xa1, 0x20, 0x6d, 0x84, 0x43, 0x86, 0xe7, 0x4f, 0x86, 0x4c, 0x94,
-	0x89, 0xaa, 0x0c, 0xbd, 0x42, 0x6a, 0x2a, 0x1c, 0x56, 0x87, 0xa6, 0xfe, 0x54, 0x43, 0x87, 0xba,
-	0xc0, 0x82, 0x07, 0xff, 0x8f, 0xb2, 0xe0, 0x0c, 0x0e, 0x77, 0xa0, 0xb7, 0x0b, 0x53, 0xdc, 0x07,
-	0x56, 0x5b, 0x61, 0x07, 0xee, 0xc3, 0x8b, 0x9b, 0x58, 0x76, 0x2a, 0xd6, 0x32, 0x09, 0x3a, 0x64,
-	0xda, 0x03, 0x0d, 0x61, 0x61, 0xda, 0x3b, 0xa4, 0x5e, 0xa7, 0xfe, 0x5e, 0x8e, 0xc2, 0xaf, 0x1a,
-	0x14, 0x8e, 0x82, 0x0a, 0x31, 0x28, 0xa2, 0xec, 0x0a, 0xab, 0x57, 0x6d, 0xa7, 0xa6, 0x62, 0x30,
-	0x66, 0x44, 0xf4, 0x1c, 0xe3, 0x75, 0x29, 0xa8, 0x42, 0xa1, 0xf4, 0xf6, 0x44, 0x28, 0x7e, 0x18,
-	0x40, 0x19, 0xc0, 0x17, 0x14, 0xb6, 0xd6, 0x59, 0xd8, 0x0b, 0x28, 0x4d, 0x1a, 0xac, 0xe5, 0xf8,
-	0xb2, 0xde, 0x8b, 0xd3, 0x1c, 0xca, 0xcf, 0xcf, 0x46, 0x0f, 0xc9, 0xdd, 0xbc, 0xea, 0x35, 0xc3,
-	0x66, 0x66, 0x83, 0xf8, 0x2b, 0xc6, 0x65, 0xc7, 0x7f, 0xf2, 0x70, 0x16, 0x01, 0x8c, 0xcb, 0x8e,
-	0x6f, 0x81, 0x2a, 0xbe, 0x80, 0x86, 0x1d, 0x7a, 0xc3, 0x2f, 0xd1, 0x1b, 0x4d, 0xdb, 0x5d, 0x07,
-	0xc0, 0xbd, 0x0c, 0x4e, 0x09, 0x63, 0x11, 0x57, 0xba, 0x28, 0x74, 0xf0, 0xbb, 0x08, 0x77, 0x2c,
-	0x51, 0x02, 0x4c, 0xa9, 0xad, 0x63, 0x3a, 0x10, 0x2c, 0x7a, 0x41, 0xa2, 0x5b, 0x40, 0xd9, 0x06,
-	0xf5, 0x49, 0x95, 0xf8, 0x24, 0x37, 0x28, 0xa0, 0x9d, 0x88, 0x0c, 0xe6, 0x9b, 0x20, 0xa8, 0xa2,
-	0xa9, 0x14, 0xf9, 0x22, 0x15, 0xe6, 0xf8, 0x2e, 0xab, 0x7b, 0xb9, 0x74, 0xcc, 0x22, 0x0b, 0x20,
-	0xa8, 0x16, 0x51, 0x8a, 0x3c, 0x9d, 0x9b, 0xa4, 0xe5, 0xd1, 0x6a, 0x2e, 0x33, 0xa6, 0x4d, 0x64,
-	0x2d, 0x18, 0xf1, 0xf9, 0x65, 0x97, 0xbd, 0x4f, 0x9d, 0x5c, 0x56, 0xce, 0xcb, 0x91, 0x5e, 0x82,
-	0xec, 0xb4, 0x68, 0x85, 0xb9, 0x55, 0x6f, 0xd7, 0xdb, 0xba, 0xfe, 0x99, 0x6a, 0x99, 0xed, 0x1d,
-	0xa0, 0x00, 0xce, 0xa3, 0x8c, 0x2b, 0xa7, 0x20, 0xff, 0x47, 0x23, 0xad, 0x95, 0xaa, 0x60, 0xab,
-	0xd2, 0xda, 0x49, 0x1f, 0x9f, 0x82, 0xf6, 0xb1, 0xd4, 0x6a, 0x36, 0xeb, 0xeb, 0xca, 0xe8, 0x4d,
-	0xd3, 0x57, 0xff, 0x44, 0x15, 0xb0, 0x12, 0x06, 0xfc, 0xaf, 0xa0, 0xb4, 0x27, 0x66, 0xe0, 0x14,
-	0x8a, 0x86, 0x2f, 0x15, 0x01, 0x3e, 0x28, 0xed, 0x04, 0xfd, 0x46, 0x3f, 0x4a, 0xcb, 0x35, 0x79,
-	0x6d, 0x35, 0x6c, 0xc7, 0xa7, 0x55, 0x08, 0xd3, 0xd6, 0x6a, 0x4b, 0xaa, 0xe2, 0xf3, 0x28, 0x55,
-	0xb7, 0x57, 0xe9, 0x76, 0xca, 0x53, 0x28, 0x72, 0x14, 0xe5, 0x96, 0xeb, 0xd0, 0xaa, 0x3c, 0xbe,
-	0xb7, 0x88, 0x42, 0xaa, 0xe2, 0x8b, 0x28, 0x23, 0x2a, 0x93, 0x56, 0xb7, 0x53, 0x93, 0x4a, 0x17,
-	0x2f, 0xa2, 0x2c, 0xf5, 0x2a, 0x2e, 0x5b, 0xa3, 0x55, 0x51, 0x8a, 0x5b, 0x5c, 0xa7, 0xad, 0xac,
-	0xcf, 0x40, 0xde, 0x8a, 0x42, 0xb7, 0x83, 0xa3, 0x7e, 0xf3, 0x2c, 0xb9, 0xab, 0x0e, 0xdb, 0x40,
-	0x7c, 0x0f, 0xe4, 0xb9, 0x07, 0xa9, 0xcb, 0x1b, 0x34, 0x75, 0x7b, 0x9b, 0xd0, 0x75, 0xe2, 0xf5,
-	0x6f, 0xfb, 0xc4, 0xfb, 0x45, 0x55, 0x7c, 0x7b, 0xd7, 0xc0, 0x13, 0x2b, 0x72, 0x2a, 0xd6, 0x13,
-	0x52, 0x55, 0x79, 0x02, 0xb4, 0xf6, 0xc4, 0x79, 0xf7, 0x81, 0x86, 0xd2, 0x12, 0xdd, 0xb6, 0x9a,
-	0xe4, 0x6e, 0x1c, 0x86, 0xfa, 0x24, 0x3a, 0x28, 0x1c, 0xfc, 0x1a, 0x8f, 0x5b, 0xef, 0xbc, 0xfc,
-	0x4b, 0x31, 0x25, 0x90, 0x85, 0x50, 0xfc, 0xaf, 0x53, 0x78, 0x78, 0xbe, 0x10, 0x19, 0x08, 0xa1,
-	0x06, 0x71, 0x80, 0x3c, 0x19, 0x47, 0xfb, 0xd7, 0xec, 0xaa, 0xbf, 0x52, 0xf2, 0x68, 0x85, 0x39,
-	0x55, 0x4f, 0x58, 0x32, 0x60, 0xed, 0x13, 0x93, 0x4b, 0x72, 0x0e, 0x5f, 0x44, 0xc3, 0xbc, 0xbb,
-	0x24, 0x3f, 0xaf, 0x83, 0x80, 0x21, 0xae, 0x08, 0x67, 0x76, 0x3b, 0xe2, 0xa9, 0x2d, 0xe7, 0xfe,
-	0xed, 0x90, 0xe5, 0xed, 0xdc, 0x0f, 0x67, 0xb9, 0xb6, 0xdd, 0x2c, 0xc7, 0x06, 0x1a, 0x24, 0xd5,
-	0x86, 0xed, 0x40, 0x1c, 0xa3, 0x43, 0x2f, 0xc5, 0xf4, 0xaf, 0xd4, 0x31, 0xa2, 0xe0, 0x40, 0x24,
-	0xce, 0xb5, 0xf9, 0xa7, 0xac, 0x89, 0x64, 0xa1, 0x50, 0x2c, 0x75, 0x71, 0x93, 0x9a, 0xdd, 0x56,
-	0x5a, 0x5f, 0x87, 0x94, 0xb2, 0x58, 0x9d, 0xbe, 0xa4, 0x3e, 0x71, 0x5f, 0x05, 0x08, 0xf6, 0x6c,
-	0x5f, 0xef, 0x06, 0x5d, 0x3e, 0x01, 0xfe, 0xd0, 0xa3, 0xbb, 0x25, 0xab, 0xd3, 0x45, 0x97, 0x38,
-	0xbe, 0x4a, 0x4f, 0xa1, 0xb6, 0x7b, 0x2e, 0x71, 0x01, 0xde, 0x25, 0xc1, 0x94, 0x5e, 0x8e, 0x4f,
-	0xee, 0xa9, 0x2c, 0x51, 0x9b, 0x82, 0x53, 0xce, 0xa2, 0x21, 0xe8, 0x20, 0xe0, 0x98, 0x5e, 0x19,
-	0x17, 0x88, 0xee, 0x9e, 0x33, 0x26, 0xd0, 0x01, 0x49, 0x82, 0x48, 0x9d, 0xf6, 0xee, 0x38, 0x97,
-	0x20, 0x93, 0xa4, 0x24, 0xe0, 0x9f, 0x43, 0x29, 0x8f, 0xd4, 0xd5, 0x85, 0xfd, 0x78, 0x34, 0x55,
-	0xe2, 0x4a, 0x42, 0x54, 0xff, 0x52, 0x9d, 0xa8, 0x16, 0x5d, 0xa6, 0x2e, 0xed, 0x78, 0x73, 0x38,
-	0x8d, 0xd2, 0x9e, 0x5d, 0x73, 0xa8, 0x1b, 0xdb, 0x76, 0x41, 0x2e, 0xe2, 0xc5, 0xe1, 0x18, 0x1a,
-	0x62, 0x4d, 0xea, 0x06, 0x47, 0xc2, 0x90, 0x15, 0x4c, 0xf0, 0xaf, 0xae, 0xda, 0x59, 0x32, 0x12,
-	0x2b, 0x98, 0xe0, 0xac, 0xf0, 0x70, 0x37, 0xba, 0x76, 0x6f, 0xe5, 0x47, 0x37, 0xb5, 0x9b, 0x3e,
-	0x98, 0x3b, 0xd6, 0xeb, 0xc0, 0xe7, 0x72, 0x96, 0x52, 0xd8, 0xc9, 0x59, 0xbf, 0x04, 0x80, 0x16,
-	0x89, 0xb7, 0x40, 0xed, 0x3a, 0x37, 0xbf, 0x67, 0xca, 0x8e, 0xa3, 0xfd, 0x90, 0x27, 0xa5, 0xf2,
-	0xba, 0x4f, 0x65, 0x1b, 0xdf, 0x6f, 0xed, 0x83, 0xc9, 0x22, 0x9f, 0xd3, 0xd7, 0xd0, 0x91, 0x17,
-	0x16, 0x05, 0x33, 0x31, 0x4a, 0xf1, 0x46, 0x2d, 0x16, 0x4d, 0x59, 0xe2, 0x3f, 0x9f, 0xe3, 0x6c,
-	0x4e, 0x2c, 0x95, 0xb2, 0xc4, 0x7f, 0x9c, 0x47, 0x59, 0xdf, 0x25, 0x8e, 0xb7, 0x4c, 0x5d, 0xe1,
-	0xe4, 0x94, 0xd5, 0x1e, 0xe3, 0x5c, 0xc0, 0x8d, 0x52, 0x62, 0x77, 0x35, 0xd4, 0x47, 0xa0, 0xf8,
-	0xae, 0x10, 0x97, 0xb4, 0x9b, 0xb7, 0x7e, 0x15, 0xaa, 0x43, 0xcd, 0x06, 0x54, 0xbc, 0x29, 0x66,
-	0x62, 0xa9, 0xb8, 0x54, 0x54, 0x4d, 0x54, 0x2a, 0xcd, 0xff, 0x78, 0x10, 0x0d, 0x8a, 0x65, 0xf1,
-	0xb7, 0x1a, 0xca, 0xc0, 0x6b, 0x09, 0x9e, 0x89, 0x5c, 0x64, 0x93, 0x77, 0xb0, 0xfc, 0x6c, 0x42,
-	0x69, 0x89, 0x58, 0x3f, 0xf7, 0xe1, 0x4f, 0x7f, 0xdc, 0xed, 0x3f, 0x8b, 0xff, 0x63, 0x46, 0xbd,
-	0xbf, 0xa9, 0xf7, 0x16, 0xf3, 0x26, 0x04, 0xe4, 0x96, 0x59, 0x5e, 0x2f, 0xc9, 0xd0, 0x7d, 0xad,
-	0xa1, 0xac, 0x7a, 0xd4, 0xc1, 0xc9, 0x76, 0x56, 0x2e, 0xcc, 0x1b, 0x49, 0xc5, 0x01, 0xe9, 0x19,
-	0x81, 0x74, 0x16, 0x4f, 0x6f, 0x01, 0x29, 0xbe, 0xa7, 0xa1, 0xb4, 0x7c, 0xef, 0xc0, 0xd3, 0xbd,
-	0xf7, 0x0b, 0x3d, 0xe0, 0xe4, 0x67, 0x92, 0x09, 0x03, 0xb4, 0x39, 0x01, 0x6d, 0x1a, 0x4f, 0x46,
-	0x42, 0x5b, 0x13, 0x0a, 0x1d, 0xc0, 0xbe, 0xd0, 0x50, 0x06, 0x2e, 0xa2, 0x71, 0x01, 0x0e, 0xdf,
-	0x88, 0xe3, 0x02, 0xdc, 0x75, 0xbb, 0xd5, 0xe7, 0x05, 0xb6, 0x19, 0x3c, 0x15, 0x89, 0x0d, 0x32,
-	0xbd, 0x03, 0xdc, 0x6d, 0xad, 0x7d, 0xaf, 0x8b, 0xf1, 0x5a, 0xe8, 0xde, 0x1a, 0xe7, 0xb5, 0xf0,
-	0xbd, 0x55, 0x3f, 0x25, 0x90, 0x9d, 0xc0, 0xa3, 0x91, 0xc8, 0xe0, 0x86, 0xfa, 0xb9, 0x86, 0xb2,
-	0xea, 0x36, 0x13, 0x97, 0x65, 0x5d, 0x97, 0xa4, 0xb8, 0x2c, 0xeb, 0xbe, 0x24, 0xe9, 0x93, 0x02,
-	0xd4, 0x38, 0x3e, 0x11, 0x09, 0x8a, 0x2a, 0x24, 0x77, 0x34, 0xf9, 0xe0, 0xc4, 0x2f, 0x04, 0x31,
-	0x96, 0x87, 0xaf, 0x3d, 0x71, 0x21, 0xec, 0xba, 0xae, 0xe8, 0x13, 0x02, 0x93, 0x8e, 0xc7, 0x22,
-	0x31, 0xa9, 0x7b, 0xc9, 0xc7, 0x1a, 0x1a, 0x14, 0xec, 0x0c, 0x4f, 0xf5, 0xde, 0xa2, 0x93, 0xb0,
-	0xe7, 0xa7, 0x13, 0xc9, 0x02, 0x98, 0x93, 0x02, 0xcc, 0x18, 0x2e, 0x44, 0x82, 0x91, 0xad, 0x81,
-	0xe7, 0x90, 0x64, 0x98, 0x38, 0xc9, 0xfa, 0x5e, 0xc2, 0x1c, 0x0a, 0x93, 0xd6, 0x04, 0x39, 0x04,
-	0xfc, 0x94, 0x7b, 0x46, 0xd0, 0xbb, 0x38, 0xcf, 0x74, 0xf2, 0xce, 0x38, 0xcf, 0x84, 0xf8, 0x62,
-	0x02, 0xcf, 0x48, 0x5e, 0xc8, 0x3d, 0x23, 0x59, 0x55, 0x9c, 0x67, 0x42, 0x84, 0x2f, 0xce, 0x33,
-	0x61, 0xa2, 0x96, 0xc0, 0x33, 0xf2, 0xe1, 0x0d, 0x7f, 0xa4, 0xa1, 0x14, 0x67, 0x3b, 0x78, 0x32,
-	0xa6, 0x7a, 0x03, 0xc2, 0x95, 0x9f, 0x4a, 0x22, 0x0a, 0x40, 0xfe, 0x2d, 0x80, 0x8c, 0xe2, 0xe3,
-	0xd1, 0x65, 0xce, 0x77, 0xff, 0x46, 0x43, 0x43, 0x6d, 0x0a, 0x83, 0x8d, 0xb8, 0x26, 0x17, 0x66,
-	0x62, 0x79, 0x33, 0xb1, 0x7c, 0xe2, 0xd3, 0xa4, 0x4d, 0xb1, 0xcc, 0x9b, 0x92, 0xbc, 0xdd, 0xc2,
-	0xf7, 0x35, 0x84, 0x02, 0x02, 0x82, 0x63, 0x36, 0x7d, 0x81, 0xff, 0xe4, 0x4f, 0x27, 0x57, 0x00,
-	0x98, 0x33, 0x02, 0xe6, 0x49, 0xfc, 0xaf, 0x48, 0x98, 0x35, 0xe2, 0x95, 0x2a, 0x00, 0x88, 0x67,
-	0x96, 0x24, 0x16, 0x71, 0x99, 0x15, 0x62, 0x33, 0x71, 0x99, 0x15, 0x26, 0x39, 0x09, 0x32, 0x4b,
-	0xd2, 0x99, 0xe2, 0x1b, 0x8f, 0x9e, 0x17, 0xb4, 0xc7, 0xcf, 0x0b, 0xda, 0xef, 0xcf, 0x0b, 0xda,
-	0x9d, 0x8d, 0x42, 0xdf, 0xe3, 0x8d, 0x42, 0xdf, 0xd3, 0x8d, 0x42, 0xdf, 0x7b, 0x73, 0x35, 0xdb,
-	0x5f, 0x69, 0x95, 0x8d, 0x0a, 0x6b, 0x6c, 0xbe, 0xc8, 0x8d, 0x8e, 0xff, 0xfe, 0x7a, 0x93, 0x7a,
-	0xe5, 0xb4, 0x60, 0x9e, 0x67, 0xfe, 0x0e, 0x00, 0x00, 0xff, 0xff, 0x81, 0xd4, 0x15, 0x5d, 0x35,
-	0x1d, 0x00, 0x00,
+	// 2110 bytes of a gzipped FileDescriptorProto
+	0x1f, 0x8b, 0x08, 0x00, 0x00, 0x00, 0x00, 0x00, 0x02, 0xff, 0xcc, 0x59, 0x5b, 0x6f, 0x24, 0x47,
+	0x15, 0xde, 0x9e, 0x9b, 0x67, 0xca, 0xd9, 0x28, 0x5b, 0x78, 0x93, 0xc9, 0x90, 0x1d, 0x7b, 0x7b,
+	0x51, 0xb2, 0xeb, 0x4b, 0xcf, 0xda, 0xa0, 0x85, 0x70, 0x8b, 0x6c, 0xb3, 0x6b, 0x22, 0x84, 0x08,
+	0xed, 0x48, 0x08, 0x5e, 0x46, 0x35, 0xd3, 0xe5, 0x71, 0x93, 0x9e, 0xee, 0xd9, 0xae, 0x1a, 0x7b,
+	0x4d, 0x94, 0x07, 0x78, 0x02, 0x01, 0x22, 0x21, 0x22, 0x12, 0x0a, 0x08, 0x09, 0x10, 0x0a, 0x3c,
+	0xe5, 0x21, 0x3f, 0x22, 0x12, 0x2f, 0x51, 0x22, 0xa4, 0x08, 0x44, 0x40, 0xbb, 0x48, 0xf9, 0x15,
+	0x48, 0x51, 0x55, 0x9d, 0xea, 0xcb, 0xc4, 0x3d, 0xdd, 0x63, 0x5b, 0x2b, 0xbf, 0x58, 0x53, 0xd5,
+	0xe7, 0x54, 0x7d, 0x75, 0xee, 0xe7, 0x18, 0x5d, 0xe3, 0xee, 0x90, 0xf6, 0xc6, 0xfd, 0x97, 0x28,
+	0xef, 0xd0, 0xd1, 0x3e, 0x1d, 0xd2, 0x90, 0x78, 0x9d, 0x83, 0xf5, 0xce, 0xdd, 0x31, 0x0d, 0x8f,
+	0xac, 0x51, 0x18, 0xf0, 0x00, 0x3f, 0x11, 0x13, 0x59, 0x11, 0x91, 0x75, 0xb0, 0xde, 0xba, 0x44,
+	0x86, 0xae, 0x1f, 0x74, 0xe4, 0x5f, 0x45, 0xdb, 0x5a, 0xee, 0x07, 0x6c, 0x18, 0xb0, 0x4e, 0x8f,
+	0x30, 0xaa, 0x0e, 0xe9, 0x1c, 0xac, 0xf7, 0x28, 0x27, 0xeb, 0x9d, 0x11, 0x19, 0xb8, 0x3e, 0xe1,
+	0x6e, 0xe0, 0x03, 0x6d, 0x3b, 0x49, 0xab, 0xa9, 0xfa, 0x81, 0xab, 0xbf, 0x7f, 0x16, 0xbe, 0xeb,
+	0x63, 0x92, 0xa0, 0x5a, 0x4f, 0xaa, 0x8f, 0x5d, 0xb9, 0xea, 0xa8, 0x05, 0x7c, 0x5a, 0x18, 0x04,
+	0x83, 0x40, 0xed, 0x8b, 0x5f, 0xb0, 0xfb, 0xd4, 0x20, 0x08, 0x06, 0x1e, 0xed, 0x90, 0x91, 0xdb,
+	0x21, 0xbe, 0x1f, 0x70, 0x09, 0x45, 0xf3, 0x2c, 0xc2, 0x57, 0xb9, 0xea, 0x8d, 0xf7, 0x3a, 0xe2,
+	0xcd, 0x8c, 0x93, 0xe1, 0x08, 0x08, 0x9e, 0xc9, 0x92, 0x54, 0x2c, 0x11, 0x49, 0x68, 0x06, 0xe8,
+	0x33, 0xdf, 0x15, 0x38, 0xb7, 0x88, 0x47, 0xfc, 0x3e, 0xb5, 0xe9, 0xdd, 0x31, 0x65, 0x1c, 0x6f,
+	0xa0, 0x39, 0xe2, 0x38, 0x21, 0x65, 0xac, 0x69, 0x2c, 0x19, 0xd7, 0x1b, 0x5b, 0xcd, 0xf7, 0xdf,
+	0x59, 0x5b, 0x00, 0xdc, 0x9b, 0xea, 0xcb, 0x2e, 0x0f, 0x5d, 0x7f, 0x60, 0x6b, 0x42, 0xbc, 0x80,
+	0xaa, 0x0e, 0xf5, 0x83, 0x61, 0xb3, 0x24, 0x38, 0x6c, 0xb5, 0xc0, 0x8f, 0xa2, 0x12, 0xe1, 0xcd,
+	0xb2, 0xdc, 0x2a, 0x11, 0x6e, 0xbe, 0x66, 0xa0, 0x85, 0xf4, 0x8d, 0x6c, 0x14, 0xf8, 0x8c, 0xe2,
+	0xaf, 0xa3, 0xb9, 0x9e, 0xda, 0x92, 0x57, 0xce, 0x6f, 0x3c, 0x69, 0xc1, 0x7d, 0x42, 0xe2, 0x16,
+	0x48, 0xdc, 0xda, 0x0e, 0x5c, 0x7f, 0xab, 0xf1, 0xee, 0x47, 0x8b, 0x17, 0xde, 0xfa, 0xf8, 0xed,
+	0x65, 0xc3, 0xd6, 0x4c, 0xf8, 0x59, 0x54, 0x25, 0xac, 0x1b, 0xec, 0xc9, 0xeb, 0xe7, 0x37, 0x5a,
+	0x96, 0x92, 0x91, 0xa5, 0x65, 0x64, 0xbd, 0xa8, 0x65, 0xb4, 0x55, 0x17, 0xec, 0xaf, 0xfe, 0x67,
+	0xd1, 0xb0, 0x2b, 0x84, 0x7d, 0x67, 0xcf, 0xfc, 0xdb, 0x04, 0x26, 0x76, 0x1a, 0x31, 0x3c, 0x8e,
+	0x6a, 0xf2, 0xe5, 0xac, 0x59, 0x5a, 0x2a, 0x5f, 0x6f, 0xd8, 0xb0, 0xc2, 0x77, 0x10, 0x8a, 0x6d,
+	0x4a, 0x0a, 0x64, 0x7e, 0xe3, 0xe9, 0xd4, 0x13, 0x95, 0xc1, 0xe8, 0x87, 0xbe, 0x40, 0x06, 0x5a,
+	0x1d, 0x76, 0x82, 0xd3, 0xfc, 0xd0, 0x40, 0x97, 0x27, 0xc0, 0x82, 0x04, 0xbf, 0x82, 0xea, 0x20,
+	0x0c, 0x01, 0xb7, 0x3c, 0x5d, 0x84, 0x15, 0x21, 0x03, 0x3b, 0x62, 0x38, 0x85, 0xf8, 0xf0, 0xce,
+	0x31, 0x2f, 0x7b, 0x26, 0xf7, 0x65, 0x0a, 0x74, 0xea, 0x69, 0x6f, 0x19, 0x08, 0xcb, 0xa7, 0x7d,
+	0x8f, 0x78, 0x1e, 0xe5, 0xe7, 0x59, 0x0b, 0xff, 0x36, 0xc0, 0x71, 0x34, 0x54, 0xd0, 0xc1, 0x16,
+	0xaa, 0xef, 0x07, 0x9e, 0xe3, 0xfa, 0x03, 0xad, 0x83, 0x25, 0x2b, 0x23, 0x20, 0x59, 0xdf, 0x54,
+	0x84, 0x5a, 0x15, 0x9a, 0xef, 0x5c, 0xa8, 0xe2, 0xff, 0x65, 0x34, 0x07, 0xf8, 0x62, 0xc7, 0x36,
+	0x92, 0x8e, 0xbd, 0x8d, 0x6a, 0x64, 0x18, 0x8c, 0x7d, 0xae, 0xfc, 0x7d, 0x6b, 0x45, 0x40, 0xf9,
+	0xe7, 0x47, 0x8b, 0x97, 0xd5, 0x6d, 0xcc, 0x79, 0xc9, 0x72, 0x83, 0xce, 0x90, 0xf0, 0x7d, 0xeb,
+	0x79, 0x9f, 0xbf, 0xff, 0xce, 0x1a, 0x02, 0x18, 0xcf, 0xfb, 0xdc, 0x06, 0x56, 0xbc, 0x89, 0xe6,
+	0x7d, 0x7a, 0x8f, 0x77, 0xe9, 0xbd, 0x91, 0x1b, 0x1e, 0x01, 0xe0, 0x69, 0x0f, 0xae, 0xc8, 0xc7,
+	0x22, 0xc1, 0x74, 0x5b, 0xf2, 0xe0, 0xef, 0x23, 0x9c, 0x38, 0xa2, 0x0b, 0x98, 0x2a, 0xb3, 0x63,
+	0x7a, 0x2c, 0x3e, 0x74, 0x53, 0xa1, 0xdb, 0x46, 0xf5, 0x21, 0xe5, 0xc4, 0x21, 0x9c, 0x34, 0xab,
+	0x12, 0xda, 0xd5, 0x4c, 0x65, 0x7e, 0x1b, 0x08, 0xb5, 0x36, 0x35, 0xa3, 0x38, 0xa4, 0x1f, 0xf8,
+	0x3c, 0x0c, 0x3c, 0xd6, 0xac, 0xe5, 0x1c, 0xb2, 0x0d, 0x84, 0xfa, 0x10, 0xcd, 0x28, 0xcc, 0x79,
+	0x44, 0xc6, 0x8c, 0x3a, 0xcd, 0xb9, 0x25, 0xe3, 0x7a, 0xdd, 0x86, 0x95, 0xd8, 0xdf, 0x0b, 0x83,
+	0x1f, 0x51, 0xbf, 0x59, 0x57, 0xfb, 0x6a, 0x85, 0x9f, 0x43, 0x95, 0x7d, 0xea, 0x39, 0xcd, 0xc6,
+	0xec, 0x62, 0x90, 0x8c, 0x66, 0x17, 0xcc, 0xdb, 0xa6, 0xfd, 0x20, 0x74, 0xd8, 0x99, 0xe7, 0x05,
+	0xf3, 0xd7, 0x3a, 0xe6, 0x46, 0x37, 0x80, 0x07, 0x3d, 0x87, 0xe6, 0x42, 0xb5, 0x05, 0x0e, 0xb4,
+	0x98, 0x29, 0x2e, 0xc5, 0x0a, 0xc2, 0xd2, 0x5c, 0xa7, 0x49, 0x04, 0xcb, 0x10, 0x7f, 0x76, 0xc7,
+	0xa3, 0x91, 0x77, 0xa4, 0x1f, 0x7d, 0xac, 0xfd, 0x9b, 0xbf, 0xd2, 0x11, 0x40, 0x13, 0x03, 0xfe,
+	0xaf, 0xa1, 0x1a, 0x93, 0x3b, 0x90, 0xc6, 0xb2, 0xe1, 0x2b, 0x46, 0x80, 0x0f, 0x4c, 0xa7, 0x41,
+	0xff, 0xe7, 0x32, 0xaa, 0xa9, 0x33, 0x85, 0x73, 0x0e, 0x5d, 0x9f, 0x53, 0x07, 0xd4, 0x34, 0x9b,
+	0x73, 0x2a, 0x56, 0x61, 0x44, 0x9e, 0x7b, 0x40, 0x4f, 0xe2, 0xdf, 0x92, 0x51, 0xa0, 0xe8, 0x8d,
+	0x43, 0x9f, 0x3a, 0x2a, 0xff, 0xcf, 0x88, 0x42, 0xb1, 0xe2, 0xdb, 0x68, 0x4e, 0xba, 0x36, 0x75,
+	0x4e, 0xe2, 0xd4, 0x9a, 0x17, 0xef, 0xa0, 0x3a, 0x65, 0xfd, 0x30, 0x38, 0xa4, 0x8e, 0xf4, 0xe5,
+	0x19, 0xcf, 0x89, 0x98, 0x23, 0xd7, 0xaa, 0x9d, 0xd4, 0xb5, 0x56, 0xc1, 0xf0, 0x65, 0xa8, 0x71,
+	0xe3, 0x62, 0xe3, 0x78, 0x33, 0x7b, 0x5d, 0xa7, 0xfb, 0x98, 0xfc, 0x1c, 0x38, 0x0a, 0x03, 0xdb,
+	0x17, 0x29, 0x82, 0x86, 0xd3, 0x9f, 0x30, 0x91, 0x73, 0x4b, 0x27, 0xce, 0xb9, 0xff, 0xd2, 0x21,
+	0x23, 0xba, 0x35, 0x96, 0xc4, 0xbe, 0xda, 0xca, 0x95, 0x84, 0x62, 0xd5, 0x92, 0x00, 0xae, 0x73,
+	0x91, 0x71, 0x7f, 0x6c, 0xa0, 0x9a, 0x42, 0x77, 0xa2, 0x28, 0x7b, 0x16, 0xe9, 0xd8, 0xbc, 0x81,
+	0x2e, 0x49, 0x01, 0x7f, 0x43, 0xe8, 0x6d, 0xba, 0x5d, 0xbe, 0x51, 0x82, 0x58, 0x09, 0xb4, 0xa0,
+	0x8a, 0x2f, 0x27, 0x89, 0xe7, 0x37, 0xda, 0x99, 0x8a, 0x90, 0x6c, 0xa0, 0x07, 0xb0, 0x93, 0x6b,
+	0xe8, 0xe2, 0xa1, 0xeb, 0xf0, 0xfd, 0x2e, 0xa3, 0xfd, 0xc0, 0x77, 0x98, 0x7c, 0x49, 0xd9, 0x7e,
+	0x44, 0x6e, 0xee, 0xaa, 0x3d, 0x7c, 0x1b, 0xcd, 0x8b, 0xf0, 0x54, 0xbc, 0x62, 0x88, 0x15, 0x86,
+	0x04, 0x23, 0x54, 0x0d, 0x91, 0xc6, 0x2b, 0x33, 0x6b, 0xfc, 0x0a, 0x42, 0x7b, 0x21, 0xa5, 0x5d,
+	0xe6, 0x05, 0x9c, 0xc9, 0x58, 0x72, 0xd1, 0x6e, 0x88, 0x9d, 0x5d, 0xb1, 0x61, 0xfe, 0xc2, 0x48,
+	0x0a, 0x26, 0x72, 0x8d, 0xb4, 0x13, 0x18, 0x27, 0x75, 0x02, 0x6c, 0xa1, 0x2a, 0x71, 0x86, 0xae,
+	0x0f, 0x6a, 0xce, 0xb6, 0x0c, 0x45, 0x66, 0xfe, 0x4e, 0xa7, 0x29, 0x0d, 0x07, 0x14, 0xf5, 0xd5,
+	0xa8, 0x40, 0x56, 0x2e, 0x53, 0x4c, 0x53, 0xba, 0x8c, 0xde, 0x39, 0xc6, 0xa5, 0x4f, 0x64, 0xf5,
+	0x77, 0xc1, 0xe2, 0xec, 0xc0, 0xa3, 0x0f, 0x29, 0x8c, 0xfc, 0x5e, 0x2b, 0x08, 0xee, 0x8c, 0xfa,
+	0xcf, 0x6a, 0x28, 0x36, 0x40, 0x1e, 0x66, 0x76, 0x30, 0x0d, 0x3c, 0xba, 0x13, 0x12, 0x9f, 0x6b,
+	0xeb, 0x95, 0x6c, 0x67, 0x27, 0x92, 0x10, 0xe0, 0xdd, 0x91, 0xa5, 0xdc, 0xc3, 0x91, 0xc9, 0x1b,
+	0xda, 0x4a, 0xf4, 0xa5, 0x20, 0x94, 0x5b, 0xa8, 0x01, 0x01, 0x06, 0x04, 0x33, 0xcd, 0xe2, 0x62,
+	0xd2, 0xb3, 0x13, 0xc6, 0x75, 0xf4, 0x98, 0x2a, 0xb2, 0x88, 0x47, 0xa7, 0x07, 0xa4, 0x3b, 0x60,
+	0x49, 0x8a, 0x12, 0xf0, 0xaf, 0xa3, 0x0a, 0x23, 0x9e, 0x9e, 0x28, 0x5c, 0xc9, 0x2e, 0xc5, 0x04,
+	0x93, 0x24, 0x35, 0xdf, 0xd4, 0x09, 0xd7, 0xa6, 0x7b, 0x34, 0xa4, 0x89, 0xa1, 0xc8, 0x4d, 0x54,
+	0x63, 0xee, 0xc0, 0xa7, 0x61, 0x6e, 0x54, 0x06, 0xba, 0x8c, 0x91, 0xc8, 0x53, 0xa8, 0x11, 0x8c,
+	0x68, 0x18, 0x67, 0x8c, 0x86, 0x1d, 0x6f, 0x88, 0xaf, 0xa1, 0xbe, 0x59, 0x55, 0x3c, 0x76, 0xbc,
+	0x21, 0xaa, 0xce, 0xc7, 0x27, 0xd1, 0x45, 0xa1, 0x57, 0x64, 0x76, 0xea, 0x8e, 0x38, 0x3c, 0x77,
+	0x69, 0x5a, 0x3d, 0x20, 0xe8, 0x6c, 0xcd, 0x70, 0x9a, 0x52, 0x60, 0x17, 0x00, 0xed, 0x10, 0xb6,
+	0x4d, 0x5d, 0x4f, 0x3c, 0x7f, 0xaa, 0xc9, 0x5e, 0x43, 0x17, 0xc1, 0x4e, 0xba, 0xbd, 0x23, 0x4e,
+	0x55, 0x94, 0xbf, 0x68, 0x3f, 0x02, 0x9b, 0x5b, 0x62, 0xcf, 0x3c, 0x44, 0x4f, 0x7c, 0xea, 0x50,
+	0x78, 0x26, 0x46, 0x15, 0x11, 0xc7, 0xe5, 0xa1, 0x15, 0x5b, 0xfe, 0x16, 0x7b, 0xa2, 0x5a, 0x94,
+	0x47, 0x55, 0x6c, 0xf9, 0x1b, 0xb7, 0x50, 0x9d, 0x87, 0xc4, 0x67, 0x7b, 0x34, 0x94, 0x42, 0xae,
+	0xd8, 0xd1, 0x1a, 0x37, 0xe3, 0xd2, 0xa9, 0x22, 0x6f, 0xd7, 0x4b, 0x73, 0x01, 0x9c, 0xef, 0x05,
+	0x12, 0x92, 0x28, 0x78, 0x9b, 0x2f, 0x82, 0x77, 0xe8, 0xdd, 0xb8, 0xd4, 0x1f, 0xc9, 0x9d, 0xdc,
+	0x52, 0x5f, 0x31, 0xea, 0x20, 0xaa, 0x98, 0x44, 0xc6, 0x87, 0x63, 0x43, 0x7a, 0xe0, 0xd2, 0xc3,
+	0xe9, 0x72, 0x5b, 0x44, 0xf3, 0x9c, 0x7b, 0x13, 0xb9, 0x11, 0x71, 0xee, 0xe9, 0xcc, 0x78, 0x05,
+	0x21, 0x55, 0xec, 0xb2, 0x2e, 0x4c, 0xdc, 0xca, 0x76, 0x03, 0x76, 0x36, 0xe5, 0xa9, 0xf4, 0x1e,
+	0xe9, 0xab, 0xd6, 0xb8, 0x6e, 0xab, 0x85, 0xf9, 0xf3, 0x12, 0xd4, 0x54, 0x11, 0x86, 0x38, 0x3f,
+	0x40, 0x8a, 0x35, 0x66, 0x30, 0x09, 0xe0, 0x11, 0x60, 0xd9, 0x88, 0x84, 0x3a, 0x49, 0x2a, 0x15,
+	0x23, 0xb9, 0x25, 0xb3, 0xe4, 0x44, 0x12, 0x2d, 0x4f, 0x24, 0x51, 0x51, 0x46, 0xa8, 0x2f, 0x15,
+	0x19, 0x8c, 0x8b, 0x5d, 0xae, 0x58, 0x62, 0x5b, 0xae, 0xce, 0x6c, 0xcb, 0x3f, 0x84, 0x68, 0x23,
+	0xea, 0xb0, 0xe9, 0xda, 0xb8, 0x89, 0x6a, 0x7d, 0x32, 0xe2, 0x41, 0x98, 0x9b, 0x87, 0x81, 0x0e,
+	0x3f, 0x8a, 0x4a, 0xae, 0xa3, 0x07, 0xa1, 0xae, 0x23, 0xb4, 0x7f, 0x29, 0x71, 0x59, 0x1c, 0xb0,
+	0x44, 0x51, 0x9a, 0x1b, 0xb0, 0x24, 0x93, 0x24, 0x3d, 0x8d, 0xef, 0xfe, 0x23, 0x89, 0x81, 0xe5,
+	0xbe, 0x58, 0x95, 0xcb, 0xf9, 0x2f, 0x56, 0x74, 0x09, 0x19, 0x95, 0x0b, 0xca, 0x28, 0x9d, 0xce,
+	0x2a, 0x27, 0x4e, 0x67, 0x1f, 0xe8, 0x14, 0x0f, 0xef, 0x02, 0xe1, 0x3e, 0x8b, 0xaa, 0x02, 0x9a,
+	0x4e, 0xf1, 0xd3, 0xa5, 0xab, 0xb3, 0xbb, 0xe4, 0x38, 0x0f, 0x1d, 0xc2, 0xc6, 0xdf, 0x2f, 0xa3,
+	0xaa, 0x7c, 0x15, 0xfe, 0xab, 0x81, 0xe6, 0x60, 0xfc, 0x8b, 0x57, 0x33, 0x5f, 0x71, 0xcc, 0x60,
+	0xbf, 0xb5, 0x56, 0x90, 0x5a, 0x5d, 0x6f, 0x6e, 0xfe, 0xf4, 0xe3, 0xb7, 0x97, 0x8d, 0x9f, 0x7c,
+	0xf0, 0xbf, 0xd7, 0x4b, 0xb7, 0xf0, 0x17, 0x3a, 0x59, 0xff, 0x55, 0xd0, 0x53, 0xe4, 0xce, 0xcb,
+	0x10, 0xc5, 0x5f, 0xe9, 0xf4, 0x8e, 0xba, 0xca, 0x6e, 0xfe, 0x64, 0xa0, 0xba, 0x1e, 0x55, 0xe3,
+	0x62, 0xd7, 0x6b, 0x4b, 0x6c, 0x59, 0x45, 0xc9, 0x01, 0xee, 0x97, 0x62, 0xb8, 0x6b, 0x78, 0x65,
+	0x06, 0xb8, 0xf8, 0x4d, 0x03, 0xd5, 0xd4, 0x28, 0x17, 0xaf, 0x4c, 0xbf, 0x34, 0x35, 0x9b, 0x6e,
+	0xad, 0x16, 0x23, 0x06, 0x7c, 0xb7, 0x62, 0x7c, 0x2b, 0xf8, 0x46, 0x26, 0xbe, 0x43, 0xc9, 0x95,
+	0x40, 0xf7, 0x07, 0x03, 0xcd, 0xc1, 0x9c, 0x2c, 0x4f, 0xdf, 0xe9, 0x81, 0x5d, 0x9e, 0xbe, 0x27,
+	0x86, 0x6f, 0xe6, 0x17, 0x63, 0x80, 0xab, 0x78, 0x39, 0x13, 0x20, 0x64, 0xcb, 0x04, 0xc2, 0xd7,
+	0x8c, 0x68, 0xf6, 0x94, 0x23, 0xbf, 0xd4, 0x6c, 0x2d, 0x4f, 0x7e, 0xe9, 0xd9, 0x9a, 0xb9, 0x1a,
+	0xc3, 0xbb, 0x8a, 0x17, 0x33, 0xe1, 0xc1, 0x28, 0xed, 0xb7, 0x06, 0xaa, 0xeb, 0xa9, 0x49, 0x9e,
+	0xe5, 0x4d, 0x0c, 0x63, 0xf2, 0x2c, 0x6f, 0x72, 0x18, 0x63, 0x5a, 0x31, 0xb2, 0x6b, 0xf8, 0x6a,
+	0x26, 0x32, 0xaa, 0xe1, 0xfc, 0xc6, 0x50, 0xf3, 0x75, 0x1a, 0xe6, 0x6a, 0x34, 0x3d, 0x63, 0xc9,
+	0xd3, 0xe8, 0xc4, 0x6c, 0xc4, 0x5c, 0x8b, 0x81, 0x99, 0x78, 0x29, 0x13, 0x98, 0x9e, 0x84, 0xfc,
+	0xd2, 0x40, 0x55, 0xd9, 0xf0, 0xe1, 0xe5, 0xe9, 0xf7, 0x24, 0x47, 0x04, 0xad, 0x95, 0x42, 0xb4,
+	0x80, 0x68, 0x25, 0x46, 0xb4, 0x84, 0xdb, 0x99, 0x88, 0x54, 0xf4, 0x10, 0x76, 0xa5, 0x3a, 0x57,
+	0x5c, 0xe4, 0x12, 0x56, 0xd0, 0xae, 0xd2, 0xcd, 0x70, 0x51, 0xbb, 0x82, 0xe6, 0x57, 0xc8, 0x48,
+	0xf6, 0x8e, 0x79, 0x32, 0x4a, 0x36, 0xb5, 0x79, 0x32, 0x4a, 0x35, 0xa3, 0x45, 0x65, 0xa4, 0x3a,
+	0x4f, 0x21, 0x23, 0xd5, 0xb7, 0xe5, 0xc9, 0x28, 0xd5, 0x52, 0xe6, 0xc9, 0x28, 0xdd, 0x0a, 0x16,
+	0x95, 0x11, 0xfc, 0x03, 0xe2, 0x67, 0x06, 0xaa, 0x88, 0xa6, 0x0a, 0xdf, 0xc8, 0x71, 0xf0, 0xb8,
+	0xaf, 0x6b, 0x2d, 0x17, 0x21, 0x05, 0x34, 0xcb, 0x31, 0x9a, 0x45, 0x7c, 0x25, 0x3b, 0x12, 0x08,
+	0x08, 0x7f, 0x31, 0x50, 0x23, 0x6a, 0x97, 0xb0, 0x95, 0x17, 0x11, 0xd3, 0x5d, 0x5f, 0xab, 0x53,
+	0x98, 0x7e, 0xb6, 0x24, 0x14, 0xf5, 0x74, 0x9d, 0x97, 0x55, 0xb7, 0xf8, 0x0a, 0xfe, 0xa3, 0x81,
+	0x50, 0xdc, 0xf1, 0xe0, 0x9c, 0x9b, 0x3f, 0xd5, 0x70, 0xb5, 0x6e, 0x16, 0x67, 0x00, 0xac, 0xeb,
+	0x31, 0xd6, 0xa7, 0xf1, 0xe7, 0x32, 0xb1, 0x0e, 0x08, 0xeb, 0xf6, 0x01, 0x95, 0xb0, 0x36, 0xd5,
+	0xce, 0xe4, 0x59, 0x5b, 0xaa, 0x87, 0xca, 0xb3, 0xb6, 0x74, 0x6b, 0x55, 0xd4, 0xda, 0x54, 0x27,
+	0x25, 0xa3, 0x29, 0x34, 0x30, 0x79, 0xd1, 0x34, 0xdd, 0x6b, 0xe5, 0x45, 0xd3, 0x89, 0xae, 0xa8,
+	0x68, 0x34, 0x1d, 0x01, 0x16, 0xe1, 0x05, 0x22, 0x20, 0xe7, 0x79, 0x41, 0xa2, 0xdf, 0xc8, 0xf3,
+	0x82, 0x64, 0xb7, 0x50, 0xd4, 0x0b, 0x64, 0x9b, 0x20, 0xa2, 0x96, 0x2c, 0x87, 0x71, 0x81, 0x1b,
+	0x8a, 0x46, 0xad, 0x54, 0x7d, 0x5d, 0x34, 0x6a, 0xc9, 0x8a, 0x7a, 0xeb, 0x5b, 0xef, 0xde, 0x6f,
+	0x1b, 0xef, 0xdd, 0x6f, 0x1b, 0xff, 0xbd, 0xdf, 0x36, 0x5e, 0x7d, 0xd0, 0xbe, 0xf0, 0xde, 0x83,
+	0xf6, 0x85, 0x0f, 0x1f, 0xb4, 0x2f, 0xfc, 0x60, 0x7d, 0xe0, 0xf2, 0xfd, 0x71, 0xcf, 0xea, 0x07,
+	0xc3, 0xe3, 0xcf, 0xb8, 0x97, 0xf8, 0xcd, 0x8f, 0x46, 0x94, 0xf5, 0x6a, 0xb2, 0x0e, 0xff, 0xfc,
+	0x27, 0x01, 0x00, 0x00, 0xff, 0xff, 0xf0, 0x53, 0x3c, 0x63, 0x22, 0x24, 0x00, 0x00,
 }
 
 // Reference imports to suppress errors if they are not otherwise used.
@@ -2059,11 +2501,17 @@ type QueryClient interface {
 	// Reference says whether an operation with a reference landed.
 	Reference(ctx context.Context, in *QueryReferenceRequest, opts ...grpc.CallOption) (*QueryReferenceResponse, error)
 	// GasCeiling gives the most gas that a message's handler can use, send
-	// restrictions aside. It holds until the denom's schedule changes or a refund
-	// adds an off-schedule expiry.
+	// restrictions aside. It holds until the denom's schedule changes or, unless
+	// the denom is adaptive, a refund adds an off-schedule expiry.
 	GasCeiling(ctx context.Context, in *QueryGasCeilingRequest, opts ...grpc.CallOption) (*QueryGasCeilingResponse, error)
 	// Params gives the module's params.
 	Params(ctx context.Context, in *QueryParamsRequest, opts ...grpc.CallOption) (*QueryParamsResponse, error)
+	// Preview gives the expiry that a grant would get now, and the denom's slots.
+	Preview(ctx context.Context, in *QueryPreviewRequest, opts ...grpc.CallOption) (*QueryPreviewResponse, error)
+	// Hold gives one open hold, which may be overdue.
+	Hold(ctx context.Context, in *QueryHoldRequest, opts ...grpc.CallOption) (*QueryHoldResponse, error)
+	// Holds lists a denom's open holds, overdue ones included.
+	Holds(ctx context.Context, in *QueryHoldsRequest, opts ...grpc.CallOption) (*QueryHoldsResponse, error)
 }
 
 type queryClient struct {
@@ -2209,6 +2657,33 @@ func (c *queryClient) Params(ctx context.Context, in *QueryParamsRequest, opts .
 	return out, nil
 }
 
+func (c *queryClient) Preview(ctx context.Context, in *QueryPreviewRequest, opts ...grpc.CallOption) (*QueryPreviewResponse, error) {
+	out := new(QueryPreviewResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Query/Preview", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *queryClient) Hold(ctx context.Context, in *QueryHoldRequest, opts ...grpc.CallOption) (*QueryHoldResponse, error) {
+	out := new(QueryHoldResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Query/Hold", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *queryClient) Holds(ctx context.Context, in *QueryHoldsRequest, opts ...grpc.CallOption) (*QueryHoldsResponse, error) {
+	out := new(QueryHoldsResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Query/Holds", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // QueryServer is the server API for Query service.
 type QueryServer interface {
 	// Balance gives an account's live units of one denom.
@@ -2239,11 +2714,17 @@ type QueryServer interface {
 	// Reference says whether an operation with a reference landed.
 	Reference(context.Context, *QueryReferenceRequest) (*QueryReferenceResponse, error)
 	// GasCeiling gives the most gas that a message's handler can use, send
-	// restrictions aside. It holds until the denom's schedule changes or a refund
-	// adds an off-schedule expiry.
+	// restrictions aside. It holds until the denom's schedule changes or, unless
+	// the denom is adaptive, a refund adds an off-schedule expiry.
 	GasCeiling(context.Context, *QueryGasCeilingRequest) (*QueryGasCeilingResponse, error)
 	// Params gives the module's params.
 	Params(context.Context, *QueryParamsRequest) (*QueryParamsResponse, error)
+	// Preview gives the expiry that a grant would get now, and the denom's slots.
+	Preview(context.Context, *QueryPreviewRequest) (*QueryPreviewResponse, error)
+	// Hold gives one open hold, which may be overdue.
+	Hold(context.Context, *QueryHoldRequest) (*QueryHoldResponse, error)
+	// Holds lists a denom's open holds, overdue ones included.
+	Holds(context.Context, *QueryHoldsRequest) (*QueryHoldsResponse, error)
 }
 
 // UnimplementedQueryServer can be embedded to have forward compatible implementations.
@@ -2294,6 +2775,15 @@ func (*UnimplementedQueryServer) GasCeiling(ctx context.Context, req *QueryGasCe
 }
 func (*UnimplementedQueryServer) Params(ctx context.Context, req *QueryParamsRequest) (*QueryParamsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method Params not implemented")
+}
+func (*UnimplementedQueryServer) Preview(ctx context.Context, req *QueryPreviewRequest) (*QueryPreviewResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Preview not implemented")
+}
+func (*UnimplementedQueryServer) Hold(ctx context.Context, req *QueryHoldRequest) (*QueryHoldResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Hold not implemented")
+}
+func (*UnimplementedQueryServer) Holds(ctx context.Context, req *QueryHoldsRequest) (*QueryHoldsResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Holds not implemented")
 }
 
 func RegisterQueryServer(s grpc1.Server, srv QueryServer) {
@@ -2570,6 +3060,60 @@ func _Query_Params_Handler(srv interface{}, ctx context.Context, dec func(interf
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Query_Preview_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(QueryPreviewRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(QueryServer).Preview(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Query/Preview",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(QueryServer).Preview(ctx, req.(*QueryPreviewRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Query_Hold_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(QueryHoldRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(QueryServer).Hold(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Query/Hold",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(QueryServer).Hold(ctx, req.(*QueryHoldRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Query_Holds_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(QueryHoldsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(QueryServer).Holds(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Query/Holds",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(QueryServer).Holds(ctx, req.(*QueryHoldsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 var Query_serviceDesc = _Query_serviceDesc
 var _Query_serviceDesc = grpc.ServiceDesc{
 	ServiceName: "timebucket.ephemeral.v1.Query",
@@ -2634,6 +3178,18 @@ var _Query_serviceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Params",
 			Handler:    _Query_Params_Handler,
+		},
+		{
+			MethodName: "Preview",
+			Handler:    _Query_Preview_Handler,
+		},
+		{
+			MethodName: "Hold",
+			Handler:    _Query_Hold_Handler,
+		},
+		{
+			MethodName: "Holds",
+			Handler:    _Query_Holds_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
@@ -2961,6 +3517,16 @@ func (m *Holding) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	{
+		size := m.Held.Size()
+		i -= size
+		if _, err := m.Held.MarshalTo(dAtA[i:]); err != nil {
+			return 0, err
+		}
+		i = encodeVarintQuery(dAtA, i, uint64(size))
+	}
+	i--
+	dAtA[i] = 0x4a
 	if m.Frozen {
 		i--
 		if m.Frozen {
@@ -3214,6 +3780,16 @@ func (m *Supply) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	{
+		size := m.Held.Size()
+		i -= size
+		if _, err := m.Held.MarshalTo(dAtA[i:]); err != nil {
+			return 0, err
+		}
+		i = encodeVarintQuery(dAtA, i, uint64(size))
+	}
+	i--
+	dAtA[i] = 0x32
 	{
 		size := m.Escrowed.Size()
 		i -= size
@@ -3531,6 +4107,11 @@ func (m *QueryDenomResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.FreeSlots != 0 {
+		i = encodeVarintQuery(dAtA, i, uint64(m.FreeSlots))
+		i--
+		dAtA[i] = 0x28
+	}
 	n19, err19 := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.AsOf, dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf):])
 	if err19 != nil {
 		return 0, err19
@@ -4126,6 +4707,317 @@ func (m *QueryParamsResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
+func (m *QueryPreviewRequest) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryPreviewRequest) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryPreviewRequest) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.Exact {
+		i--
+		if m.Exact {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if m.ExpiresAt != 0 {
+		i = encodeVarintQuery(dAtA, i, uint64(m.ExpiresAt))
+		i--
+		dAtA[i] = 0x18
+	}
+	if m.TtlSeconds != 0 {
+		i = encodeVarintQuery(dAtA, i, uint64(m.TtlSeconds))
+		i--
+		dAtA[i] = 0x10
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *QueryPreviewResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryPreviewResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryPreviewResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	n32, err32 := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.AsOf, dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf):])
+	if err32 != nil {
+		return 0, err32
+	}
+	i -= n32
+	i = encodeVarintQuery(dAtA, i, uint64(n32))
+	i--
+	dAtA[i] = 0x2a
+	if len(m.Slots) > 0 {
+		for iNdEx := len(m.Slots) - 1; iNdEx >= 0; iNdEx-- {
+			n, err := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.Slots[iNdEx], dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.Slots[iNdEx]):])
+			if err != nil {
+				return 0, err
+			}
+			i -= n
+			i = encodeVarintQuery(dAtA, i, uint64(n))
+			i--
+			dAtA[i] = 0x22
+		}
+	}
+	if m.FreeSlots != 0 {
+		i = encodeVarintQuery(dAtA, i, uint64(m.FreeSlots))
+		i--
+		dAtA[i] = 0x18
+	}
+	if m.SpareSlots != 0 {
+		i = encodeVarintQuery(dAtA, i, uint64(m.SpareSlots))
+		i--
+		dAtA[i] = 0x10
+	}
+	n33, err33 := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.Expiry, dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.Expiry):])
+	if err33 != nil {
+		return 0, err33
+	}
+	i -= n33
+	i = encodeVarintQuery(dAtA, i, uint64(n33))
+	i--
+	dAtA[i] = 0xa
+	return len(dAtA) - i, nil
+}
+
+func (m *QueryHoldRequest) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryHoldRequest) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryHoldRequest) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Id) > 0 {
+		i -= len(m.Id)
+		copy(dAtA[i:], m.Id)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Id)))
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Captor) > 0 {
+		i -= len(m.Captor)
+		copy(dAtA[i:], m.Captor)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Captor)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *QueryHoldResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryHoldResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryHoldResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	n34, err34 := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.AsOf, dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf):])
+	if err34 != nil {
+		return 0, err34
+	}
+	i -= n34
+	i = encodeVarintQuery(dAtA, i, uint64(n34))
+	i--
+	dAtA[i] = 0x12
+	if m.Hold != nil {
+		{
+			size, err := m.Hold.MarshalToSizedBuffer(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = encodeVarintQuery(dAtA, i, uint64(size))
+		}
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *QueryHoldsRequest) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryHoldsRequest) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryHoldsRequest) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.Pagination != nil {
+		{
+			size, err := m.Pagination.MarshalToSizedBuffer(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = encodeVarintQuery(dAtA, i, uint64(size))
+		}
+		i--
+		dAtA[i] = 0x22
+	}
+	if len(m.Captor) > 0 {
+		i -= len(m.Captor)
+		copy(dAtA[i:], m.Captor)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Captor)))
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Holder) > 0 {
+		i -= len(m.Holder)
+		copy(dAtA[i:], m.Holder)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Holder)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintQuery(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *QueryHoldsResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *QueryHoldsResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *QueryHoldsResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.Pagination != nil {
+		{
+			size, err := m.Pagination.MarshalToSizedBuffer(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = encodeVarintQuery(dAtA, i, uint64(size))
+		}
+		i--
+		dAtA[i] = 0x1a
+	}
+	n38, err38 := github_com_cosmos_gogoproto_types.StdTimeMarshalTo(m.AsOf, dAtA[i-github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf):])
+	if err38 != nil {
+		return 0, err38
+	}
+	i -= n38
+	i = encodeVarintQuery(dAtA, i, uint64(n38))
+	i--
+	dAtA[i] = 0x12
+	if len(m.Holds) > 0 {
+		for iNdEx := len(m.Holds) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Holds[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintQuery(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
 func encodeVarintQuery(dAtA []byte, offset int, v uint64) int {
 	offset -= sovQuery(v)
 	base := offset
@@ -4287,6 +5179,8 @@ func (m *Holding) Size() (n int) {
 	if m.Frozen {
 		n += 2
 	}
+	l = m.Held.Size()
+	n += 1 + l + sovQuery(uint64(l))
 	return n
 }
 
@@ -4365,6 +5259,8 @@ func (m *Supply) Size() (n int) {
 	l = m.Expired.Size()
 	n += 1 + l + sovQuery(uint64(l))
 	l = m.Escrowed.Size()
+	n += 1 + l + sovQuery(uint64(l))
+	l = m.Held.Size()
 	n += 1 + l + sovQuery(uint64(l))
 	return n
 }
@@ -4480,6 +5376,9 @@ func (m *QueryDenomResponse) Size() (n int) {
 	n += 1 + l + sovQuery(uint64(l))
 	l = github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf)
 	n += 1 + l + sovQuery(uint64(l))
+	if m.FreeSlots != 0 {
+		n += 1 + sovQuery(uint64(m.FreeSlots))
+	}
 	return n
 }
 
@@ -4711,6 +5610,135 @@ func (m *QueryParamsResponse) Size() (n int) {
 	_ = l
 	l = m.Params.Size()
 	n += 1 + l + sovQuery(uint64(l))
+	return n
+}
+
+func (m *QueryPreviewRequest) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	if m.TtlSeconds != 0 {
+		n += 1 + sovQuery(uint64(m.TtlSeconds))
+	}
+	if m.ExpiresAt != 0 {
+		n += 1 + sovQuery(uint64(m.ExpiresAt))
+	}
+	if m.Exact {
+		n += 2
+	}
+	return n
+}
+
+func (m *QueryPreviewResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = github_com_cosmos_gogoproto_types.SizeOfStdTime(m.Expiry)
+	n += 1 + l + sovQuery(uint64(l))
+	if m.SpareSlots != 0 {
+		n += 1 + sovQuery(uint64(m.SpareSlots))
+	}
+	if m.FreeSlots != 0 {
+		n += 1 + sovQuery(uint64(m.FreeSlots))
+	}
+	if len(m.Slots) > 0 {
+		for _, e := range m.Slots {
+			l = github_com_cosmos_gogoproto_types.SizeOfStdTime(e)
+			n += 1 + l + sovQuery(uint64(l))
+		}
+	}
+	l = github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf)
+	n += 1 + l + sovQuery(uint64(l))
+	return n
+}
+
+func (m *QueryHoldRequest) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	l = len(m.Captor)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	l = len(m.Id)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	return n
+}
+
+func (m *QueryHoldResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Hold != nil {
+		l = m.Hold.Size()
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	l = github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf)
+	n += 1 + l + sovQuery(uint64(l))
+	return n
+}
+
+func (m *QueryHoldsRequest) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	l = len(m.Holder)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	l = len(m.Captor)
+	if l > 0 {
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	if m.Pagination != nil {
+		l = m.Pagination.Size()
+		n += 1 + l + sovQuery(uint64(l))
+	}
+	return n
+}
+
+func (m *QueryHoldsResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Holds) > 0 {
+		for _, e := range m.Holds {
+			l = e.Size()
+			n += 1 + l + sovQuery(uint64(l))
+		}
+	}
+	l = github_com_cosmos_gogoproto_types.SizeOfStdTime(m.AsOf)
+	n += 1 + l + sovQuery(uint64(l))
+	if m.Pagination != nil {
+		l = m.Pagination.Size()
+		n += 1 + l + sovQuery(uint64(l))
+	}
 	return n
 }
 
@@ -5859,6 +6887,40 @@ func (m *Holding) Unmarshal(dAtA []byte) error {
 				}
 			}
 			m.Frozen = bool(v != 0)
+		case 9:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Held", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := m.Held.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := skipQuery(dAtA[iNdEx:])
@@ -6505,6 +7567,40 @@ func (m *Supply) Unmarshal(dAtA []byte) error {
 				return io.ErrUnexpectedEOF
 			}
 			if err := m.Escrowed.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 6:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Held", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := m.Held.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
 			iNdEx = postIndex
@@ -7344,6 +8440,25 @@ func (m *QueryDenomResponse) Unmarshal(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field FreeSlots", wireType)
+			}
+			m.FreeSlots = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.FreeSlots |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := skipQuery(dAtA[iNdEx:])
@@ -8878,6 +9993,934 @@ func (m *QueryParamsResponse) Unmarshal(dAtA []byte) error {
 				return io.ErrUnexpectedEOF
 			}
 			if err := m.Params.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryPreviewRequest) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryPreviewRequest: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryPreviewRequest: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field TtlSeconds", wireType)
+			}
+			m.TtlSeconds = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.TtlSeconds |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ExpiresAt", wireType)
+			}
+			m.ExpiresAt = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.ExpiresAt |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Exact", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Exact = bool(v != 0)
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryPreviewResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryPreviewResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryPreviewResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Expiry", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := github_com_cosmos_gogoproto_types.StdTimeUnmarshal(&m.Expiry, dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field SpareSlots", wireType)
+			}
+			m.SpareSlots = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.SpareSlots |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field FreeSlots", wireType)
+			}
+			m.FreeSlots = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.FreeSlots |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Slots", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Slots = append(m.Slots, time.Time{})
+			if err := github_com_cosmos_gogoproto_types.StdTimeUnmarshal(&(m.Slots[len(m.Slots)-1]), dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field AsOf", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := github_com_cosmos_gogoproto_types.StdTimeUnmarshal(&m.AsOf, dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryHoldRequest) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryHoldRequest: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryHoldRequest: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Captor", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Captor = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Id", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Id = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryHoldResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryHoldResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryHoldResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Hold", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if m.Hold == nil {
+				m.Hold = &Hold{}
+			}
+			if err := m.Hold.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field AsOf", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := github_com_cosmos_gogoproto_types.StdTimeUnmarshal(&m.AsOf, dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryHoldsRequest) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryHoldsRequest: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryHoldsRequest: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holder = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Captor", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Captor = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Pagination", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if m.Pagination == nil {
+				m.Pagination = &query.PageRequest{}
+			}
+			if err := m.Pagination.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipQuery(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *QueryHoldsResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowQuery
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: QueryHoldsResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: QueryHoldsResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holds", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holds = append(m.Holds, Hold{})
+			if err := m.Holds[len(m.Holds)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field AsOf", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if err := github_com_cosmos_gogoproto_types.StdTimeUnmarshal(&m.AsOf, dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Pagination", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowQuery
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthQuery
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthQuery
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			if m.Pagination == nil {
+				m.Pagination = &query.PageResponse{}
+			}
+			if err := m.Pagination.Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
 			iNdEx = postIndex

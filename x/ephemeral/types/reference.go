@@ -13,11 +13,23 @@ func ValidateReference(reference string) error {
 	return nil
 }
 
-// ValidateOperation checks that an operation can carry a reference.
+// ValidateOperation checks that an operation can have a receipt.
 func ValidateOperation(operation string) error {
 	switch operation {
-	case OperationMint, OperationBurn, OperationRefund, OperationBuy:
+	case OperationMint, OperationBurn, OperationRefund, OperationBuy,
+		OperationHold, OperationCapture, OperationRelease, OperationExtend, OperationCharge:
 		return nil
 	}
-	return ErrInvalidReference.Wrapf("the operation %s is not mint, burn, refund or buy", text.Quote(operation))
+	return ErrInvalidReference.Wrapf("the operation %s is not mint, burn, refund, buy, hold, capture, release, extend or charge", text.Quote(operation))
+}
+
+// ValidateHoldID checks that a hold's id is 1 to 64 bytes of plain text.
+func ValidateHoldID(id string) error {
+	if id == "" {
+		return ErrInvalidHold.Wrap("the id is empty")
+	}
+	if err := text.Check(id, MaxHoldIDBytes); err != nil {
+		return ErrInvalidHold.Wrapf("the id %v", err)
+	}
+	return nil
 }

@@ -32,6 +32,80 @@ var _ = math.Inf
 // proto package needs to be updated.
 const _ = proto.GoGoProtoPackageIsVersion3 // please upgrade the proto package
 
+// Adaptive turns a denom's adaptive expiries on or off.
+type Adaptive int32
+
+const (
+	// Leaves them as they are.
+	AdaptiveUnspecified Adaptive = 0
+	AdaptiveOn          Adaptive = 1
+	// Always allowed, if the lifetime and the buckets stay as they are.
+	AdaptiveOff Adaptive = 2
+)
+
+var Adaptive_name = map[int32]string{
+	0: "ADAPTIVE_UNSPECIFIED",
+	1: "ADAPTIVE_ON",
+	2: "ADAPTIVE_OFF",
+}
+
+var Adaptive_value = map[string]int32{
+	"ADAPTIVE_UNSPECIFIED": 0,
+	"ADAPTIVE_ON":          1,
+	"ADAPTIVE_OFF":         2,
+}
+
+func (x Adaptive) String() string {
+	return proto.EnumName(Adaptive_name, int32(x))
+}
+
+func (Adaptive) EnumDescriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{0}
+}
+
+// RowStatus is what became of a row of a message on holds. Without up_to, all
+// but ROW_STATUS_DONE fail the message.
+type RowStatus int32
+
+const (
+	RowUnspecified RowStatus = 0
+	RowDone        RowStatus = 1
+	// The row took what there was, which is less than its amount and may be nothing.
+	RowShort RowStatus = 2
+	// There is no such hold, or it was closed.
+	RowUnknown RowStatus = 3
+	// The hold's deadline has passed.
+	RowOverdue RowStatus = 4
+	// The holder is frozen, so nothing more is held.
+	RowFrozen RowStatus = 5
+)
+
+var RowStatus_name = map[int32]string{
+	0: "ROW_STATUS_UNSPECIFIED",
+	1: "ROW_STATUS_DONE",
+	2: "ROW_STATUS_SHORT",
+	3: "ROW_STATUS_UNKNOWN",
+	4: "ROW_STATUS_OVERDUE",
+	5: "ROW_STATUS_FROZEN",
+}
+
+var RowStatus_value = map[string]int32{
+	"ROW_STATUS_UNSPECIFIED": 0,
+	"ROW_STATUS_DONE":        1,
+	"ROW_STATUS_SHORT":       2,
+	"ROW_STATUS_UNKNOWN":     3,
+	"ROW_STATUS_OVERDUE":     4,
+	"ROW_STATUS_FROZEN":      5,
+}
+
+func (x RowStatus) String() string {
+	return proto.EnumName(RowStatus_name, int32(x))
+}
+
+func (RowStatus) EnumDescriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{1}
+}
+
 // MsgCreateDenom creates "ephemeral/{sender}/{subdenom}" with the sender as
 // admin.
 type MsgCreateDenom struct {
@@ -48,6 +122,8 @@ type MsgCreateDenom struct {
 	ShortName bool `protobuf:"varint,7,opt,name=short_name,json=shortName,proto3" json:"short_name,omitempty"`
 	// Authority only: an admin other than the sender.
 	Admin string `protobuf:"bytes,8,opt,name=admin,proto3" json:"admin,omitempty"`
+	// Grants that name a lifetime or a time may get expiries off the grid.
+	Adaptive bool `protobuf:"varint,9,opt,name=adaptive,proto3" json:"adaptive,omitempty"`
 }
 
 func (m *MsgCreateDenom) Reset()         { *m = MsgCreateDenom{} }
@@ -139,6 +215,13 @@ func (m *MsgCreateDenom) GetAdmin() string {
 	return ""
 }
 
+func (m *MsgCreateDenom) GetAdaptive() bool {
+	if m != nil {
+		return m.Adaptive
+	}
+	return false
+}
+
 // MsgCreateDenomResponse answers MsgCreateDenom.
 type MsgCreateDenomResponse struct {
 	// The full name.
@@ -193,14 +276,16 @@ type MsgMint struct {
 	// A lifetime shorter than the denom's. Set at most one of ttl_seconds,
 	// expires_at and permanent.
 	TtlSeconds int64 `protobuf:"varint,4,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
-	// An expiry earlier than the denom's, in Unix seconds. It is rounded up to a
-	// bucket's edge.
+	// An expiry earlier than the denom's, in Unix seconds. It may be rounded up,
+	// as far as a bucket's edge.
 	ExpiresAt int64 `protobuf:"varint,5,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// Never expires, if the denom allows it.
 	Permanent bool `protobuf:"varint,6,opt,name=permanent,proto3" json:"permanent,omitempty"`
 	// Makes a retry safe: the same signer, denom, operation and reference is
 	// refused for params.reference_seconds. At most 128 bytes.
 	Reference string `protobuf:"bytes,7,opt,name=reference,proto3" json:"reference,omitempty"`
+	// Fail where the expiry would be rounded.
+	Exact bool `protobuf:"varint,8,opt,name=exact,proto3" json:"exact,omitempty"`
 }
 
 func (m *MsgMint) Reset()         { *m = MsgMint{} }
@@ -283,6 +368,13 @@ func (m *MsgMint) GetReference() string {
 		return m.Reference
 	}
 	return ""
+}
+
+func (m *MsgMint) GetExact() bool {
+	if m != nil {
+		return m.Exact
+	}
+	return false
 }
 
 // MsgMintResponse answers MsgMint.
@@ -412,11 +504,13 @@ type MintRow struct {
 	// A lifetime shorter than the denom's. Set at most one of ttl_seconds,
 	// expires_at and permanent.
 	TtlSeconds int64 `protobuf:"varint,3,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
-	// An expiry earlier than the denom's, in Unix seconds. It is rounded up to a
-	// bucket's edge.
+	// An expiry earlier than the denom's, in Unix seconds. It may be rounded up,
+	// as far as a bucket's edge.
 	ExpiresAt int64 `protobuf:"varint,4,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// Never expires, if the denom allows it.
 	Permanent bool `protobuf:"varint,5,opt,name=permanent,proto3" json:"permanent,omitempty"`
+	// Fail where the expiry would be rounded.
+	Exact bool `protobuf:"varint,6,opt,name=exact,proto3" json:"exact,omitempty"`
 }
 
 func (m *MintRow) Reset()         { *m = MintRow{} }
@@ -487,6 +581,13 @@ func (m *MintRow) GetPermanent() bool {
 	return false
 }
 
+func (m *MintRow) GetExact() bool {
+	if m != nil {
+		return m.Exact
+	}
+	return false
+}
+
 // MsgMintBatchResponse answers MsgMintBatch.
 type MsgMintBatchResponse struct {
 	// One record for each row, in order.
@@ -540,6 +641,9 @@ type MsgTransfer struct {
 	Amount    types.Coin `protobuf:"bytes,3,opt,name=amount,proto3" json:"amount"`
 	// Fail if any unit would expire before this, in Unix seconds.
 	MinExpiresAt int64 `protobuf:"varint,4,opt,name=min_expires_at,json=minExpiresAt,proto3" json:"min_expires_at,omitempty"`
+	// Leave the units that expire before min_expires_at, and move the oldest of
+	// the rest.
+	SkipExpiring bool `protobuf:"varint,5,opt,name=skip_expiring,json=skipExpiring,proto3" json:"skip_expiring,omitempty"`
 }
 
 func (m *MsgTransfer) Reset()         { *m = MsgTransfer{} }
@@ -601,6 +705,13 @@ func (m *MsgTransfer) GetMinExpiresAt() int64 {
 		return m.MinExpiresAt
 	}
 	return 0
+}
+
+func (m *MsgTransfer) GetSkipExpiring() bool {
+	if m != nil {
+		return m.SkipExpiring
+	}
+	return false
 }
 
 // MsgTransferResponse answers MsgTransfer.
@@ -1041,6 +1152,14 @@ type MsgRefund struct {
 	// Makes a retry safe: the same signer, denom, operation and reference is
 	// refused for params.reference_seconds. At most 128 bytes.
 	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+	// Names the charge that this refunds: by convention its transaction's hash, in
+	// upper-case hex. The chain then counts the records for this denom, charge and
+	// recipient, lapsed ones too, until the latest expiry that it has been given.
+	// So refund a charge's newest units first. At most 128 bytes.
+	Charge string `protobuf:"bytes,6,opt,name=charge,proto3" json:"charge,omitempty"`
+	// What the sender believes was refunded of the charge before, in plain decimal
+	// digits. Empty means zero. The refund fails unless the chain's count agrees.
+	RefundedBefore string `protobuf:"bytes,7,opt,name=refunded_before,json=refundedBefore,proto3" json:"refunded_before,omitempty"`
 }
 
 func (m *MsgRefund) Reset()         { *m = MsgRefund{} }
@@ -1107,6 +1226,20 @@ func (m *MsgRefund) GetRecords() []UnixRecord {
 func (m *MsgRefund) GetReference() string {
 	if m != nil {
 		return m.Reference
+	}
+	return ""
+}
+
+func (m *MsgRefund) GetCharge() string {
+	if m != nil {
+		return m.Charge
+	}
+	return ""
+}
+
+func (m *MsgRefund) GetRefundedBefore() string {
+	if m != nil {
+		return m.RefundedBefore
 	}
 	return ""
 }
@@ -1430,11 +1563,13 @@ func (m *MsgPruneResponse) GetAmount() string {
 // MsgSetSchedule changes the lifetime of later mints. Existing units keep their
 // expiries. Admin only.
 type MsgSetSchedule struct {
-	Sender     string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
-	Denom      string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
-	TtlSeconds int64  `protobuf:"varint,3,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
+	Sender string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
+	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
+	// Zero means unchanged, if adaptive is set.
+	TtlSeconds int64 `protobuf:"varint,3,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
 	// Zero means unchanged.
-	Buckets uint32 `protobuf:"varint,4,opt,name=buckets,proto3" json:"buckets,omitempty"`
+	Buckets  uint32   `protobuf:"varint,4,opt,name=buckets,proto3" json:"buckets,omitempty"`
+	Adaptive Adaptive `protobuf:"varint,5,opt,name=adaptive,proto3,enum=timebucket.ephemeral.v1.Adaptive" json:"adaptive,omitempty"`
 }
 
 func (m *MsgSetSchedule) Reset()         { *m = MsgSetSchedule{} }
@@ -1496,6 +1631,13 @@ func (m *MsgSetSchedule) GetBuckets() uint32 {
 		return m.Buckets
 	}
 	return 0
+}
+
+func (m *MsgSetSchedule) GetAdaptive() Adaptive {
+	if m != nil {
+		return m.Adaptive
+	}
+	return AdaptiveUnspecified
 }
 
 // MsgSetScheduleResponse answers MsgSetSchedule.
@@ -2620,7 +2762,1105 @@ func (m *MsgUpdateParamsResponse) XXX_DiscardUnknown() {
 
 var xxx_messageInfo_MsgUpdateParamsResponse proto.InternalMessageInfo
 
+// MsgHold sets holders' oldest units aside. The sender must be a burner of a
+// burnable denom, and becomes the captor.
+type MsgHold struct {
+	Sender string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
+	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
+	// 1 to 1,000, applied in order.
+	Rows []HoldRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows"`
+	// Hold what each holder has, up to the amount, and report a short, unknown,
+	// overdue or frozen row in its result. A row that finds nothing opens no hold.
+	UpTo bool `protobuf:"varint,4,opt,name=up_to,json=upTo,proto3" json:"up_to,omitempty"`
+	// Makes a retry safe: the same signer, denom, operation and reference is
+	// refused for params.reference_seconds. At most 128 bytes.
+	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+}
+
+func (m *MsgHold) Reset()         { *m = MsgHold{} }
+func (m *MsgHold) String() string { return proto.CompactTextString(m) }
+func (*MsgHold) ProtoMessage()    {}
+func (*MsgHold) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{45}
+}
+func (m *MsgHold) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgHold) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgHold.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgHold) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgHold.Merge(m, src)
+}
+func (m *MsgHold) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgHold) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgHold.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgHold proto.InternalMessageInfo
+
+func (m *MsgHold) GetSender() string {
+	if m != nil {
+		return m.Sender
+	}
+	return ""
+}
+
+func (m *MsgHold) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *MsgHold) GetRows() []HoldRow {
+	if m != nil {
+		return m.Rows
+	}
+	return nil
+}
+
+func (m *MsgHold) GetUpTo() bool {
+	if m != nil {
+		return m.UpTo
+	}
+	return false
+}
+
+func (m *MsgHold) GetReference() string {
+	if m != nil {
+		return m.Reference
+	}
+	return ""
+}
+
+// HoldRow opens a hold, or tops up the sender's open hold with that id.
+type HoldRow struct {
+	Holder string `protobuf:"bytes,1,opt,name=holder,proto3" json:"holder,omitempty"`
+	// 1 to 64 bytes of text. Each captor has ids of its own in each denom.
+	Id string `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	// Plain decimal digits. Empty only moves an open hold's deadline.
+	Amount string `protobuf:"bytes,3,opt,name=amount,proto3" json:"amount,omitempty"`
+	// From now to the deadline: at most 400 days. Zero keeps an open hold's deadline.
+	TimeoutSeconds int64 `protobuf:"varint,4,opt,name=timeout_seconds,json=timeoutSeconds,proto3" json:"timeout_seconds,omitempty"`
+}
+
+func (m *HoldRow) Reset()         { *m = HoldRow{} }
+func (m *HoldRow) String() string { return proto.CompactTextString(m) }
+func (*HoldRow) ProtoMessage()    {}
+func (*HoldRow) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{46}
+}
+func (m *HoldRow) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *HoldRow) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_HoldRow.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *HoldRow) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_HoldRow.Merge(m, src)
+}
+func (m *HoldRow) XXX_Size() int {
+	return m.Size()
+}
+func (m *HoldRow) XXX_DiscardUnknown() {
+	xxx_messageInfo_HoldRow.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_HoldRow proto.InternalMessageInfo
+
+func (m *HoldRow) GetHolder() string {
+	if m != nil {
+		return m.Holder
+	}
+	return ""
+}
+
+func (m *HoldRow) GetId() string {
+	if m != nil {
+		return m.Id
+	}
+	return ""
+}
+
+func (m *HoldRow) GetAmount() string {
+	if m != nil {
+		return m.Amount
+	}
+	return ""
+}
+
+func (m *HoldRow) GetTimeoutSeconds() int64 {
+	if m != nil {
+		return m.TimeoutSeconds
+	}
+	return 0
+}
+
+// HoldResult is what became of one HoldRow.
+type HoldResult struct {
+	Status RowStatus `protobuf:"varint,1,opt,name=status,proto3,enum=timebucket.ephemeral.v1.RowStatus" json:"status,omitempty"`
+	// What the row added, oldest first.
+	Records []UnixRecord `protobuf:"bytes,2,rep,name=records,proto3" json:"records"`
+	// What was asked for and not held.
+	Shortfall string `protobuf:"bytes,3,opt,name=shortfall,proto3" json:"shortfall,omitempty"`
+	// All the live records that the hold has after the row.
+	Held []UnixRecord `protobuf:"bytes,4,rep,name=held,proto3" json:"held"`
+	// In Unix seconds. Zero if there is no hold.
+	Deadline int64 `protobuf:"varint,5,opt,name=deadline,proto3" json:"deadline,omitempty"`
+}
+
+func (m *HoldResult) Reset()         { *m = HoldResult{} }
+func (m *HoldResult) String() string { return proto.CompactTextString(m) }
+func (*HoldResult) ProtoMessage()    {}
+func (*HoldResult) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{47}
+}
+func (m *HoldResult) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *HoldResult) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_HoldResult.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *HoldResult) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_HoldResult.Merge(m, src)
+}
+func (m *HoldResult) XXX_Size() int {
+	return m.Size()
+}
+func (m *HoldResult) XXX_DiscardUnknown() {
+	xxx_messageInfo_HoldResult.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_HoldResult proto.InternalMessageInfo
+
+func (m *HoldResult) GetStatus() RowStatus {
+	if m != nil {
+		return m.Status
+	}
+	return RowUnspecified
+}
+
+func (m *HoldResult) GetRecords() []UnixRecord {
+	if m != nil {
+		return m.Records
+	}
+	return nil
+}
+
+func (m *HoldResult) GetShortfall() string {
+	if m != nil {
+		return m.Shortfall
+	}
+	return ""
+}
+
+func (m *HoldResult) GetHeld() []UnixRecord {
+	if m != nil {
+		return m.Held
+	}
+	return nil
+}
+
+func (m *HoldResult) GetDeadline() int64 {
+	if m != nil {
+		return m.Deadline
+	}
+	return 0
+}
+
+// MsgHoldResponse answers MsgHold.
+type MsgHoldResponse struct {
+	// One for each row, in order.
+	Results []HoldResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results"`
+}
+
+func (m *MsgHoldResponse) Reset()         { *m = MsgHoldResponse{} }
+func (m *MsgHoldResponse) String() string { return proto.CompactTextString(m) }
+func (*MsgHoldResponse) ProtoMessage()    {}
+func (*MsgHoldResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{48}
+}
+func (m *MsgHoldResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgHoldResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgHoldResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgHoldResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgHoldResponse.Merge(m, src)
+}
+func (m *MsgHoldResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgHoldResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgHoldResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgHoldResponse proto.InternalMessageInfo
+
+func (m *MsgHoldResponse) GetResults() []HoldResult {
+	if m != nil {
+		return m.Results
+	}
+	return nil
+}
+
+// MsgCapture burns from the sender's holds. The sender must still be a burner.
+type MsgCapture struct {
+	Sender string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
+	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
+	// 1 to 1,000, applied in order.
+	Rows []CaptureRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows"`
+	// Take what each hold has, up to the amount, and report a short, unknown or
+	// overdue row in its result.
+	UpTo bool `protobuf:"varint,4,opt,name=up_to,json=upTo,proto3" json:"up_to,omitempty"`
+	// Makes a retry safe: the same signer, denom, operation and reference is
+	// refused for params.reference_seconds. At most 128 bytes.
+	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+}
+
+func (m *MsgCapture) Reset()         { *m = MsgCapture{} }
+func (m *MsgCapture) String() string { return proto.CompactTextString(m) }
+func (*MsgCapture) ProtoMessage()    {}
+func (*MsgCapture) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{49}
+}
+func (m *MsgCapture) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgCapture) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgCapture.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgCapture) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgCapture.Merge(m, src)
+}
+func (m *MsgCapture) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgCapture) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgCapture.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgCapture proto.InternalMessageInfo
+
+func (m *MsgCapture) GetSender() string {
+	if m != nil {
+		return m.Sender
+	}
+	return ""
+}
+
+func (m *MsgCapture) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *MsgCapture) GetRows() []CaptureRow {
+	if m != nil {
+		return m.Rows
+	}
+	return nil
+}
+
+func (m *MsgCapture) GetUpTo() bool {
+	if m != nil {
+		return m.UpTo
+	}
+	return false
+}
+
+func (m *MsgCapture) GetReference() string {
+	if m != nil {
+		return m.Reference
+	}
+	return ""
+}
+
+// CaptureRow is one charge in MsgCapture.
+type CaptureRow struct {
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Plain decimal digits.
+	Amount string `protobuf:"bytes,2,opt,name=amount,proto3" json:"amount,omitempty"`
+	// Take only from the record with exactly this expiry, in Unix seconds. If it
+	// has lapsed in the hold, nothing is burned and the amount is covered. Zero
+	// means the oldest live units.
+	ExpiresAt int64 `protobuf:"varint,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// Take only from the permanent record.
+	Permanent bool `protobuf:"varint,4,opt,name=permanent,proto3" json:"permanent,omitempty"`
+	// Otherwise the hold closes, and the rest goes back to its holder.
+	KeepOpen bool `protobuf:"varint,5,opt,name=keep_open,json=keepOpen,proto3" json:"keep_open,omitempty"`
+}
+
+func (m *CaptureRow) Reset()         { *m = CaptureRow{} }
+func (m *CaptureRow) String() string { return proto.CompactTextString(m) }
+func (*CaptureRow) ProtoMessage()    {}
+func (*CaptureRow) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{50}
+}
+func (m *CaptureRow) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *CaptureRow) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_CaptureRow.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *CaptureRow) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_CaptureRow.Merge(m, src)
+}
+func (m *CaptureRow) XXX_Size() int {
+	return m.Size()
+}
+func (m *CaptureRow) XXX_DiscardUnknown() {
+	xxx_messageInfo_CaptureRow.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_CaptureRow proto.InternalMessageInfo
+
+func (m *CaptureRow) GetId() string {
+	if m != nil {
+		return m.Id
+	}
+	return ""
+}
+
+func (m *CaptureRow) GetAmount() string {
+	if m != nil {
+		return m.Amount
+	}
+	return ""
+}
+
+func (m *CaptureRow) GetExpiresAt() int64 {
+	if m != nil {
+		return m.ExpiresAt
+	}
+	return 0
+}
+
+func (m *CaptureRow) GetPermanent() bool {
+	if m != nil {
+		return m.Permanent
+	}
+	return false
+}
+
+func (m *CaptureRow) GetKeepOpen() bool {
+	if m != nil {
+		return m.KeepOpen
+	}
+	return false
+}
+
+// CaptureResult is what became of one CaptureRow. The row's amount is burned +
+// covered + shortfall.
+type CaptureResult struct {
+	Status RowStatus `protobuf:"varint,1,opt,name=status,proto3,enum=timebucket.ephemeral.v1.RowStatus" json:"status,omitempty"`
+	// Empty if there is no such hold.
+	Holder string `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`
+	Burned string `protobuf:"bytes,3,opt,name=burned,proto3" json:"burned,omitempty"`
+	// What was set against units that lapsed in the hold. They stay expired.
+	Covered   string `protobuf:"bytes,4,opt,name=covered,proto3" json:"covered,omitempty"`
+	Shortfall string `protobuf:"bytes,5,opt,name=shortfall,proto3" json:"shortfall,omitempty"`
+	// What was burned, oldest first.
+	Records []UnixRecord `protobuf:"bytes,6,rep,name=records,proto3" json:"records"`
+	// What went back to the holder.
+	Released []UnixRecord `protobuf:"bytes,7,rep,name=released,proto3" json:"released"`
+}
+
+func (m *CaptureResult) Reset()         { *m = CaptureResult{} }
+func (m *CaptureResult) String() string { return proto.CompactTextString(m) }
+func (*CaptureResult) ProtoMessage()    {}
+func (*CaptureResult) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{51}
+}
+func (m *CaptureResult) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *CaptureResult) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_CaptureResult.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *CaptureResult) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_CaptureResult.Merge(m, src)
+}
+func (m *CaptureResult) XXX_Size() int {
+	return m.Size()
+}
+func (m *CaptureResult) XXX_DiscardUnknown() {
+	xxx_messageInfo_CaptureResult.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_CaptureResult proto.InternalMessageInfo
+
+func (m *CaptureResult) GetStatus() RowStatus {
+	if m != nil {
+		return m.Status
+	}
+	return RowUnspecified
+}
+
+func (m *CaptureResult) GetHolder() string {
+	if m != nil {
+		return m.Holder
+	}
+	return ""
+}
+
+func (m *CaptureResult) GetBurned() string {
+	if m != nil {
+		return m.Burned
+	}
+	return ""
+}
+
+func (m *CaptureResult) GetCovered() string {
+	if m != nil {
+		return m.Covered
+	}
+	return ""
+}
+
+func (m *CaptureResult) GetShortfall() string {
+	if m != nil {
+		return m.Shortfall
+	}
+	return ""
+}
+
+func (m *CaptureResult) GetRecords() []UnixRecord {
+	if m != nil {
+		return m.Records
+	}
+	return nil
+}
+
+func (m *CaptureResult) GetReleased() []UnixRecord {
+	if m != nil {
+		return m.Released
+	}
+	return nil
+}
+
+// MsgCaptureResponse answers MsgCapture.
+type MsgCaptureResponse struct {
+	// One for each row, in order.
+	Results []CaptureResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results"`
+}
+
+func (m *MsgCaptureResponse) Reset()         { *m = MsgCaptureResponse{} }
+func (m *MsgCaptureResponse) String() string { return proto.CompactTextString(m) }
+func (*MsgCaptureResponse) ProtoMessage()    {}
+func (*MsgCaptureResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{52}
+}
+func (m *MsgCaptureResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgCaptureResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgCaptureResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgCaptureResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgCaptureResponse.Merge(m, src)
+}
+func (m *MsgCaptureResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgCaptureResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgCaptureResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgCaptureResponse proto.InternalMessageInfo
+
+func (m *MsgCaptureResponse) GetResults() []CaptureResult {
+	if m != nil {
+		return m.Results
+	}
+	return nil
+}
+
+// MsgRelease gives holds back to their holders, whatever is frozen, paused or
+// restricted. The sender must be the captor or the admin, unless the hold is
+// overdue.
+type MsgRelease struct {
+	Sender string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
+	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
+	// 1 to 1,000, applied in order.
+	Rows []ReleaseRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows"`
+	// Report an unknown hold in its row's result.
+	UpTo bool `protobuf:"varint,4,opt,name=up_to,json=upTo,proto3" json:"up_to,omitempty"`
+	// Makes a retry safe: the same signer, denom, operation and reference is
+	// refused for params.reference_seconds. At most 128 bytes.
+	Reference string `protobuf:"bytes,5,opt,name=reference,proto3" json:"reference,omitempty"`
+}
+
+func (m *MsgRelease) Reset()         { *m = MsgRelease{} }
+func (m *MsgRelease) String() string { return proto.CompactTextString(m) }
+func (*MsgRelease) ProtoMessage()    {}
+func (*MsgRelease) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{53}
+}
+func (m *MsgRelease) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgRelease) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgRelease.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgRelease) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgRelease.Merge(m, src)
+}
+func (m *MsgRelease) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgRelease) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgRelease.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgRelease proto.InternalMessageInfo
+
+func (m *MsgRelease) GetSender() string {
+	if m != nil {
+		return m.Sender
+	}
+	return ""
+}
+
+func (m *MsgRelease) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *MsgRelease) GetRows() []ReleaseRow {
+	if m != nil {
+		return m.Rows
+	}
+	return nil
+}
+
+func (m *MsgRelease) GetUpTo() bool {
+	if m != nil {
+		return m.UpTo
+	}
+	return false
+}
+
+func (m *MsgRelease) GetReference() string {
+	if m != nil {
+		return m.Reference
+	}
+	return ""
+}
+
+// ReleaseRow names one hold in MsgRelease.
+type ReleaseRow struct {
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Empty means the sender.
+	Captor string `protobuf:"bytes,2,opt,name=captor,proto3" json:"captor,omitempty"`
+}
+
+func (m *ReleaseRow) Reset()         { *m = ReleaseRow{} }
+func (m *ReleaseRow) String() string { return proto.CompactTextString(m) }
+func (*ReleaseRow) ProtoMessage()    {}
+func (*ReleaseRow) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{54}
+}
+func (m *ReleaseRow) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *ReleaseRow) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_ReleaseRow.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *ReleaseRow) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_ReleaseRow.Merge(m, src)
+}
+func (m *ReleaseRow) XXX_Size() int {
+	return m.Size()
+}
+func (m *ReleaseRow) XXX_DiscardUnknown() {
+	xxx_messageInfo_ReleaseRow.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_ReleaseRow proto.InternalMessageInfo
+
+func (m *ReleaseRow) GetId() string {
+	if m != nil {
+		return m.Id
+	}
+	return ""
+}
+
+func (m *ReleaseRow) GetCaptor() string {
+	if m != nil {
+		return m.Captor
+	}
+	return ""
+}
+
+// ReleaseResult is what became of one ReleaseRow.
+type ReleaseResult struct {
+	Status RowStatus `protobuf:"varint,1,opt,name=status,proto3,enum=timebucket.ephemeral.v1.RowStatus" json:"status,omitempty"`
+	// Empty if there is no such hold.
+	Holder string `protobuf:"bytes,2,opt,name=holder,proto3" json:"holder,omitempty"`
+	// What went back to the holder.
+	Records []UnixRecord `protobuf:"bytes,3,rep,name=records,proto3" json:"records"`
+}
+
+func (m *ReleaseResult) Reset()         { *m = ReleaseResult{} }
+func (m *ReleaseResult) String() string { return proto.CompactTextString(m) }
+func (*ReleaseResult) ProtoMessage()    {}
+func (*ReleaseResult) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{55}
+}
+func (m *ReleaseResult) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *ReleaseResult) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_ReleaseResult.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *ReleaseResult) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_ReleaseResult.Merge(m, src)
+}
+func (m *ReleaseResult) XXX_Size() int {
+	return m.Size()
+}
+func (m *ReleaseResult) XXX_DiscardUnknown() {
+	xxx_messageInfo_ReleaseResult.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_ReleaseResult proto.InternalMessageInfo
+
+func (m *ReleaseResult) GetStatus() RowStatus {
+	if m != nil {
+		return m.Status
+	}
+	return RowUnspecified
+}
+
+func (m *ReleaseResult) GetHolder() string {
+	if m != nil {
+		return m.Holder
+	}
+	return ""
+}
+
+func (m *ReleaseResult) GetRecords() []UnixRecord {
+	if m != nil {
+		return m.Records
+	}
+	return nil
+}
+
+// MsgReleaseResponse answers MsgRelease.
+type MsgReleaseResponse struct {
+	// One for each row, in order.
+	Results []ReleaseResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results"`
+}
+
+func (m *MsgReleaseResponse) Reset()         { *m = MsgReleaseResponse{} }
+func (m *MsgReleaseResponse) String() string { return proto.CompactTextString(m) }
+func (*MsgReleaseResponse) ProtoMessage()    {}
+func (*MsgReleaseResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{56}
+}
+func (m *MsgReleaseResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgReleaseResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgReleaseResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgReleaseResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgReleaseResponse.Merge(m, src)
+}
+func (m *MsgReleaseResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgReleaseResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgReleaseResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgReleaseResponse proto.InternalMessageInfo
+
+func (m *MsgReleaseResponse) GetResults() []ReleaseResult {
+	if m != nil {
+		return m.Results
+	}
+	return nil
+}
+
+// MsgExtend moves holders' live units to a later expiry, all or nothing. The
+// sender must be a minter.
+type MsgExtend struct {
+	Sender string `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
+	Denom  string `protobuf:"bytes,2,opt,name=denom,proto3" json:"denom,omitempty"`
+	// 1 to 1,000, applied in order.
+	Rows []ExtendRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows"`
+	// Makes a retry safe: the same signer, denom, operation and reference is
+	// refused for params.reference_seconds. At most 128 bytes.
+	Reference string `protobuf:"bytes,4,opt,name=reference,proto3" json:"reference,omitempty"`
+}
+
+func (m *MsgExtend) Reset()         { *m = MsgExtend{} }
+func (m *MsgExtend) String() string { return proto.CompactTextString(m) }
+func (*MsgExtend) ProtoMessage()    {}
+func (*MsgExtend) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{57}
+}
+func (m *MsgExtend) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgExtend) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgExtend.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgExtend) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgExtend.Merge(m, src)
+}
+func (m *MsgExtend) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgExtend) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgExtend.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgExtend proto.InternalMessageInfo
+
+func (m *MsgExtend) GetSender() string {
+	if m != nil {
+		return m.Sender
+	}
+	return ""
+}
+
+func (m *MsgExtend) GetDenom() string {
+	if m != nil {
+		return m.Denom
+	}
+	return ""
+}
+
+func (m *MsgExtend) GetRows() []ExtendRow {
+	if m != nil {
+		return m.Rows
+	}
+	return nil
+}
+
+func (m *MsgExtend) GetReference() string {
+	if m != nil {
+		return m.Reference
+	}
+	return ""
+}
+
+// ExtendRow is one extension in MsgExtend. The new expiry is what a mint with
+// the same ttl_seconds, expires_at and exact would get.
+type ExtendRow struct {
+	Holder string `protobuf:"bytes,1,opt,name=holder,proto3" json:"holder,omitempty"`
+	// A lifetime from now, at most the denom's. Set at most one of ttl_seconds and
+	// expires_at. Neither means a full lifetime.
+	TtlSeconds int64 `protobuf:"varint,2,opt,name=ttl_seconds,json=ttlSeconds,proto3" json:"ttl_seconds,omitempty"`
+	// In Unix seconds.
+	ExpiresAt int64 `protobuf:"varint,3,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// Fail where the expiry would be rounded.
+	Exact bool `protobuf:"varint,4,opt,name=exact,proto3" json:"exact,omitempty"`
+	// The units to move, with strictly rising expiries. None means every live unit
+	// that expires before the time asked for. Held units never move.
+	Records []UnixRecord `protobuf:"bytes,5,rep,name=records,proto3" json:"records"`
+}
+
+func (m *ExtendRow) Reset()         { *m = ExtendRow{} }
+func (m *ExtendRow) String() string { return proto.CompactTextString(m) }
+func (*ExtendRow) ProtoMessage()    {}
+func (*ExtendRow) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{58}
+}
+func (m *ExtendRow) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *ExtendRow) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_ExtendRow.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *ExtendRow) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_ExtendRow.Merge(m, src)
+}
+func (m *ExtendRow) XXX_Size() int {
+	return m.Size()
+}
+func (m *ExtendRow) XXX_DiscardUnknown() {
+	xxx_messageInfo_ExtendRow.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_ExtendRow proto.InternalMessageInfo
+
+func (m *ExtendRow) GetHolder() string {
+	if m != nil {
+		return m.Holder
+	}
+	return ""
+}
+
+func (m *ExtendRow) GetTtlSeconds() int64 {
+	if m != nil {
+		return m.TtlSeconds
+	}
+	return 0
+}
+
+func (m *ExtendRow) GetExpiresAt() int64 {
+	if m != nil {
+		return m.ExpiresAt
+	}
+	return 0
+}
+
+func (m *ExtendRow) GetExact() bool {
+	if m != nil {
+		return m.Exact
+	}
+	return false
+}
+
+func (m *ExtendRow) GetRecords() []UnixRecord {
+	if m != nil {
+		return m.Records
+	}
+	return nil
+}
+
+// ExtendResult is what became of one ExtendRow. Both lists are empty if the
+// holder had nothing to move.
+type ExtendResult struct {
+	// The records as they were.
+	Moved []UnixRecord `protobuf:"bytes,1,rep,name=moved,proto3" json:"moved"`
+	// The one record that they became.
+	Records []UnixRecord `protobuf:"bytes,2,rep,name=records,proto3" json:"records"`
+}
+
+func (m *ExtendResult) Reset()         { *m = ExtendResult{} }
+func (m *ExtendResult) String() string { return proto.CompactTextString(m) }
+func (*ExtendResult) ProtoMessage()    {}
+func (*ExtendResult) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{59}
+}
+func (m *ExtendResult) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *ExtendResult) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_ExtendResult.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *ExtendResult) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_ExtendResult.Merge(m, src)
+}
+func (m *ExtendResult) XXX_Size() int {
+	return m.Size()
+}
+func (m *ExtendResult) XXX_DiscardUnknown() {
+	xxx_messageInfo_ExtendResult.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_ExtendResult proto.InternalMessageInfo
+
+func (m *ExtendResult) GetMoved() []UnixRecord {
+	if m != nil {
+		return m.Moved
+	}
+	return nil
+}
+
+func (m *ExtendResult) GetRecords() []UnixRecord {
+	if m != nil {
+		return m.Records
+	}
+	return nil
+}
+
+// MsgExtendResponse answers MsgExtend.
+type MsgExtendResponse struct {
+	// One for each row, in order.
+	Results []ExtendResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results"`
+}
+
+func (m *MsgExtendResponse) Reset()         { *m = MsgExtendResponse{} }
+func (m *MsgExtendResponse) String() string { return proto.CompactTextString(m) }
+func (*MsgExtendResponse) ProtoMessage()    {}
+func (*MsgExtendResponse) Descriptor() ([]byte, []int) {
+	return fileDescriptor_b1c5b0026a69cccf, []int{60}
+}
+func (m *MsgExtendResponse) XXX_Unmarshal(b []byte) error {
+	return m.Unmarshal(b)
+}
+func (m *MsgExtendResponse) XXX_Marshal(b []byte, deterministic bool) ([]byte, error) {
+	if deterministic {
+		return xxx_messageInfo_MsgExtendResponse.Marshal(b, m, deterministic)
+	} else {
+		b = b[:cap(b)]
+		n, err := m.MarshalToSizedBuffer(b)
+		if err != nil {
+			return nil, err
+		}
+		return b[:n], nil
+	}
+}
+func (m *MsgExtendResponse) XXX_Merge(src proto.Message) {
+	xxx_messageInfo_MsgExtendResponse.Merge(m, src)
+}
+func (m *MsgExtendResponse) XXX_Size() int {
+	return m.Size()
+}
+func (m *MsgExtendResponse) XXX_DiscardUnknown() {
+	xxx_messageInfo_MsgExtendResponse.DiscardUnknown(m)
+}
+
+var xxx_messageInfo_MsgExtendResponse proto.InternalMessageInfo
+
+func (m *MsgExtendResponse) GetResults() []ExtendResult {
+	if m != nil {
+		return m.Results
+	}
+	return nil
+}
+
 func init() {
+	proto.RegisterEnum("timebucket.ephemeral.v1.Adaptive", Adaptive_name, Adaptive_value)
+	proto.RegisterEnum("timebucket.ephemeral.v1.RowStatus", RowStatus_name, RowStatus_value)
 	proto.RegisterType((*MsgCreateDenom)(nil), "timebucket.ephemeral.v1.MsgCreateDenom")
 	proto.RegisterType((*MsgCreateDenomResponse)(nil), "timebucket.ephemeral.v1.MsgCreateDenomResponse")
 	proto.RegisterType((*MsgMint)(nil), "timebucket.ephemeral.v1.MsgMint")
@@ -2666,131 +3906,200 @@ func init() {
 	proto.RegisterType((*MsgSetPausedResponse)(nil), "timebucket.ephemeral.v1.MsgSetPausedResponse")
 	proto.RegisterType((*MsgUpdateParams)(nil), "timebucket.ephemeral.v1.MsgUpdateParams")
 	proto.RegisterType((*MsgUpdateParamsResponse)(nil), "timebucket.ephemeral.v1.MsgUpdateParamsResponse")
+	proto.RegisterType((*MsgHold)(nil), "timebucket.ephemeral.v1.MsgHold")
+	proto.RegisterType((*HoldRow)(nil), "timebucket.ephemeral.v1.HoldRow")
+	proto.RegisterType((*HoldResult)(nil), "timebucket.ephemeral.v1.HoldResult")
+	proto.RegisterType((*MsgHoldResponse)(nil), "timebucket.ephemeral.v1.MsgHoldResponse")
+	proto.RegisterType((*MsgCapture)(nil), "timebucket.ephemeral.v1.MsgCapture")
+	proto.RegisterType((*CaptureRow)(nil), "timebucket.ephemeral.v1.CaptureRow")
+	proto.RegisterType((*CaptureResult)(nil), "timebucket.ephemeral.v1.CaptureResult")
+	proto.RegisterType((*MsgCaptureResponse)(nil), "timebucket.ephemeral.v1.MsgCaptureResponse")
+	proto.RegisterType((*MsgRelease)(nil), "timebucket.ephemeral.v1.MsgRelease")
+	proto.RegisterType((*ReleaseRow)(nil), "timebucket.ephemeral.v1.ReleaseRow")
+	proto.RegisterType((*ReleaseResult)(nil), "timebucket.ephemeral.v1.ReleaseResult")
+	proto.RegisterType((*MsgReleaseResponse)(nil), "timebucket.ephemeral.v1.MsgReleaseResponse")
+	proto.RegisterType((*MsgExtend)(nil), "timebucket.ephemeral.v1.MsgExtend")
+	proto.RegisterType((*ExtendRow)(nil), "timebucket.ephemeral.v1.ExtendRow")
+	proto.RegisterType((*ExtendResult)(nil), "timebucket.ephemeral.v1.ExtendResult")
+	proto.RegisterType((*MsgExtendResponse)(nil), "timebucket.ephemeral.v1.MsgExtendResponse")
 }
 
 func init() { proto.RegisterFile("timebucket/ephemeral/v1/tx.proto", fileDescriptor_b1c5b0026a69cccf) }
 
 var fileDescriptor_b1c5b0026a69cccf = []byte{
-	// 1904 bytes of a gzipped FileDescriptorProto
-	0x1f, 0x8b, 0x08, 0x00, 0x00, 0x00, 0x00, 0x00, 0x02, 0xff, 0xd4, 0x5a, 0xcd, 0x6f, 0x1c, 0x49,
-	0x15, 0x4f, 0x7b, 0xbe, 0xdf, 0x24, 0x21, 0xe9, 0x78, 0xed, 0x49, 0x83, 0x9d, 0x49, 0x27, 0xd9,
-	0x4c, 0x4c, 0x32, 0xb3, 0x36, 0x9f, 0x1a, 0x2d, 0x87, 0xd8, 0xbb, 0xcb, 0x01, 0x0d, 0x58, 0xed,
-	0x0d, 0x42, 0xbb, 0xd2, 0x8e, 0xca, 0xd3, 0xe5, 0x71, 0x93, 0xe9, 0x0f, 0xf5, 0x87, 0x63, 0x73,
-	0x42, 0x39, 0x70, 0xe0, 0xc2, 0x4a, 0x48, 0x9c, 0xe0, 0xbe, 0xe2, 0x64, 0x09, 0x04, 0x02, 0xc4,
-	0x99, 0x1c, 0x03, 0xa7, 0xbd, 0x80, 0x50, 0x22, 0xe4, 0x03, 0xff, 0x04, 0xaa, 0x8f, 0xae, 0xfe,
-	0x18, 0x4f, 0xf7, 0x78, 0x68, 0xad, 0x94, 0x4b, 0x34, 0x55, 0xfd, 0x7b, 0x55, 0xef, 0xfd, 0xea,
-	0xd7, 0xaf, 0xdf, 0xab, 0x18, 0xda, 0xbe, 0x61, 0xe2, 0xfd, 0x60, 0xf4, 0x14, 0xfb, 0x3d, 0xec,
-	0x1c, 0x62, 0x13, 0xbb, 0x68, 0xd2, 0x3b, 0xda, 0xec, 0xf9, 0xc7, 0x5d, 0xc7, 0xb5, 0x7d, 0x5b,
-	0x5e, 0x8d, 0x10, 0x5d, 0x81, 0xe8, 0x1e, 0x6d, 0x2a, 0xd7, 0x91, 0x69, 0x58, 0x76, 0x8f, 0xfe,
-	0xcb, 0xb0, 0xca, 0xfa, 0xc8, 0xf6, 0x4c, 0xdb, 0xeb, 0xed, 0x23, 0x0f, 0xf7, 0x8e, 0x36, 0xf7,
-	0xb1, 0x8f, 0x36, 0x7b, 0x23, 0xdb, 0xb0, 0xf8, 0xf3, 0x55, 0xfe, 0xdc, 0xf4, 0xc6, 0x64, 0x0f,
-	0xd3, 0x1b, 0xf3, 0x07, 0x37, 0xd9, 0x83, 0x21, 0x1d, 0xf5, 0xd8, 0x80, 0x3f, 0x5a, 0x1e, 0xdb,
-	0x63, 0x9b, 0xcd, 0x93, 0x5f, 0x7c, 0xf6, 0xfe, 0x2c, 0xbf, 0x23, 0x17, 0x29, 0x50, 0xfd, 0x75,
-	0x09, 0xae, 0x0e, 0xbc, 0xf1, 0x8e, 0x8b, 0x91, 0x8f, 0xdf, 0xc3, 0x96, 0x6d, 0xca, 0xef, 0x40,
-	0xd5, 0xc3, 0x96, 0x8e, 0xdd, 0x96, 0xd4, 0x96, 0x3a, 0x8d, 0xed, 0xd6, 0x3f, 0x7e, 0xff, 0x68,
-	0x99, 0xef, 0xf9, 0x58, 0xd7, 0x5d, 0xec, 0x79, 0x7b, 0xbe, 0x6b, 0x58, 0x63, 0x8d, 0xe3, 0x64,
-	0x05, 0xea, 0x5e, 0xb0, 0xaf, 0x13, 0xeb, 0xd6, 0x12, 0xb1, 0xd1, 0xc4, 0x58, 0xbe, 0x05, 0x4d,
-	0xdf, 0x9f, 0x0c, 0x3d, 0x3c, 0xb2, 0x2d, 0xdd, 0x6b, 0x95, 0xda, 0x52, 0xa7, 0xa4, 0x81, 0xef,
-	0x4f, 0xf6, 0xd8, 0x8c, 0xdc, 0x82, 0x1a, 0x73, 0xd4, 0x6b, 0x95, 0xdb, 0x52, 0xe7, 0x8a, 0x16,
-	0x0e, 0xe5, 0x1d, 0xa8, 0x8f, 0x6c, 0xcb, 0x77, 0xed, 0x89, 0xd7, 0xaa, 0xb4, 0xa5, 0x4e, 0x73,
-	0xeb, 0x76, 0x77, 0x06, 0xdb, 0xdd, 0x1d, 0x0e, 0xdc, 0x2e, 0xbf, 0xf8, 0xd7, 0xad, 0x4b, 0x9a,
-	0x30, 0x24, 0x8b, 0x98, 0xd8, 0x47, 0x3a, 0xf2, 0x51, 0xab, 0x9a, 0xb3, 0xc8, 0x80, 0x03, 0xc3,
-	0x45, 0x42, 0x43, 0x79, 0x0d, 0xc0, 0x3b, 0xb4, 0x5d, 0x7f, 0x68, 0x21, 0x13, 0xb7, 0x6a, 0x6d,
-	0xa9, 0x53, 0xd7, 0x1a, 0x74, 0xe6, 0xfb, 0xc8, 0xc4, 0x72, 0x17, 0x2a, 0x48, 0x37, 0x0d, 0xab,
-	0x55, 0xcf, 0x21, 0x8c, 0xc1, 0xfa, 0x9d, 0xe7, 0x67, 0xa7, 0x1b, 0x9c, 0xbc, 0x9f, 0x9f, 0x9d,
-	0x6e, 0xb4, 0xa2, 0x23, 0x4a, 0x9e, 0x85, 0xda, 0x85, 0x95, 0xe4, 0x8c, 0x86, 0x3d, 0xc7, 0xb6,
-	0x3c, 0x2c, 0x2f, 0x43, 0x85, 0x11, 0x4e, 0x0f, 0x49, 0x63, 0x03, 0xf5, 0xe5, 0x12, 0xd4, 0x06,
-	0xde, 0x78, 0x60, 0x58, 0xfe, 0x02, 0xe7, 0xf8, 0x4d, 0x68, 0xb8, 0x78, 0x64, 0x38, 0x06, 0xb6,
-	0x7c, 0x76, 0x90, 0x19, 0x46, 0x11, 0x54, 0x7e, 0x17, 0xaa, 0xc8, 0xb4, 0x03, 0xcb, 0xa7, 0xc7,
-	0xdb, 0xdc, 0xba, 0xd9, 0xe5, 0x16, 0x44, 0xe8, 0x5d, 0x2e, 0xf4, 0xee, 0x8e, 0x6d, 0x58, 0xdb,
-	0x0d, 0xc2, 0xec, 0x67, 0x67, 0xa7, 0x1b, 0x92, 0xc6, 0x6d, 0xd2, 0x0a, 0x29, 0x4f, 0x29, 0x64,
-	0x0d, 0x00, 0x1f, 0x3b, 0x86, 0x8b, 0xbd, 0x21, 0xf2, 0xa9, 0x12, 0x4a, 0x5a, 0x83, 0xcf, 0x3c,
-	0xf6, 0xe5, 0xaf, 0x40, 0xc3, 0xc1, 0xae, 0x89, 0x2c, 0xe2, 0x75, 0x95, 0x9d, 0x8d, 0x98, 0x20,
-	0x4f, 0x5d, 0x7c, 0x80, 0x5d, 0x6c, 0x8d, 0xd8, 0xc9, 0x35, 0xb4, 0x68, 0xa2, 0x7f, 0x3b, 0x75,
-	0x12, 0xd7, 0x13, 0x27, 0x41, 0x68, 0x54, 0x7f, 0x08, 0x5f, 0xe2, 0x3f, 0x05, 0xf7, 0x3b, 0x50,
-	0x73, 0xf1, 0xc8, 0x76, 0x75, 0xaf, 0x25, 0xb5, 0x4b, 0x9d, 0xe6, 0xd6, 0x9d, 0x99, 0x92, 0x7a,
-	0x62, 0x19, 0xc7, 0x1a, 0xc5, 0x72, 0x51, 0x85, 0x96, 0xea, 0xe7, 0x12, 0x5c, 0xe6, 0x0b, 0x6f,
-	0x23, 0x7f, 0x74, 0xb8, 0xc0, 0x79, 0x09, 0x0d, 0x2c, 0xc5, 0x34, 0x20, 0xf7, 0xa1, 0xec, 0xda,
-	0xcf, 0xc8, 0xab, 0x46, 0x5c, 0x6b, 0xcf, 0x56, 0x3b, 0x09, 0xc9, 0x7e, 0xc6, 0xfd, 0xa2, 0x36,
-	0x49, 0xb6, 0xca, 0x69, 0xb6, 0xde, 0x4e, 0xb1, 0xb5, 0x32, 0xc5, 0x16, 0x8d, 0x44, 0xfd, 0xa3,
-	0x04, 0x35, 0xbe, 0x7a, 0x52, 0x53, 0xd2, 0xfc, 0x9a, 0x5a, 0x11, 0x9a, 0x62, 0xc1, 0xcd, 0x50,
-	0x4b, 0x29, 0x47, 0x2d, 0xe5, 0x4c, 0xb5, 0x54, 0x52, 0x6a, 0x51, 0x3f, 0x86, 0xe5, 0x78, 0x24,
-	0xc5, 0x9e, 0xf8, 0xf3, 0x25, 0x68, 0x0e, 0xbc, 0xf1, 0x87, 0x2e, 0xb2, 0xbc, 0x03, 0xec, 0xbe,
-	0x31, 0x2f, 0xe8, 0x5d, 0xb8, 0x6a, 0x1a, 0xd6, 0x70, 0x8a, 0xd5, 0xcb, 0xa6, 0x61, 0xbd, 0x1f,
-	0x12, 0xdb, 0xbf, 0x97, 0x12, 0xc7, 0x5b, 0x09, 0x71, 0x84, 0x41, 0xab, 0x1f, 0xc1, 0x8d, 0xd8,
-	0xb0, 0x58, 0x82, 0xff, 0x2c, 0xd1, 0xec, 0xb7, 0x1d, 0xb8, 0xd6, 0x02, 0xe4, 0xbe, 0x9b, 0x50,
-	0xdc, 0x45, 0x49, 0x4a, 0xbc, 0x39, 0xa5, 0x8b, 0xe5, 0x19, 0xe2, 0x30, 0xcf, 0x33, 0xe4, 0x67,
-	0xb1, 0xa4, 0xfc, 0x57, 0xa2, 0xaa, 0x23, 0x0b, 0x7f, 0xe0, 0x2e, 0xf4, 0x79, 0xff, 0xff, 0xd2,
-	0x0c, 0x8d, 0x28, 0x95, 0x66, 0x6e, 0x40, 0x25, 0x70, 0x86, 0xbe, 0x4d, 0x85, 0x54, 0xd7, 0xca,
-	0x81, 0xf3, 0xa1, 0x9d, 0x64, 0xb0, 0x92, 0x66, 0x30, 0x5b, 0x5e, 0x61, 0x74, 0xea, 0xa7, 0x12,
-	0xd4, 0xf8, 0x8e, 0x24, 0xd2, 0x43, 0x7b, 0x32, 0x57, 0xa4, 0x0c, 0x37, 0x33, 0xe9, 0x24, 0x73,
-	0x4a, 0x29, 0x33, 0xa7, 0x94, 0xd3, 0x39, 0xe5, 0x4f, 0x12, 0x00, 0x3f, 0xd6, 0x60, 0xe2, 0x2f,
-	0xe6, 0xd5, 0x7e, 0xe0, 0x5a, 0x58, 0x0f, 0xbd, 0x62, 0x23, 0xb2, 0x2d, 0xad, 0x41, 0x0e, 0xd0,
-	0x64, 0x12, 0x4a, 0x4e, 0x4c, 0xc4, 0xc5, 0x53, 0x5e, 0x58, 0x3c, 0xec, 0x6d, 0x0d, 0xd9, 0x4d,
-	0x0a, 0x93, 0x44, 0x93, 0x2f, 0xcc, 0x28, 0xf2, 0x68, 0x6d, 0x6a, 0xa9, 0xfe, 0x72, 0x09, 0x1a,
-	0x03, 0x6f, 0xac, 0xe1, 0x83, 0xc0, 0xd2, 0xbf, 0xc0, 0x64, 0x28, 0xe4, 0x5c, 0x8a, 0xcb, 0xb9,
-	0x08, 0xba, 0x72, 0x24, 0x7c, 0x27, 0x25, 0xe1, 0x1b, 0x09, 0x09, 0x33, 0x1e, 0xd4, 0xdf, 0x48,
-	0x70, 0x5d, 0x8c, 0x0a, 0xcd, 0x04, 0x64, 0x11, 0xef, 0xa9, 0xe1, 0x38, 0x54, 0x48, 0x17, 0x5d,
-	0x84, 0x5b, 0xaa, 0xff, 0x5c, 0x82, 0x2a, 0x95, 0xc4, 0xc9, 0x1b, 0xf3, 0xfd, 0x7a, 0x1f, 0x9a,
-	0x26, 0x3a, 0x1e, 0x3a, 0xe8, 0xc4, 0x0c, 0x5f, 0xd0, 0x79, 0x97, 0x00, 0x13, 0x1d, 0xef, 0x32,
-	0xbb, 0x73, 0x3e, 0x83, 0x95, 0xe9, 0xcf, 0x60, 0x52, 0x02, 0xd5, 0xb4, 0x04, 0xda, 0x29, 0x09,
-	0x5c, 0x4b, 0x65, 0xb1, 0x13, 0xf5, 0x17, 0x12, 0x6d, 0xc8, 0xb6, 0x83, 0x93, 0x62, 0x0f, 0xff,
-	0xdb, 0x50, 0x76, 0x90, 0xa1, 0x5f, 0xe8, 0xdb, 0x46, 0x2d, 0xd4, 0xdf, 0x4a, 0x50, 0x1f, 0x78,
-	0xe3, 0x5d, 0x37, 0xb0, 0x70, 0x61, 0x5f, 0x8f, 0x2d, 0xa8, 0xb1, 0xec, 0xc6, 0x3e, 0x20, 0x59,
-	0x0b, 0x85, 0xc0, 0xbe, 0x9a, 0x22, 0x4f, 0x4e, 0x90, 0x47, 0xfd, 0x53, 0xdf, 0x83, 0x6b, 0xe1,
-	0x6f, 0xc1, 0x5f, 0x2b, 0xce, 0x1f, 0xed, 0x30, 0x43, 0x52, 0x66, 0xe4, 0x7b, 0xf5, 0xaf, 0xec,
-	0x10, 0xf6, 0xb0, 0xbf, 0x37, 0x3a, 0xc4, 0x7a, 0x30, 0x29, 0x2e, 0xf0, 0xc5, 0xfb, 0xe1, 0x9c,
-	0xb6, 0x31, 0xe6, 0xac, 0xda, 0xa2, 0x6d, 0x63, 0x6c, 0x26, 0xe4, 0x42, 0xfd, 0x9b, 0x88, 0x2c,
-	0x6c, 0x76, 0x0b, 0x8b, 0x2c, 0xde, 0x69, 0x97, 0x16, 0xec, 0xb4, 0xf3, 0x63, 0x0c, 0x2d, 0xa3,
-	0x18, 0xc3, 0x19, 0x11, 0xe3, 0xef, 0x24, 0x00, 0x1e, 0x3e, 0x2a, 0xf0, 0xe4, 0xbe, 0x05, 0x65,
-	0x0f, 0x4d, 0x30, 0x8f, 0x6d, 0x6d, 0x66, 0x6c, 0x64, 0xd3, 0xb0, 0xda, 0x21, 0x06, 0xfd, 0xbb,
-	0xa9, 0x98, 0x96, 0xa7, 0xce, 0x0d, 0x4d, 0xb0, 0xba, 0x0c, 0x72, 0x34, 0x12, 0xb1, 0xfc, 0x45,
-	0xa2, 0x65, 0xe1, 0xae, 0x6b, 0x3b, 0xb6, 0x87, 0x1f, 0xeb, 0xa6, 0x61, 0x15, 0x16, 0xd0, 0x37,
-	0xa0, 0x61, 0xe1, 0x67, 0x43, 0x76, 0x75, 0x51, 0xca, 0x59, 0xaa, 0x6e, 0xe1, 0x67, 0x74, 0xfb,
-	0xfe, 0x83, 0x54, 0x38, 0x37, 0x53, 0xaf, 0x61, 0xe4, 0xa9, 0x7a, 0x13, 0x56, 0x53, 0x53, 0x22,
-	0xb0, 0xe7, 0x4c, 0x88, 0x8f, 0x47, 0x23, 0xec, 0xf8, 0x85, 0xc6, 0x95, 0xa3, 0xa1, 0xd8, 0x8e,
-	0x5c, 0x43, 0xb1, 0x19, 0xe1, 0xde, 0xcf, 0x24, 0x9a, 0x48, 0x34, 0x6c, 0xd9, 0x81, 0x35, 0x2a,
-	0x96, 0xf8, 0xfe, 0x46, 0xca, 0x41, 0x25, 0x55, 0x08, 0xc4, 0xf6, 0x54, 0x15, 0x68, 0xa5, 0xe7,
-	0x84, 0x93, 0xff, 0x61, 0x57, 0x08, 0xdf, 0x75, 0x11, 0xe9, 0xb5, 0x0b, 0x94, 0xfa, 0x26, 0xa9,
-	0xed, 0xb9, 0xd4, 0xaf, 0x66, 0x48, 0x9d, 0x6c, 0xaa, 0x51, 0x28, 0x49, 0xe8, 0x88, 0xed, 0xc0,
-	0xee, 0x0d, 0xb2, 0x12, 0x3a, 0x07, 0xe6, 0xdc, 0x27, 0x88, 0xb0, 0xd4, 0x15, 0xda, 0x95, 0x8b,
-	0xb1, 0x88, 0xff, 0x4c, 0x82, 0x2b, 0x94, 0x9c, 0x23, 0xfb, 0x29, 0x7e, 0x13, 0x09, 0xb8, 0x9f,
-	0x22, 0x60, 0x35, 0x25, 0x84, 0x30, 0x2e, 0x75, 0x15, 0xde, 0x4a, 0x4c, 0x08, 0x0a, 0xfe, 0x2e,
-	0xd1, 0x0a, 0x3d, 0xd4, 0x47, 0x78, 0x0d, 0x5a, 0x64, 0x52, 0x17, 0x77, 0xb0, 0xa5, 0x05, 0xef,
-	0x60, 0xfb, 0x8f, 0x52, 0x61, 0xae, 0x9d, 0xab, 0xf7, 0xd0, 0x5c, 0x5d, 0x83, 0x2f, 0x9f, 0x33,
-	0x2d, 0x42, 0x7e, 0xc1, 0x54, 0xbf, 0x87, 0xfd, 0x0f, 0x5c, 0xfb, 0x27, 0xb8, 0xb8, 0x7c, 0x18,
-	0x75, 0x66, 0xa5, 0xf9, 0x3b, 0xb3, 0x03, 0xea, 0x03, 0xef, 0xfa, 0xf8, 0x28, 0x47, 0xd8, 0xc2,
-	0x73, 0x2e, 0x6c, 0x31, 0x16, 0x21, 0xfe, 0x4a, 0x84, 0xb8, 0x8b, 0x02, 0x0f, 0xeb, 0x85, 0x85,
-	0xb8, 0x02, 0x55, 0x87, 0xae, 0x48, 0x43, 0xac, 0x6b, 0x7c, 0x94, 0xef, 0x30, 0xf3, 0x23, 0x72,
-	0x98, 0x8d, 0x85, 0xc3, 0x7f, 0x60, 0x9f, 0xa9, 0x27, 0x8e, 0x8e, 0x7c, 0xbc, 0x8b, 0x5c, 0x64,
-	0x7a, 0xa4, 0xd8, 0x47, 0x81, 0x7f, 0x68, 0xbb, 0x86, 0x7f, 0x92, 0x7f, 0xf3, 0x27, 0xa0, 0xf2,
-	0x77, 0x88, 0x8f, 0x64, 0x05, 0x5e, 0xab, 0xde, 0x9a, 0x29, 0x38, 0xb6, 0x11, 0x97, 0x1b, 0x37,
-	0xea, 0x3f, 0x24, 0xa1, 0x44, 0xcb, 0x4d, 0x7f, 0xa1, 0xe2, 0x4e, 0xf2, 0x2f, 0x54, 0x7c, 0x2a,
-	0x8c, 0x69, 0xeb, 0xb3, 0x6b, 0x50, 0x1a, 0x78, 0x63, 0x79, 0x0c, 0xcd, 0xf8, 0x7f, 0x8f, 0xdc,
-	0x9f, 0x5d, 0xd4, 0x24, 0x6e, 0xea, 0x95, 0xde, 0x9c, 0x40, 0x51, 0xa7, 0x6a, 0x50, 0xa6, 0x17,
-	0xf7, 0xed, 0x2c, 0x43, 0x82, 0x50, 0x3a, 0x79, 0x08, 0xb1, 0x26, 0x82, 0x46, 0x74, 0xc3, 0x7c,
-	0x2f, 0xcf, 0x8c, 0xc2, 0x94, 0x47, 0x73, 0xc1, 0xc4, 0x16, 0x9f, 0x40, 0x5d, 0x5c, 0x69, 0xde,
-	0xcd, 0x32, 0x0d, 0x51, 0xca, 0xc3, 0x79, 0x50, 0x71, 0x5a, 0xe8, 0x8d, 0x5e, 0x26, 0x2d, 0x04,
-	0x91, 0x4d, 0x4b, 0xe2, 0x66, 0xed, 0x13, 0xa8, 0x8b, 0x0b, 0xb1, 0xbb, 0x79, 0x56, 0x04, 0x95,
-	0xed, 0xf3, 0xd4, 0x05, 0xc9, 0x8f, 0xa0, 0xca, 0xef, 0x35, 0xd4, 0x2c, 0x3b, 0x86, 0x51, 0x36,
-	0xf2, 0x31, 0x62, 0xe5, 0x1f, 0x40, 0x89, 0xf4, 0xde, 0xb7, 0xb2, 0xdd, 0x39, 0x51, 0xee, 0xe7,
-	0x00, 0xc4, 0x82, 0x4f, 0xa0, 0xc2, 0x5a, 0xbb, 0xdb, 0x59, 0x16, 0x14, 0xa2, 0x3c, 0xc8, 0x85,
-	0x88, 0x65, 0xc7, 0xd0, 0x8c, 0xb7, 0x4f, 0x99, 0xee, 0xc4, 0x80, 0xd9, 0x6f, 0xcd, 0x39, 0x1d,
-	0x0d, 0xdf, 0x48, 0x74, 0x33, 0x79, 0x1b, 0x85, 0xc0, 0xdc, 0x8d, 0xd2, 0x6d, 0x85, 0xfc, 0x31,
-	0xd4, 0xc2, 0x96, 0xe2, 0x4e, 0x9e, 0x93, 0x68, 0x82, 0x95, 0xaf, 0xce, 0x01, 0x12, 0x8b, 0xff,
-	0x18, 0x2e, 0x27, 0x6a, 0xfc, 0x4e, 0x36, 0xd3, 0x11, 0x52, 0x79, 0x67, 0x5e, 0x64, 0x9c, 0xb1,
-	0x78, 0xd9, 0x9d, 0xc9, 0x58, 0x0c, 0x98, 0xcd, 0xd8, 0x39, 0x45, 0xb4, 0x6c, 0xc2, 0x95, 0x64,
-	0x01, 0xfd, 0x20, 0x5b, 0xe8, 0x31, 0xa8, 0xb2, 0x39, 0x37, 0x34, 0x9e, 0xeb, 0xa2, 0x52, 0x38,
-	0x33, 0xd7, 0x09, 0x58, 0x76, 0xae, 0x9b, 0xaa, 0x38, 0x65, 0x1d, 0x20, 0x56, 0x6d, 0xbe, 0x9d,
-	0xed, 0x63, 0x88, 0x53, 0xba, 0xf3, 0xe1, 0xc4, 0x2e, 0x47, 0x70, 0x6d, 0xaa, 0xa0, 0x7b, 0x38,
-	0x0f, 0x1f, 0x21, 0x5a, 0xf9, 0xfa, 0x45, 0xd0, 0x71, 0x02, 0xa3, 0xaa, 0xea, 0x5e, 0x8e, 0x7c,
-	0x19, 0x2c, 0x9b, 0xc0, 0xa9, 0xca, 0x86, 0x6f, 0xc1, 0xab, 0x9a, 0xbc, 0x2d, 0x18, 0x2c, 0x77,
-	0x8b, 0x64, 0x2d, 0x42, 0x5e, 0xa5, 0x44, 0x1d, 0x92, 0xf9, 0x2a, 0xc5, 0x91, 0xd9, 0xaf, 0xd2,
-	0x79, 0x35, 0x82, 0x52, 0xf9, 0xe9, 0xd9, 0xe9, 0x86, 0xb4, 0xfd, 0xbd, 0x17, 0xaf, 0xd6, 0xa5,
-	0x97, 0xaf, 0xd6, 0xa5, 0x7f, 0xbf, 0x5a, 0x97, 0x3e, 0x7d, 0xbd, 0x7e, 0xe9, 0xe5, 0xeb, 0xf5,
-	0x4b, 0x9f, 0xbf, 0x5e, 0xbf, 0xf4, 0xd1, 0xe6, 0xd8, 0xf0, 0x0f, 0x83, 0xfd, 0xee, 0xc8, 0x36,
-	0x7b, 0xe7, 0xfe, 0x4d, 0xc6, 0x71, 0xec, 0xb7, 0x7f, 0xe2, 0x60, 0x6f, 0xbf, 0x4a, 0xff, 0x32,
-	0xe3, 0x6b, 0xff, 0x0b, 0x00, 0x00, 0xff, 0xff, 0xa4, 0x21, 0x3e, 0x2f, 0x7c, 0x22, 0x00, 0x00,
+	// 2738 bytes of a gzipped FileDescriptorProto
+	0x1f, 0x8b, 0x08, 0x00, 0x00, 0x00, 0x00, 0x00, 0x02, 0xff, 0xd4, 0x5b, 0xc9, 0x6f, 0x1c, 0xc7,
+	0xd5, 0x57, 0xcf, 0x3e, 0x8f, 0x14, 0x35, 0x6a, 0xd1, 0xe4, 0xa8, 0xfd, 0x89, 0x1a, 0xb5, 0x16,
+	0xd2, 0xfc, 0xac, 0xa1, 0xc9, 0xac, 0x18, 0x58, 0x08, 0xb8, 0x0c, 0x63, 0xc3, 0xe0, 0x82, 0x26,
+	0x69, 0x1b, 0x52, 0xe0, 0x41, 0x73, 0xba, 0x38, 0xec, 0x68, 0xa6, 0xbb, 0xd1, 0xdd, 0xc3, 0x25,
+	0xa7, 0xc0, 0x07, 0x27, 0x20, 0x82, 0xc4, 0x87, 0x20, 0x37, 0x9e, 0x72, 0x48, 0x90, 0x93, 0x80,
+	0x04, 0x41, 0x96, 0x5b, 0x2e, 0xf1, 0x25, 0x80, 0x13, 0xe4, 0xe0, 0x1c, 0x12, 0x04, 0x16, 0x12,
+	0x1d, 0x92, 0x3f, 0x21, 0x01, 0x82, 0x5a, 0xba, 0x7a, 0x21, 0xa7, 0x7b, 0x38, 0x9a, 0x38, 0xd0,
+	0x45, 0x60, 0xd5, 0xfc, 0x5e, 0xbd, 0xa5, 0x7e, 0xf5, 0xaa, 0xea, 0x55, 0x0b, 0x2a, 0xae, 0xde,
+	0x41, 0xbb, 0xdd, 0xe6, 0x63, 0xe4, 0xce, 0x21, 0x6b, 0x1f, 0x75, 0x90, 0xad, 0xb6, 0xe7, 0x0e,
+	0xe6, 0xe7, 0xdc, 0xa3, 0xaa, 0x65, 0x9b, 0xae, 0x29, 0x4e, 0xfa, 0x88, 0x2a, 0x47, 0x54, 0x0f,
+	0xe6, 0xa5, 0xab, 0x6a, 0x47, 0x37, 0xcc, 0x39, 0xf2, 0x2f, 0xc5, 0x4a, 0x53, 0x4d, 0xd3, 0xe9,
+	0x98, 0xce, 0xdc, 0xae, 0xea, 0xa0, 0xb9, 0x83, 0xf9, 0x5d, 0xe4, 0xaa, 0xf3, 0x73, 0x4d, 0x53,
+	0x37, 0xd8, 0xef, 0x93, 0xec, 0xf7, 0x8e, 0xd3, 0xc2, 0x3a, 0x3a, 0x4e, 0x8b, 0xfd, 0x70, 0x9d,
+	0xfe, 0xd0, 0x20, 0xad, 0x39, 0xda, 0x60, 0x3f, 0x8d, 0xb7, 0xcc, 0x96, 0x49, 0xfb, 0xf1, 0x5f,
+	0xac, 0x77, 0xba, 0x97, 0xdd, 0xbe, 0x89, 0x04, 0x28, 0xff, 0x22, 0x0d, 0x63, 0x6b, 0x4e, 0x6b,
+	0xd9, 0x46, 0xaa, 0x8b, 0x56, 0x90, 0x61, 0x76, 0xc4, 0xd7, 0x20, 0xe7, 0x20, 0x43, 0x43, 0x76,
+	0x59, 0xa8, 0x08, 0x33, 0xc5, 0xa5, 0xf2, 0x1f, 0x7e, 0x76, 0x7f, 0x9c, 0xe9, 0x5c, 0xd4, 0x34,
+	0x1b, 0x39, 0xce, 0x96, 0x6b, 0xeb, 0x46, 0x4b, 0x61, 0x38, 0x51, 0x82, 0x82, 0xd3, 0xdd, 0xd5,
+	0xb0, 0x74, 0x39, 0x85, 0x65, 0x14, 0xde, 0x16, 0x6f, 0xc2, 0x88, 0xeb, 0xb6, 0x1b, 0x0e, 0x6a,
+	0x9a, 0x86, 0xe6, 0x94, 0xd3, 0x15, 0x61, 0x26, 0xad, 0x80, 0xeb, 0xb6, 0xb7, 0x68, 0x8f, 0x58,
+	0x86, 0x3c, 0x35, 0xd4, 0x29, 0x67, 0x2a, 0xc2, 0xcc, 0x65, 0xc5, 0x6b, 0x8a, 0xcb, 0x50, 0x68,
+	0x9a, 0x86, 0x6b, 0x9b, 0x6d, 0xa7, 0x9c, 0xad, 0x08, 0x33, 0x23, 0x0b, 0xb7, 0xaa, 0x3d, 0xa2,
+	0x5d, 0x5d, 0x66, 0xc0, 0xa5, 0xcc, 0x47, 0x7f, 0xb9, 0x79, 0x49, 0xe1, 0x82, 0x78, 0x90, 0x0e,
+	0x72, 0x55, 0x4d, 0x75, 0xd5, 0x72, 0x2e, 0x61, 0x90, 0x35, 0x06, 0xf4, 0x06, 0xf1, 0x04, 0xc5,
+	0x1b, 0x00, 0xce, 0xbe, 0x69, 0xbb, 0x0d, 0x43, 0xed, 0xa0, 0x72, 0xbe, 0x22, 0xcc, 0x14, 0x94,
+	0x22, 0xe9, 0x59, 0x57, 0x3b, 0x48, 0xac, 0x42, 0x56, 0xd5, 0x3a, 0xba, 0x51, 0x2e, 0x24, 0x04,
+	0x8c, 0xc2, 0x70, 0xbc, 0x54, 0x4d, 0xb5, 0x5c, 0xfd, 0x00, 0x95, 0x8b, 0x64, 0x30, 0xde, 0xae,
+	0xcd, 0xbc, 0xff, 0xec, 0xc9, 0x2c, 0x0b, 0xec, 0xc9, 0xb3, 0x27, 0xb3, 0x65, 0x7f, 0xfa, 0xc2,
+	0xf3, 0x24, 0x57, 0x61, 0x22, 0xdc, 0xa3, 0x20, 0xc7, 0x32, 0x0d, 0x07, 0x89, 0xe3, 0x90, 0xa5,
+	0x93, 0x41, 0x26, 0x50, 0xa1, 0x0d, 0xf9, 0xef, 0x29, 0xc8, 0xaf, 0x39, 0xad, 0x35, 0xdd, 0x70,
+	0x07, 0x98, 0xe3, 0x2f, 0x42, 0xd1, 0x46, 0x4d, 0xdd, 0xd2, 0x91, 0xe1, 0xd2, 0x49, 0x8e, 0x11,
+	0xf2, 0xa1, 0xe2, 0xeb, 0x90, 0x53, 0x3b, 0x66, 0xd7, 0x70, 0xc9, 0xd4, 0x8f, 0x2c, 0x5c, 0xaf,
+	0x32, 0x09, 0xbc, 0x08, 0xaa, 0x6c, 0x11, 0x54, 0x97, 0x4d, 0xdd, 0x58, 0x2a, 0xe2, 0xa8, 0xff,
+	0xf8, 0xd9, 0x93, 0x59, 0x41, 0x61, 0x32, 0x51, 0xf6, 0x64, 0xce, 0xb0, 0xe7, 0x06, 0x00, 0x3a,
+	0xb2, 0x74, 0x1b, 0x39, 0x0d, 0xd5, 0x25, 0x2c, 0x49, 0x2b, 0x45, 0xd6, 0xb3, 0xe8, 0x8a, 0xff,
+	0x07, 0x45, 0x0b, 0xd9, 0x1d, 0xd5, 0xc0, 0x56, 0xe7, 0xe8, 0xbc, 0xf1, 0x0e, 0xfc, 0xab, 0x8d,
+	0xf6, 0x90, 0x8d, 0x8c, 0x26, 0x9d, 0xd5, 0xa2, 0xe2, 0x77, 0xe0, 0x28, 0xa2, 0x23, 0xb5, 0xe9,
+	0x92, 0x59, 0x2d, 0x28, 0xb4, 0x51, 0xbb, 0x15, 0x99, 0x9f, 0xab, 0xa1, 0xf9, 0xc1, 0xc1, 0x95,
+	0xdf, 0x86, 0x2b, 0xec, 0x4f, 0x3e, 0x23, 0xcb, 0x90, 0xb7, 0x51, 0xd3, 0xb4, 0x35, 0xa7, 0x2c,
+	0x54, 0xd2, 0x33, 0x23, 0x0b, 0xb7, 0x7b, 0x92, 0x70, 0xc7, 0xd0, 0x8f, 0x14, 0x82, 0x65, 0x34,
+	0xf4, 0x24, 0xe5, 0x4f, 0x04, 0x18, 0x65, 0x03, 0x2f, 0xa9, 0x6e, 0x73, 0x7f, 0x80, 0x59, 0xe4,
+	0xcc, 0x48, 0x05, 0x98, 0x21, 0xd6, 0x20, 0x63, 0x9b, 0x87, 0x78, 0x71, 0x62, 0xd3, 0x2a, 0xbd,
+	0xd7, 0x07, 0x76, 0xc9, 0x3c, 0x64, 0x76, 0x11, 0x99, 0x70, 0x0c, 0x33, 0x91, 0x18, 0xd6, 0xee,
+	0x45, 0xa2, 0x35, 0x71, 0x26, 0x5a, 0xc4, 0x13, 0xf9, 0x77, 0x02, 0xe4, 0xd9, 0xe8, 0x61, 0xa6,
+	0x09, 0xfd, 0x33, 0x6d, 0x82, 0x33, 0x8d, 0x3a, 0xd7, 0x83, 0x43, 0xe9, 0x04, 0x0e, 0x65, 0x62,
+	0x39, 0x94, 0x8d, 0x72, 0x88, 0xb3, 0x24, 0x17, 0x60, 0x89, 0xfc, 0x08, 0xc6, 0x83, 0xfe, 0x0d,
+	0x97, 0x07, 0x3f, 0x4a, 0xc1, 0xc8, 0x9a, 0xd3, 0xda, 0xb6, 0x55, 0xc3, 0xd9, 0x43, 0xf6, 0x0b,
+	0xb3, 0x98, 0xef, 0xc0, 0x58, 0x47, 0x37, 0x1a, 0x67, 0x62, 0x3d, 0xda, 0xd1, 0x8d, 0x3a, 0x0f,
+	0xf7, 0x6d, 0xb8, 0xec, 0x3c, 0xd6, 0x2d, 0x0a, 0xd3, 0x8d, 0x16, 0x0b, 0xf9, 0x28, 0xee, 0xac,
+	0xb3, 0xbe, 0xda, 0xdd, 0x08, 0xaf, 0x5e, 0x0a, 0xf1, 0xca, 0x8b, 0x8c, 0xfc, 0x10, 0xae, 0x05,
+	0x9a, 0xc3, 0x9d, 0x85, 0x5f, 0x09, 0x24, 0x9d, 0x2e, 0x75, 0x6d, 0x63, 0x80, 0x19, 0x78, 0x3d,
+	0x44, 0xd6, 0x8b, 0x46, 0x32, 0xb4, 0xe8, 0xd2, 0xd1, 0x45, 0x17, 0x9f, 0xa2, 0xb0, 0xc1, 0x2c,
+	0x45, 0xe1, 0x3f, 0x87, 0x1b, 0x94, 0x7f, 0x08, 0x84, 0x9a, 0x78, 0xe0, 0x55, 0x7b, 0xa0, 0xb3,
+	0xc4, 0xf3, 0x65, 0x28, 0xe2, 0x51, 0x24, 0x43, 0x5d, 0x83, 0x6c, 0xd7, 0x6a, 0xb8, 0x26, 0x61,
+	0x5b, 0x41, 0xc9, 0x74, 0xad, 0x6d, 0x33, 0x1c, 0xc1, 0x6c, 0x34, 0x82, 0xf1, 0xf4, 0xf2, 0xbc,
+	0x93, 0x3f, 0x14, 0x20, 0xcf, 0x34, 0x62, 0x4f, 0xf7, 0xcd, 0x76, 0x5f, 0x9e, 0x52, 0x5c, 0xcf,
+	0x7c, 0x15, 0x4e, 0x47, 0xe9, 0xd8, 0x74, 0x94, 0x89, 0xa4, 0x23, 0xf9, 0x97, 0x02, 0x00, 0x9b,
+	0xd6, 0x6e, 0xdb, 0x1d, 0xcc, 0xaa, 0xdd, 0xae, 0x6d, 0x20, 0xcd, 0xb3, 0x8a, 0xb6, 0xb0, 0x5a,
+	0x72, 0xe0, 0xd9, 0x53, 0xdb, 0x6d, 0x8f, 0x72, 0xbc, 0x23, 0x48, 0x9e, 0xcc, 0xc0, 0xe4, 0xa1,
+	0xab, 0xd5, 0x8b, 0x6e, 0x98, 0x98, 0xd8, 0x9b, 0x64, 0x62, 0xfa, 0x9e, 0xfb, 0x63, 0x13, 0x49,
+	0xf9, 0x8f, 0x29, 0x28, 0xae, 0x39, 0x2d, 0x05, 0xed, 0x75, 0x0d, 0xed, 0x33, 0xcc, 0x98, 0x9c,
+	0xce, 0xe9, 0x20, 0x9d, 0x87, 0x11, 0xae, 0x78, 0x0a, 0xe3, 0x79, 0x6c, 0xee, 0xab, 0x76, 0x0b,
+	0x91, 0x8d, 0xa9, 0xa8, 0xb0, 0x96, 0x38, 0x0d, 0x57, 0x6c, 0x12, 0x04, 0xa4, 0x35, 0x76, 0xd1,
+	0x9e, 0x69, 0x7b, 0x27, 0x9f, 0x31, 0xaf, 0x7b, 0x89, 0xf4, 0xd6, 0x6e, 0x47, 0xd6, 0xc0, 0xb5,
+	0xd0, 0x1a, 0xa0, 0x81, 0x94, 0x4f, 0x05, 0xb8, 0xca, 0x5b, 0x43, 0x4d, 0x25, 0x78, 0x10, 0x9c,
+	0xf2, 0x2d, 0xc2, 0xc4, 0x8b, 0x0e, 0xc2, 0x24, 0xe5, 0x3f, 0xa7, 0x20, 0x47, 0x38, 0x75, 0xfc,
+	0xc2, 0xec, 0x92, 0x75, 0x18, 0xe9, 0xa8, 0x47, 0x0d, 0x4b, 0x3d, 0xee, 0x78, 0x2b, 0xbc, 0xdf,
+	0x21, 0xa0, 0xa3, 0x1e, 0x6d, 0x52, 0xb9, 0x73, 0x36, 0xdb, 0xec, 0x39, 0x9b, 0x6d, 0x88, 0x43,
+	0xb9, 0x68, 0x1a, 0xac, 0x44, 0x28, 0x50, 0x8a, 0xa4, 0xc1, 0x63, 0xf9, 0x7b, 0x02, 0xb9, 0x3e,
+	0x2e, 0x75, 0x8f, 0x87, 0x3b, 0xf9, 0x5f, 0x86, 0x8c, 0xa5, 0xea, 0xda, 0x85, 0x36, 0x47, 0x22,
+	0x21, 0xff, 0x44, 0x80, 0xc2, 0x9a, 0xd3, 0xda, 0xb4, 0xbb, 0x06, 0x1a, 0xda, 0xf6, 0xb3, 0x00,
+	0x79, 0x9a, 0x1e, 0xe9, 0x0e, 0x14, 0x37, 0x90, 0x07, 0xac, 0xc9, 0x91, 0xe0, 0x89, 0xa1, 0xe0,
+	0x11, 0xfb, 0xe4, 0x15, 0x28, 0x79, 0x7f, 0xf3, 0xf8, 0x95, 0x83, 0xf1, 0x23, 0xf7, 0x61, 0x2f,
+	0x28, 0x3d, 0x36, 0x0c, 0xf9, 0x5f, 0x74, 0x12, 0xb6, 0x90, 0xbb, 0xd5, 0xdc, 0x47, 0x5a, 0xb7,
+	0x3d, 0x3c, 0xc7, 0x9f, 0xe3, 0xf6, 0xfe, 0x20, 0x70, 0xc9, 0xc5, 0xd4, 0x1b, 0x8b, 0xb9, 0x78,
+	0x2f, 0x32, 0x60, 0xdf, 0xf7, 0xe0, 0x80, 0xaf, 0x72, 0x99, 0xdc, 0x83, 0x03, 0x3d, 0x5e, 0x28,
+	0xe5, 0xdf, 0xf2, 0xc0, 0x78, 0x37, 0xfb, 0xa1, 0x05, 0x26, 0x58, 0x56, 0x48, 0x0f, 0x58, 0x56,
+	0x48, 0xf6, 0xd1, 0x93, 0xf4, 0x7d, 0xf4, 0x7a, 0xb8, 0x8f, 0x3f, 0x15, 0x00, 0x98, 0xfb, 0xea,
+	0x10, 0x27, 0xfe, 0x4b, 0x90, 0x71, 0xd4, 0x36, 0x62, 0xbe, 0xdd, 0xe8, 0xe9, 0x1b, 0x56, 0xea,
+	0x9d, 0xb6, 0xb0, 0x40, 0xed, 0x4e, 0xc4, 0xa7, 0xf1, 0x33, 0xf3, 0xa6, 0xb6, 0x91, 0x3c, 0x0e,
+	0xa2, 0xdf, 0xe2, 0xbe, 0xfc, 0x5a, 0x20, 0xc7, 0xd2, 0x4d, 0xdb, 0xb4, 0x4c, 0x07, 0x2d, 0x92,
+	0x5a, 0xc9, 0xb0, 0x1c, 0xfa, 0x02, 0x14, 0x0d, 0x74, 0xd8, 0xa0, 0x75, 0x9a, 0x74, 0xc2, 0x50,
+	0x05, 0x03, 0x1d, 0x12, 0xf5, 0xb5, 0x57, 0x22, 0xee, 0x5c, 0x8f, 0xac, 0x62, 0xdf, 0x52, 0xf9,
+	0x3a, 0x4c, 0x46, 0xba, 0xb8, 0x63, 0xef, 0x53, 0x22, 0x2e, 0x36, 0x9b, 0xc8, 0x72, 0x87, 0xea,
+	0x57, 0x02, 0x87, 0x02, 0x1a, 0x19, 0x87, 0x02, 0x3d, 0xdc, 0xbc, 0x0f, 0x04, 0x92, 0x87, 0x14,
+	0x64, 0x98, 0x5d, 0xa3, 0x39, 0xdc, 0xc0, 0xd7, 0x66, 0x23, 0x06, 0x4a, 0x91, 0x73, 0x44, 0x40,
+	0xa7, 0x2c, 0x41, 0x39, 0xda, 0xc7, 0x8d, 0xfc, 0x1b, 0xad, 0x7e, 0x7c, 0xd5, 0x56, 0x0d, 0x57,
+	0x31, 0x87, 0x48, 0xf5, 0x79, 0x7c, 0xb7, 0x60, 0x54, 0x1f, 0x8b, 0xa1, 0x3a, 0x56, 0xaa, 0x10,
+	0x28, 0xde, 0x0f, 0x54, 0xaa, 0x81, 0x96, 0x3c, 0xe2, 0xf6, 0x03, 0x06, 0x4c, 0x28, 0x85, 0x70,
+	0xb7, 0xe4, 0x09, 0x52, 0x3a, 0xe0, 0x6d, 0xee, 0xff, 0x33, 0x01, 0x2e, 0x93, 0xe0, 0x1c, 0x98,
+	0x8f, 0xd1, 0x8b, 0x18, 0x80, 0xe9, 0x48, 0x00, 0x26, 0x23, 0x44, 0xf0, 0xfc, 0x92, 0x27, 0xe1,
+	0xa5, 0x50, 0x07, 0x0f, 0xc1, 0xef, 0x05, 0x72, 0x43, 0xf0, 0xf8, 0xe1, 0xd5, 0x7c, 0x87, 0x99,
+	0xd4, 0x79, 0xc1, 0x39, 0x3d, 0x60, 0xc1, 0xb9, 0x76, 0x3f, 0xe2, 0xe6, 0x8d, 0x73, 0xf9, 0xee,
+	0x89, 0xcb, 0x37, 0xe0, 0xe5, 0x73, 0xba, 0xb9, 0xcb, 0x1f, 0x51, 0xd6, 0x6f, 0x21, 0x77, 0xd5,
+	0x36, 0xbf, 0x81, 0x86, 0x97, 0x0f, 0xfd, 0x9b, 0x61, 0xba, 0xff, 0x9b, 0xe1, 0x1e, 0xb1, 0x81,
+	0xdd, 0x3a, 0x59, 0x2b, 0x81, 0xd8, 0xdc, 0x72, 0x46, 0x6c, 0xde, 0xe6, 0x2e, 0xfe, 0x80, 0xbb,
+	0xb8, 0xa9, 0x76, 0x1d, 0xa4, 0x0d, 0xcd, 0xc5, 0x09, 0xc8, 0x59, 0x64, 0x44, 0xe2, 0x62, 0x41,
+	0x61, 0xad, 0x64, 0x83, 0xa9, 0x1d, 0xbe, 0xc1, 0xb4, 0xcd, 0x0d, 0xfe, 0x39, 0xdd, 0xa6, 0x76,
+	0x2c, 0x4d, 0x75, 0xd1, 0xa6, 0x6a, 0xab, 0x1d, 0x07, 0xdf, 0x15, 0xd4, 0xae, 0xbb, 0x6f, 0xda,
+	0xba, 0x7b, 0x9c, 0x5c, 0xb4, 0xe4, 0x50, 0xf1, 0x01, 0xb6, 0x11, 0x8f, 0xc0, 0x8e, 0xba, 0x37,
+	0x7b, 0x12, 0x8e, 0x2a, 0x62, 0x74, 0x63, 0x42, 0xb5, 0x57, 0xb1, 0x2b, 0xfe, 0x70, 0x67, 0x77,
+	0xa8, 0xa0, 0x91, 0x6c, 0x87, 0x0a, 0x76, 0x71, 0x9f, 0x9e, 0xd2, 0x6a, 0xd6, 0x1b, 0x66, 0x5b,
+	0xfb, 0xcc, 0x8b, 0x36, 0x58, 0xe9, 0x10, 0x8a, 0x36, 0xf1, 0x65, 0x2f, 0xac, 0x44, 0xfe, 0x8e,
+	0x00, 0x79, 0xa6, 0x6d, 0x80, 0xd2, 0xc8, 0x18, 0xa4, 0x74, 0xaf, 0x2c, 0x92, 0xd2, 0xb5, 0xc0,
+	0x79, 0x3c, 0x1d, 0x2a, 0xe0, 0x4c, 0xc3, 0x15, 0xec, 0xaa, 0xd9, 0x75, 0x23, 0x0f, 0x17, 0x63,
+	0xac, 0x9b, 0x1d, 0x9e, 0xe5, 0x0f, 0x52, 0x00, 0xc4, 0x1c, 0x5a, 0xac, 0xa9, 0x41, 0xce, 0x71,
+	0x55, 0xb7, 0x4b, 0x0f, 0xfe, 0x63, 0x0b, 0x72, 0x4c, 0x26, 0x3e, 0xdc, 0x22, 0x48, 0x85, 0x49,
+	0x04, 0x6f, 0x5d, 0xa9, 0xe7, 0xa9, 0x28, 0xc4, 0xd4, 0x78, 0x1e, 0x40, 0x66, 0x1f, 0xb5, 0xb5,
+	0x8b, 0x57, 0x2c, 0x88, 0x98, 0x28, 0x41, 0x41, 0x43, 0xaa, 0xd6, 0xd6, 0x0d, 0xc4, 0xae, 0xa2,
+	0xbc, 0xcd, 0xca, 0x91, 0x2c, 0x14, 0x17, 0xae, 0xfa, 0xf8, 0x21, 0x8c, 0x56, 0x7d, 0xfe, 0x49,
+	0x0f, 0xc7, 0xcb, 0xaa, 0xe5, 0x76, 0xed, 0xe1, 0x6d, 0x98, 0x0f, 0x42, 0xc4, 0xee, 0x6d, 0x18,
+	0xd3, 0x3b, 0x04, 0x6e, 0xc7, 0x9f, 0xaa, 0x99, 0x1e, 0xf9, 0xbb, 0x02, 0x80, 0xaf, 0x93, 0xf1,
+	0x55, 0x38, 0x87, 0xaf, 0xc3, 0x2b, 0x38, 0x8a, 0x2f, 0x43, 0xf1, 0x31, 0x42, 0x56, 0xc3, 0xb4,
+	0x90, 0xc1, 0x4a, 0xf5, 0x05, 0xdc, 0xb1, 0x61, 0x21, 0x43, 0xfe, 0x53, 0x0a, 0x2e, 0x7b, 0x06,
+	0x3d, 0x3f, 0xc7, 0xfd, 0x15, 0x9b, 0xba, 0x70, 0x31, 0x33, 0x1d, 0x2a, 0x66, 0x96, 0x21, 0xdf,
+	0x34, 0x0f, 0x90, 0x8d, 0x34, 0xf6, 0x64, 0xe5, 0x35, 0xc3, 0x4b, 0x20, 0x1b, 0x53, 0xe6, 0xcc,
+	0x0d, 0xbc, 0xca, 0xea, 0x50, 0xb0, 0x51, 0x1b, 0xa9, 0x78, 0x63, 0xca, 0x5f, 0x74, 0x14, 0x2e,
+	0x2a, 0x7f, 0x8d, 0x5c, 0xa1, 0xfc, 0xe8, 0xd2, 0x65, 0xb3, 0x1a, 0x5d, 0x36, 0xf7, 0x12, 0xd9,
+	0x19, 0xb7, 0x72, 0x14, 0xaa, 0xed, 0x33, 0x5f, 0x39, 0x4c, 0xef, 0x7f, 0x7d, 0xe5, 0x30, 0x3d,
+	0xf2, 0x3a, 0x80, 0xaf, 0xf2, 0xcc, 0xc2, 0x79, 0x0d, 0x72, 0x4d, 0xd5, 0x72, 0xcd, 0x3e, 0x88,
+	0x47, 0x71, 0xf2, 0x6f, 0x04, 0xb8, 0xec, 0x0d, 0xf8, 0xbf, 0x20, 0x7e, 0x80, 0xa8, 0xe9, 0x81,
+	0xeb, 0xf1, 0x94, 0x61, 0xbe, 0x1b, 0x17, 0x66, 0x58, 0x28, 0x02, 0x67, 0x2a, 0xf2, 0x02, 0xa9,
+	0xc8, 0xd7, 0x8f, 0x5c, 0x64, 0x0c, 0xef, 0xcc, 0xf1, 0x7a, 0x88, 0x60, 0xbd, 0x83, 0x4c, 0xd5,
+	0x5e, 0xec, 0x31, 0x3b, 0xbe, 0x22, 0x4e, 0x47, 0x94, 0x3f, 0x11, 0xa0, 0xc8, 0x07, 0x1f, 0xe0,
+	0x90, 0x11, 0xa9, 0xb8, 0xa5, 0x12, 0x5e, 0xab, 0xcf, 0x64, 0x6b, 0xfe, 0x1e, 0x9d, 0x09, 0xbc,
+	0x47, 0x07, 0xf9, 0x90, 0x1d, 0x98, 0x0f, 0xdf, 0x17, 0x60, 0x94, 0xb9, 0x46, 0x39, 0xfd, 0x15,
+	0xc8, 0x76, 0xcc, 0x03, 0xa4, 0x5d, 0xbc, 0xd0, 0x4b, 0xe5, 0x86, 0x72, 0x6a, 0x91, 0x1f, 0x92,
+	0x27, 0x08, 0x6e, 0x18, 0x65, 0x69, 0x3d, 0xca, 0xd2, 0xbb, 0x49, 0x54, 0x38, 0x8f, 0xa4, 0xb3,
+	0xdf, 0x12, 0xa0, 0xe0, 0x15, 0x27, 0xc5, 0x79, 0x18, 0x5f, 0x5c, 0x59, 0xdc, 0xdc, 0x7e, 0xf3,
+	0xed, 0x7a, 0x63, 0x67, 0x7d, 0x6b, 0xb3, 0xbe, 0xfc, 0xe6, 0xea, 0x9b, 0xf5, 0x95, 0xd2, 0x25,
+	0x69, 0xf2, 0xe4, 0xb4, 0x72, 0xcd, 0xc3, 0xed, 0x18, 0x8e, 0x85, 0x9a, 0xfa, 0x9e, 0x8e, 0x34,
+	0x3c, 0x9b, 0x5c, 0x64, 0x63, 0xbd, 0x24, 0x48, 0x63, 0x27, 0xa7, 0x15, 0xf0, 0x90, 0x1b, 0x86,
+	0x78, 0x0b, 0x46, 0x7d, 0xc0, 0xea, 0x6a, 0x29, 0x25, 0x5d, 0x39, 0x39, 0xad, 0x8c, 0x70, 0xc4,
+	0xde, 0x9e, 0x94, 0xf9, 0xf6, 0x0f, 0xa7, 0x2e, 0xcd, 0xfe, 0x5b, 0x80, 0x22, 0xcf, 0x0c, 0x62,
+	0x15, 0x26, 0x94, 0x8d, 0x77, 0x1a, 0x5b, 0xdb, 0x8b, 0xdb, 0x3b, 0x5b, 0x11, 0x63, 0xc4, 0x93,
+	0xd3, 0xca, 0x98, 0x62, 0x1e, 0x06, 0xed, 0xa8, 0xc0, 0x95, 0x00, 0x7e, 0x65, 0x63, 0xbd, 0x5e,
+	0x12, 0xa4, 0x91, 0x93, 0xd3, 0x4a, 0x5e, 0x31, 0x0f, 0x57, 0x4c, 0x03, 0x89, 0x32, 0x94, 0x02,
+	0x88, 0xad, 0x37, 0x36, 0x94, 0xed, 0x52, 0x4a, 0x1a, 0x3d, 0x39, 0xad, 0x14, 0xb0, 0x5a, 0xbc,
+	0x05, 0x8a, 0xf7, 0x40, 0x0c, 0x69, 0x7d, 0x6b, 0x7d, 0xe3, 0x9d, 0xf5, 0x52, 0x9a, 0x3a, 0x45,
+	0x34, 0x3e, 0x36, 0xcc, 0x43, 0x23, 0x82, 0xdb, 0x78, 0xbb, 0xae, 0xac, 0xec, 0xd4, 0x4b, 0x19,
+	0x8e, 0xdb, 0x38, 0x40, 0xb6, 0xd6, 0x45, 0xe2, 0x1d, 0xb8, 0x1a, 0xc0, 0xad, 0x2a, 0x1b, 0x0f,
+	0xeb, 0xeb, 0xa5, 0xac, 0x74, 0xf9, 0xe4, 0xb4, 0x82, 0x7d, 0xa5, 0xf7, 0x44, 0xea, 0xff, 0xc2,
+	0x87, 0xd7, 0x20, 0xbd, 0xe6, 0xb4, 0xc4, 0x16, 0x8c, 0x04, 0x3f, 0x56, 0x9b, 0xee, 0x5d, 0x75,
+	0x0d, 0x7d, 0x1b, 0x25, 0xcd, 0xf5, 0x09, 0xe4, 0x0c, 0x52, 0x20, 0x43, 0x3e, 0x95, 0xaa, 0xc4,
+	0x09, 0x62, 0x84, 0x34, 0x93, 0x84, 0xe0, 0x63, 0xaa, 0x50, 0xf4, 0xbf, 0xde, 0xb9, 0x9b, 0x24,
+	0x46, 0x60, 0xd2, 0xfd, 0xbe, 0x60, 0x5c, 0xc5, 0x7b, 0x50, 0xe0, 0x1f, 0x86, 0xdc, 0x89, 0x13,
+	0xf5, 0x50, 0xd2, 0xab, 0xfd, 0xa0, 0x82, 0x61, 0x21, 0x9f, 0x3c, 0xc4, 0x86, 0x05, 0x23, 0xe2,
+	0xc3, 0x12, 0xfa, 0xf4, 0xe0, 0x3d, 0x28, 0xf0, 0x2f, 0x06, 0xee, 0x24, 0x49, 0x61, 0x54, 0xbc,
+	0xcd, 0x67, 0x5e, 0x90, 0xdf, 0x85, 0x1c, 0x7b, 0xf8, 0x95, 0xe3, 0xe4, 0x28, 0x46, 0x9a, 0x4d,
+	0xc6, 0xf0, 0x91, 0x37, 0x20, 0xbd, 0xd4, 0x3d, 0x16, 0x6f, 0xc6, 0x9b, 0x73, 0x2c, 0x4d, 0x27,
+	0x00, 0xf8, 0x80, 0x3b, 0x90, 0xa5, 0x4f, 0x57, 0xb7, 0xe2, 0x24, 0x08, 0x44, 0x7a, 0x25, 0x11,
+	0xc2, 0x87, 0x6d, 0xc1, 0x48, 0xf0, 0x79, 0x28, 0xd6, 0x9c, 0x00, 0x30, 0x7e, 0xd5, 0x9c, 0xf3,
+	0xe4, 0xc2, 0x14, 0xf1, 0xe7, 0x96, 0x24, 0x45, 0x1e, 0x30, 0x51, 0x51, 0xf4, 0xdd, 0x43, 0x7c,
+	0x04, 0x79, 0xef, 0xcd, 0xe3, 0x76, 0x92, 0x91, 0x6a, 0x1b, 0x49, 0xff, 0xdf, 0x07, 0x88, 0x0f,
+	0xfe, 0x75, 0x18, 0x0d, 0x3d, 0x42, 0xcc, 0xc4, 0x47, 0xda, 0x47, 0x4a, 0xaf, 0xf5, 0x8b, 0x0c,
+	0x46, 0x2c, 0xf8, 0x2e, 0x10, 0x1b, 0xb1, 0x00, 0x30, 0x3e, 0x62, 0xe7, 0x54, 0xf9, 0xc5, 0x0e,
+	0x3e, 0x92, 0x06, 0x2b, 0xfc, 0xaf, 0xc4, 0x13, 0x3d, 0x00, 0x95, 0xe6, 0xfb, 0x86, 0x06, 0x73,
+	0x9d, 0x5f, 0xab, 0x8f, 0xcd, 0x75, 0x1c, 0x16, 0x9f, 0xeb, 0xce, 0x94, 0xc4, 0x45, 0x0d, 0x9f,
+	0xda, 0x79, 0x39, 0xfc, 0x5e, 0xbc, 0x8d, 0x1e, 0x4e, 0xaa, 0xf6, 0x87, 0xe3, 0x5a, 0x0e, 0xa0,
+	0x74, 0xa6, 0xe2, 0xfc, 0x6a, 0x3f, 0xf1, 0xf0, 0xd0, 0xd2, 0xe7, 0x2f, 0x82, 0x0e, 0x06, 0xd0,
+	0x2f, 0xfb, 0xde, 0x4d, 0xa0, 0x2f, 0xdb, 0x2b, 0xef, 0xf7, 0x05, 0x8b, 0xa8, 0x60, 0x65, 0xd7,
+	0x24, 0x15, 0x14, 0x96, 0xa8, 0x22, 0x5c, 0x2c, 0xc5, 0x4b, 0x29, 0x54, 0x28, 0x8d, 0x5d, 0x4a,
+	0x41, 0x64, 0xfc, 0x52, 0x3a, 0xaf, 0x88, 0x89, 0xf7, 0x26, 0x52, 0xc0, 0x8c, 0xdd, 0x9b, 0x30,
+	0x22, 0x7e, 0x6f, 0x0a, 0xd5, 0xa1, 0x1e, 0x41, 0xde, 0x2b, 0x1f, 0xc5, 0xe6, 0x19, 0x06, 0x8a,
+	0xcf, 0x33, 0xd1, 0xdb, 0xfa, 0x23, 0xc8, 0x7b, 0x37, 0xec, 0xdb, 0xf1, 0x1c, 0x21, 0xa0, 0xf8,
+	0xc1, 0xa3, 0x17, 0xb5, 0x77, 0x21, 0xc7, 0x2e, 0x57, 0xb1, 0xbb, 0x1e, 0xc5, 0xc4, 0xef, 0x7a,
+	0xe1, 0xc3, 0xb5, 0x94, 0xfd, 0xe6, 0xb3, 0x27, 0xb3, 0xc2, 0xd2, 0x5b, 0x1f, 0x7d, 0x3a, 0x25,
+	0x7c, 0xfc, 0xe9, 0x94, 0xf0, 0xd7, 0x4f, 0xa7, 0x84, 0x0f, 0x9f, 0x4e, 0x5d, 0xfa, 0xf8, 0xe9,
+	0xd4, 0xa5, 0x4f, 0x9e, 0x4e, 0x5d, 0x7a, 0x38, 0xdf, 0xd2, 0xdd, 0xfd, 0xee, 0x6e, 0xb5, 0x69,
+	0x76, 0xe6, 0xce, 0xfd, 0x9f, 0x08, 0x47, 0x81, 0xbf, 0xdd, 0x63, 0x0b, 0x39, 0xbb, 0x39, 0xf2,
+	0xff, 0x11, 0x3e, 0xf7, 0x9f, 0x00, 0x00, 0x00, 0xff, 0xff, 0x4d, 0x20, 0xfb, 0xa9, 0x72, 0x31,
+	0x00, 0x00,
 }
 
 // Reference imports to suppress errors if they are not otherwise used.
@@ -2855,6 +4164,17 @@ type MsgClient interface {
 	SetPaused(ctx context.Context, in *MsgSetPaused, opts ...grpc.CallOption) (*MsgSetPausedResponse, error)
 	// UpdateParams replaces all params. Authority only.
 	UpdateParams(ctx context.Context, in *MsgUpdateParams, opts ...grpc.CallOption) (*MsgUpdateParamsResponse, error)
+	// Hold sets holders' oldest units aside. The sender must be a burner of a
+	// burnable denom, and becomes the captor.
+	Hold(ctx context.Context, in *MsgHold, opts ...grpc.CallOption) (*MsgHoldResponse, error)
+	// Capture burns from the sender's holds. The sender must still be a burner.
+	Capture(ctx context.Context, in *MsgCapture, opts ...grpc.CallOption) (*MsgCaptureResponse, error)
+	// Release gives holds back to their holders. The sender must be the captor or
+	// the admin, unless the hold is overdue.
+	Release(ctx context.Context, in *MsgRelease, opts ...grpc.CallOption) (*MsgReleaseResponse, error)
+	// Extend moves holders' live units to a later expiry. The sender must be a
+	// minter.
+	Extend(ctx context.Context, in *MsgExtend, opts ...grpc.CallOption) (*MsgExtendResponse, error)
 }
 
 type msgClient struct {
@@ -3054,6 +4374,42 @@ func (c *msgClient) UpdateParams(ctx context.Context, in *MsgUpdateParams, opts 
 	return out, nil
 }
 
+func (c *msgClient) Hold(ctx context.Context, in *MsgHold, opts ...grpc.CallOption) (*MsgHoldResponse, error) {
+	out := new(MsgHoldResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Msg/Hold", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *msgClient) Capture(ctx context.Context, in *MsgCapture, opts ...grpc.CallOption) (*MsgCaptureResponse, error) {
+	out := new(MsgCaptureResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Msg/Capture", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *msgClient) Release(ctx context.Context, in *MsgRelease, opts ...grpc.CallOption) (*MsgReleaseResponse, error) {
+	out := new(MsgReleaseResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Msg/Release", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *msgClient) Extend(ctx context.Context, in *MsgExtend, opts ...grpc.CallOption) (*MsgExtendResponse, error) {
+	out := new(MsgExtendResponse)
+	err := c.cc.Invoke(ctx, "/timebucket.ephemeral.v1.Msg/Extend", in, out, opts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // MsgServer is the server API for Msg service.
 type MsgServer interface {
 	// CreateDenom creates "ephemeral/{sender}/{subdenom}" with the sender as
@@ -3106,6 +4462,17 @@ type MsgServer interface {
 	SetPaused(context.Context, *MsgSetPaused) (*MsgSetPausedResponse, error)
 	// UpdateParams replaces all params. Authority only.
 	UpdateParams(context.Context, *MsgUpdateParams) (*MsgUpdateParamsResponse, error)
+	// Hold sets holders' oldest units aside. The sender must be a burner of a
+	// burnable denom, and becomes the captor.
+	Hold(context.Context, *MsgHold) (*MsgHoldResponse, error)
+	// Capture burns from the sender's holds. The sender must still be a burner.
+	Capture(context.Context, *MsgCapture) (*MsgCaptureResponse, error)
+	// Release gives holds back to their holders. The sender must be the captor or
+	// the admin, unless the hold is overdue.
+	Release(context.Context, *MsgRelease) (*MsgReleaseResponse, error)
+	// Extend moves holders' live units to a later expiry. The sender must be a
+	// minter.
+	Extend(context.Context, *MsgExtend) (*MsgExtendResponse, error)
 }
 
 // UnimplementedMsgServer can be embedded to have forward compatible implementations.
@@ -3174,6 +4541,18 @@ func (*UnimplementedMsgServer) SetPaused(ctx context.Context, req *MsgSetPaused)
 }
 func (*UnimplementedMsgServer) UpdateParams(ctx context.Context, req *MsgUpdateParams) (*MsgUpdateParamsResponse, error) {
 	return nil, status.Errorf(codes.Unimplemented, "method UpdateParams not implemented")
+}
+func (*UnimplementedMsgServer) Hold(ctx context.Context, req *MsgHold) (*MsgHoldResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Hold not implemented")
+}
+func (*UnimplementedMsgServer) Capture(ctx context.Context, req *MsgCapture) (*MsgCaptureResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Capture not implemented")
+}
+func (*UnimplementedMsgServer) Release(ctx context.Context, req *MsgRelease) (*MsgReleaseResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Release not implemented")
+}
+func (*UnimplementedMsgServer) Extend(ctx context.Context, req *MsgExtend) (*MsgExtendResponse, error) {
+	return nil, status.Errorf(codes.Unimplemented, "method Extend not implemented")
 }
 
 func RegisterMsgServer(s grpc1.Server, srv MsgServer) {
@@ -3558,6 +4937,78 @@ func _Msg_UpdateParams_Handler(srv interface{}, ctx context.Context, dec func(in
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Msg_Hold_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MsgHold)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MsgServer).Hold(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Msg/Hold",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MsgServer).Hold(ctx, req.(*MsgHold))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Msg_Capture_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MsgCapture)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MsgServer).Capture(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Msg/Capture",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MsgServer).Capture(ctx, req.(*MsgCapture))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Msg_Release_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MsgRelease)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MsgServer).Release(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Msg/Release",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MsgServer).Release(ctx, req.(*MsgRelease))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Msg_Extend_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(MsgExtend)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(MsgServer).Extend(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: "/timebucket.ephemeral.v1.Msg/Extend",
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(MsgServer).Extend(ctx, req.(*MsgExtend))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 var Msg_serviceDesc = _Msg_serviceDesc
 var _Msg_serviceDesc = grpc.ServiceDesc{
 	ServiceName: "timebucket.ephemeral.v1.Msg",
@@ -3647,6 +5098,22 @@ var _Msg_serviceDesc = grpc.ServiceDesc{
 			MethodName: "UpdateParams",
 			Handler:    _Msg_UpdateParams_Handler,
 		},
+		{
+			MethodName: "Hold",
+			Handler:    _Msg_Hold_Handler,
+		},
+		{
+			MethodName: "Capture",
+			Handler:    _Msg_Capture_Handler,
+		},
+		{
+			MethodName: "Release",
+			Handler:    _Msg_Release_Handler,
+		},
+		{
+			MethodName: "Extend",
+			Handler:    _Msg_Extend_Handler,
+		},
 	},
 	Streams:  []grpc.StreamDesc{},
 	Metadata: "timebucket/ephemeral/v1/tx.proto",
@@ -3672,6 +5139,16 @@ func (m *MsgCreateDenom) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.Adaptive {
+		i--
+		if m.Adaptive {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x48
+	}
 	if len(m.Admin) > 0 {
 		i -= len(m.Admin)
 		copy(dAtA[i:], m.Admin)
@@ -3786,6 +5263,16 @@ func (m *MsgMint) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.Exact {
+		i--
+		if m.Exact {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x40
+	}
 	if len(m.Reference) > 0 {
 		i -= len(m.Reference)
 		copy(dAtA[i:], m.Reference)
@@ -3955,6 +5442,16 @@ func (m *MintRow) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.Exact {
+		i--
+		if m.Exact {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x30
+	}
 	if m.Permanent {
 		i--
 		if m.Permanent {
@@ -4049,6 +5546,16 @@ func (m *MsgTransfer) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.SkipExpiring {
+		i--
+		if m.SkipExpiring {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x28
+	}
 	if m.MinExpiresAt != 0 {
 		i = encodeVarintTx(dAtA, i, uint64(m.MinExpiresAt))
 		i--
@@ -4437,6 +5944,20 @@ func (m *MsgRefund) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if len(m.RefundedBefore) > 0 {
+		i -= len(m.RefundedBefore)
+		copy(dAtA[i:], m.RefundedBefore)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.RefundedBefore)))
+		i--
+		dAtA[i] = 0x3a
+	}
+	if len(m.Charge) > 0 {
+		i -= len(m.Charge)
+		copy(dAtA[i:], m.Charge)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Charge)))
+		i--
+		dAtA[i] = 0x32
+	}
 	if len(m.Reference) > 0 {
 		i -= len(m.Reference)
 		copy(dAtA[i:], m.Reference)
@@ -4750,6 +6271,11 @@ func (m *MsgSetSchedule) MarshalToSizedBuffer(dAtA []byte) (int, error) {
 	_ = i
 	var l int
 	_ = l
+	if m.Adaptive != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.Adaptive))
+		i--
+		dAtA[i] = 0x28
+	}
 	if m.Buckets != 0 {
 		i = encodeVarintTx(dAtA, i, uint64(m.Buckets))
 		i--
@@ -5551,6 +7077,880 @@ func (m *MsgUpdateParamsResponse) MarshalToSizedBuffer(dAtA []byte) (int, error)
 	return len(dAtA) - i, nil
 }
 
+func (m *MsgHold) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgHold) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgHold) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Reference) > 0 {
+		i -= len(m.Reference)
+		copy(dAtA[i:], m.Reference)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Reference)))
+		i--
+		dAtA[i] = 0x2a
+	}
+	if m.UpTo {
+		i--
+		if m.UpTo {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if len(m.Rows) > 0 {
+		for iNdEx := len(m.Rows) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Rows[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Sender) > 0 {
+		i -= len(m.Sender)
+		copy(dAtA[i:], m.Sender)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Sender)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *HoldRow) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *HoldRow) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *HoldRow) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.TimeoutSeconds != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.TimeoutSeconds))
+		i--
+		dAtA[i] = 0x20
+	}
+	if len(m.Amount) > 0 {
+		i -= len(m.Amount)
+		copy(dAtA[i:], m.Amount)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Amount)))
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Id) > 0 {
+		i -= len(m.Id)
+		copy(dAtA[i:], m.Id)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Id)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Holder) > 0 {
+		i -= len(m.Holder)
+		copy(dAtA[i:], m.Holder)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Holder)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *HoldResult) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *HoldResult) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *HoldResult) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.Deadline != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.Deadline))
+		i--
+		dAtA[i] = 0x28
+	}
+	if len(m.Held) > 0 {
+		for iNdEx := len(m.Held) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Held[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x22
+		}
+	}
+	if len(m.Shortfall) > 0 {
+		i -= len(m.Shortfall)
+		copy(dAtA[i:], m.Shortfall)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Shortfall)))
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Records) > 0 {
+		for iNdEx := len(m.Records) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Records[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x12
+		}
+	}
+	if m.Status != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.Status))
+		i--
+		dAtA[i] = 0x8
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgHoldResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgHoldResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgHoldResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for iNdEx := len(m.Results) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Results[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgCapture) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgCapture) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgCapture) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Reference) > 0 {
+		i -= len(m.Reference)
+		copy(dAtA[i:], m.Reference)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Reference)))
+		i--
+		dAtA[i] = 0x2a
+	}
+	if m.UpTo {
+		i--
+		if m.UpTo {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if len(m.Rows) > 0 {
+		for iNdEx := len(m.Rows) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Rows[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Sender) > 0 {
+		i -= len(m.Sender)
+		copy(dAtA[i:], m.Sender)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Sender)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *CaptureRow) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *CaptureRow) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *CaptureRow) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.KeepOpen {
+		i--
+		if m.KeepOpen {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x28
+	}
+	if m.Permanent {
+		i--
+		if m.Permanent {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if m.ExpiresAt != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.ExpiresAt))
+		i--
+		dAtA[i] = 0x18
+	}
+	if len(m.Amount) > 0 {
+		i -= len(m.Amount)
+		copy(dAtA[i:], m.Amount)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Amount)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Id) > 0 {
+		i -= len(m.Id)
+		copy(dAtA[i:], m.Id)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Id)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *CaptureResult) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *CaptureResult) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *CaptureResult) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Released) > 0 {
+		for iNdEx := len(m.Released) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Released[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x3a
+		}
+	}
+	if len(m.Records) > 0 {
+		for iNdEx := len(m.Records) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Records[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x32
+		}
+	}
+	if len(m.Shortfall) > 0 {
+		i -= len(m.Shortfall)
+		copy(dAtA[i:], m.Shortfall)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Shortfall)))
+		i--
+		dAtA[i] = 0x2a
+	}
+	if len(m.Covered) > 0 {
+		i -= len(m.Covered)
+		copy(dAtA[i:], m.Covered)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Covered)))
+		i--
+		dAtA[i] = 0x22
+	}
+	if len(m.Burned) > 0 {
+		i -= len(m.Burned)
+		copy(dAtA[i:], m.Burned)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Burned)))
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Holder) > 0 {
+		i -= len(m.Holder)
+		copy(dAtA[i:], m.Holder)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Holder)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if m.Status != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.Status))
+		i--
+		dAtA[i] = 0x8
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgCaptureResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgCaptureResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgCaptureResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for iNdEx := len(m.Results) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Results[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgRelease) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgRelease) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgRelease) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Reference) > 0 {
+		i -= len(m.Reference)
+		copy(dAtA[i:], m.Reference)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Reference)))
+		i--
+		dAtA[i] = 0x2a
+	}
+	if m.UpTo {
+		i--
+		if m.UpTo {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if len(m.Rows) > 0 {
+		for iNdEx := len(m.Rows) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Rows[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Sender) > 0 {
+		i -= len(m.Sender)
+		copy(dAtA[i:], m.Sender)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Sender)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *ReleaseRow) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *ReleaseRow) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *ReleaseRow) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Captor) > 0 {
+		i -= len(m.Captor)
+		copy(dAtA[i:], m.Captor)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Captor)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Id) > 0 {
+		i -= len(m.Id)
+		copy(dAtA[i:], m.Id)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Id)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *ReleaseResult) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *ReleaseResult) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *ReleaseResult) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Records) > 0 {
+		for iNdEx := len(m.Records) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Records[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Holder) > 0 {
+		i -= len(m.Holder)
+		copy(dAtA[i:], m.Holder)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Holder)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if m.Status != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.Status))
+		i--
+		dAtA[i] = 0x8
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgReleaseResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgReleaseResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgReleaseResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for iNdEx := len(m.Results) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Results[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgExtend) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgExtend) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgExtend) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Reference) > 0 {
+		i -= len(m.Reference)
+		copy(dAtA[i:], m.Reference)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Reference)))
+		i--
+		dAtA[i] = 0x22
+	}
+	if len(m.Rows) > 0 {
+		for iNdEx := len(m.Rows) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Rows[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Denom) > 0 {
+		i -= len(m.Denom)
+		copy(dAtA[i:], m.Denom)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Denom)))
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Sender) > 0 {
+		i -= len(m.Sender)
+		copy(dAtA[i:], m.Sender)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Sender)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *ExtendRow) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *ExtendRow) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *ExtendRow) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Records) > 0 {
+		for iNdEx := len(m.Records) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Records[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x2a
+		}
+	}
+	if m.Exact {
+		i--
+		if m.Exact {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x20
+	}
+	if m.ExpiresAt != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.ExpiresAt))
+		i--
+		dAtA[i] = 0x18
+	}
+	if m.TtlSeconds != 0 {
+		i = encodeVarintTx(dAtA, i, uint64(m.TtlSeconds))
+		i--
+		dAtA[i] = 0x10
+	}
+	if len(m.Holder) > 0 {
+		i -= len(m.Holder)
+		copy(dAtA[i:], m.Holder)
+		i = encodeVarintTx(dAtA, i, uint64(len(m.Holder)))
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *ExtendResult) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *ExtendResult) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *ExtendResult) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Records) > 0 {
+		for iNdEx := len(m.Records) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Records[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0x12
+		}
+	}
+	if len(m.Moved) > 0 {
+		for iNdEx := len(m.Moved) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Moved[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *MsgExtendResponse) Marshal() (dAtA []byte, err error) {
+	size := m.Size()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBuffer(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *MsgExtendResponse) MarshalTo(dAtA []byte) (int, error) {
+	size := m.Size()
+	return m.MarshalToSizedBuffer(dAtA[:size])
+}
+
+func (m *MsgExtendResponse) MarshalToSizedBuffer(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for iNdEx := len(m.Results) - 1; iNdEx >= 0; iNdEx-- {
+			{
+				size, err := m.Results[iNdEx].MarshalToSizedBuffer(dAtA[:i])
+				if err != nil {
+					return 0, err
+				}
+				i -= size
+				i = encodeVarintTx(dAtA, i, uint64(size))
+			}
+			i--
+			dAtA[i] = 0xa
+		}
+	}
+	return len(dAtA) - i, nil
+}
+
 func encodeVarintTx(dAtA []byte, offset int, v uint64) int {
 	offset -= sovTx(v)
 	base := offset
@@ -5592,6 +7992,9 @@ func (m *MsgCreateDenom) Size() (n int) {
 	l = len(m.Admin)
 	if l > 0 {
 		n += 1 + l + sovTx(uint64(l))
+	}
+	if m.Adaptive {
+		n += 2
 	}
 	return n
 }
@@ -5637,6 +8040,9 @@ func (m *MsgMint) Size() (n int) {
 	l = len(m.Reference)
 	if l > 0 {
 		n += 1 + l + sovTx(uint64(l))
+	}
+	if m.Exact {
+		n += 2
 	}
 	return n
 }
@@ -5706,6 +8112,9 @@ func (m *MintRow) Size() (n int) {
 	if m.Permanent {
 		n += 2
 	}
+	if m.Exact {
+		n += 2
+	}
 	return n
 }
 
@@ -5742,6 +8151,9 @@ func (m *MsgTransfer) Size() (n int) {
 	n += 1 + l + sovTx(uint64(l))
 	if m.MinExpiresAt != 0 {
 		n += 1 + sovTx(uint64(m.MinExpiresAt))
+	}
+	if m.SkipExpiring {
+		n += 2
 	}
 	return n
 }
@@ -5918,6 +8330,14 @@ func (m *MsgRefund) Size() (n int) {
 	if l > 0 {
 		n += 1 + l + sovTx(uint64(l))
 	}
+	l = len(m.Charge)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.RefundedBefore)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
 	return n
 }
 
@@ -6045,6 +8465,9 @@ func (m *MsgSetSchedule) Size() (n int) {
 	}
 	if m.Buckets != 0 {
 		n += 1 + sovTx(uint64(m.Buckets))
+	}
+	if m.Adaptive != 0 {
+		n += 1 + sovTx(uint64(m.Adaptive))
 	}
 	return n
 }
@@ -6376,6 +8799,392 @@ func (m *MsgUpdateParamsResponse) Size() (n int) {
 	return n
 }
 
+func (m *MsgHold) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Sender)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Rows) > 0 {
+		for _, e := range m.Rows {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if m.UpTo {
+		n += 2
+	}
+	l = len(m.Reference)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	return n
+}
+
+func (m *HoldRow) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Holder)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Id)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Amount)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if m.TimeoutSeconds != 0 {
+		n += 1 + sovTx(uint64(m.TimeoutSeconds))
+	}
+	return n
+}
+
+func (m *HoldResult) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Status != 0 {
+		n += 1 + sovTx(uint64(m.Status))
+	}
+	if len(m.Records) > 0 {
+		for _, e := range m.Records {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	l = len(m.Shortfall)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Held) > 0 {
+		for _, e := range m.Held {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if m.Deadline != 0 {
+		n += 1 + sovTx(uint64(m.Deadline))
+	}
+	return n
+}
+
+func (m *MsgHoldResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for _, e := range m.Results {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgCapture) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Sender)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Rows) > 0 {
+		for _, e := range m.Rows {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if m.UpTo {
+		n += 2
+	}
+	l = len(m.Reference)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	return n
+}
+
+func (m *CaptureRow) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Id)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Amount)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if m.ExpiresAt != 0 {
+		n += 1 + sovTx(uint64(m.ExpiresAt))
+	}
+	if m.Permanent {
+		n += 2
+	}
+	if m.KeepOpen {
+		n += 2
+	}
+	return n
+}
+
+func (m *CaptureResult) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Status != 0 {
+		n += 1 + sovTx(uint64(m.Status))
+	}
+	l = len(m.Holder)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Burned)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Covered)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Shortfall)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Records) > 0 {
+		for _, e := range m.Records {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if len(m.Released) > 0 {
+		for _, e := range m.Released {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgCaptureResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for _, e := range m.Results {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgRelease) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Sender)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Rows) > 0 {
+		for _, e := range m.Rows {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if m.UpTo {
+		n += 2
+	}
+	l = len(m.Reference)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	return n
+}
+
+func (m *ReleaseRow) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Id)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Captor)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	return n
+}
+
+func (m *ReleaseResult) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Status != 0 {
+		n += 1 + sovTx(uint64(m.Status))
+	}
+	l = len(m.Holder)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Records) > 0 {
+		for _, e := range m.Records {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgReleaseResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for _, e := range m.Results {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgExtend) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Sender)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	l = len(m.Denom)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if len(m.Rows) > 0 {
+		for _, e := range m.Rows {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	l = len(m.Reference)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	return n
+}
+
+func (m *ExtendRow) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Holder)
+	if l > 0 {
+		n += 1 + l + sovTx(uint64(l))
+	}
+	if m.TtlSeconds != 0 {
+		n += 1 + sovTx(uint64(m.TtlSeconds))
+	}
+	if m.ExpiresAt != 0 {
+		n += 1 + sovTx(uint64(m.ExpiresAt))
+	}
+	if m.Exact {
+		n += 2
+	}
+	if len(m.Records) > 0 {
+		for _, e := range m.Records {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *ExtendResult) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Moved) > 0 {
+		for _, e := range m.Moved {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	if len(m.Records) > 0 {
+		for _, e := range m.Records {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
+func (m *MsgExtendResponse) Size() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if len(m.Results) > 0 {
+		for _, e := range m.Results {
+			l = e.Size()
+			n += 1 + l + sovTx(uint64(l))
+		}
+	}
+	return n
+}
+
 func sovTx(x uint64) (n int) {
 	return (math_bits.Len64(x|1) + 6) / 7
 }
@@ -6631,6 +9440,26 @@ func (m *MsgCreateDenom) Unmarshal(dAtA []byte) error {
 			}
 			m.Admin = string(dAtA[iNdEx:postIndex])
 			iNdEx = postIndex
+		case 9:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Adaptive", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Adaptive = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])
@@ -6950,6 +9779,26 @@ func (m *MsgMint) Unmarshal(dAtA []byte) error {
 			}
 			m.Reference = string(dAtA[iNdEx:postIndex])
 			iNdEx = postIndex
+		case 8:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Exact", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Exact = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])
@@ -7386,6 +10235,26 @@ func (m *MintRow) Unmarshal(dAtA []byte) error {
 				}
 			}
 			m.Permanent = bool(v != 0)
+		case 6:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Exact", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Exact = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])
@@ -7636,6 +10505,26 @@ func (m *MsgTransfer) Unmarshal(dAtA []byte) error {
 					break
 				}
 			}
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field SkipExpiring", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.SkipExpiring = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])
@@ -8780,6 +11669,70 @@ func (m *MsgRefund) Unmarshal(dAtA []byte) error {
 			}
 			m.Reference = string(dAtA[iNdEx:postIndex])
 			iNdEx = postIndex
+		case 6:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Charge", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Charge = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field RefundedBefore", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.RefundedBefore = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])
@@ -9641,6 +12594,25 @@ func (m *MsgSetSchedule) Unmarshal(dAtA []byte) error {
 				b := dAtA[iNdEx]
 				iNdEx++
 				m.Buckets |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Adaptive", wireType)
+			}
+			m.Adaptive = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Adaptive |= Adaptive(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}
@@ -11805,6 +14777,2454 @@ func (m *MsgUpdateParamsResponse) Unmarshal(dAtA []byte) error {
 			return fmt.Errorf("proto: MsgUpdateParamsResponse: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgHold) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgHold: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgHold: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sender", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Sender = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Rows", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Rows = append(m.Rows, HoldRow{})
+			if err := m.Rows[len(m.Rows)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field UpTo", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.UpTo = bool(v != 0)
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Reference", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Reference = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *HoldRow) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: HoldRow: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: HoldRow: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holder = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Id", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Id = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Amount", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Amount = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field TimeoutSeconds", wireType)
+			}
+			m.TimeoutSeconds = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.TimeoutSeconds |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *HoldResult) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: HoldResult: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: HoldResult: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Status", wireType)
+			}
+			m.Status = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Status |= RowStatus(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Records", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Records = append(m.Records, UnixRecord{})
+			if err := m.Records[len(m.Records)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Shortfall", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Shortfall = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Held", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Held = append(m.Held, UnixRecord{})
+			if err := m.Held[len(m.Held)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Deadline", wireType)
+			}
+			m.Deadline = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Deadline |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgHoldResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgHoldResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgHoldResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Results", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Results = append(m.Results, HoldResult{})
+			if err := m.Results[len(m.Results)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgCapture) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgCapture: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgCapture: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sender", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Sender = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Rows", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Rows = append(m.Rows, CaptureRow{})
+			if err := m.Rows[len(m.Rows)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field UpTo", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.UpTo = bool(v != 0)
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Reference", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Reference = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *CaptureRow) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: CaptureRow: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: CaptureRow: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Id", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Id = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Amount", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Amount = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ExpiresAt", wireType)
+			}
+			m.ExpiresAt = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.ExpiresAt |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Permanent", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Permanent = bool(v != 0)
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field KeepOpen", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.KeepOpen = bool(v != 0)
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *CaptureResult) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: CaptureResult: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: CaptureResult: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Status", wireType)
+			}
+			m.Status = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Status |= RowStatus(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holder = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Burned", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Burned = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Covered", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Covered = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Shortfall", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Shortfall = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 6:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Records", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Records = append(m.Records, UnixRecord{})
+			if err := m.Records[len(m.Records)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Released", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Released = append(m.Released, UnixRecord{})
+			if err := m.Released[len(m.Released)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgCaptureResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgCaptureResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgCaptureResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Results", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Results = append(m.Results, CaptureResult{})
+			if err := m.Results[len(m.Results)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgRelease) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgRelease: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgRelease: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sender", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Sender = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Rows", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Rows = append(m.Rows, ReleaseRow{})
+			if err := m.Rows[len(m.Rows)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field UpTo", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.UpTo = bool(v != 0)
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Reference", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Reference = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *ReleaseRow) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: ReleaseRow: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: ReleaseRow: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Id", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Id = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Captor", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Captor = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *ReleaseResult) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: ReleaseResult: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: ReleaseResult: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Status", wireType)
+			}
+			m.Status = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Status |= RowStatus(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holder = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Records", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Records = append(m.Records, UnixRecord{})
+			if err := m.Records[len(m.Records)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgReleaseResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgReleaseResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgReleaseResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Results", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Results = append(m.Results, ReleaseResult{})
+			if err := m.Results[len(m.Results)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgExtend) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgExtend: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgExtend: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sender", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Sender = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Denom", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Denom = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Rows", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Rows = append(m.Rows, ExtendRow{})
+			if err := m.Rows[len(m.Rows)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Reference", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Reference = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *ExtendRow) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: ExtendRow: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: ExtendRow: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+			}
+			var stringLen uint64
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				stringLen |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Holder = string(dAtA[iNdEx:postIndex])
+			iNdEx = postIndex
+		case 2:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field TtlSeconds", wireType)
+			}
+			m.TtlSeconds = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.TtlSeconds |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 3:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ExpiresAt", wireType)
+			}
+			m.ExpiresAt = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.ExpiresAt |= int64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Exact", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Exact = bool(v != 0)
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Records", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Records = append(m.Records, UnixRecord{})
+			if err := m.Records[len(m.Records)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *ExtendResult) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: ExtendResult: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: ExtendResult: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Moved", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Moved = append(m.Moved, UnixRecord{})
+			if err := m.Moved[len(m.Moved)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Records", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Records = append(m.Records, UnixRecord{})
+			if err := m.Records[len(m.Records)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := skipTx(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return ErrInvalidLengthTx
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *MsgExtendResponse) Unmarshal(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		for shift := uint(0); ; shift += 7 {
+			if shift >= 64 {
+				return ErrIntOverflowTx
+			}
+			if iNdEx >= l {
+				return io.ErrUnexpectedEOF
+			}
+			b := dAtA[iNdEx]
+			iNdEx++
+			wire |= uint64(b&0x7F) << shift
+			if b < 0x80 {
+				break
+			}
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: MsgExtendResponse: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: MsgExtendResponse: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Results", wireType)
+			}
+			var msglen int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return ErrIntOverflowTx
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				msglen |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			if msglen < 0 {
+				return ErrInvalidLengthTx
+			}
+			postIndex := iNdEx + msglen
+			if postIndex < 0 {
+				return ErrInvalidLengthTx
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Results = append(m.Results, ExtendResult{})
+			if err := m.Results[len(m.Results)-1].Unmarshal(dAtA[iNdEx:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := skipTx(dAtA[iNdEx:])

@@ -30,6 +30,7 @@ const MsgCreateDenomShape: Shape = [
   { key: "metadata", aminoKey: "metadata", kind: MetadataShape },
   { key: "shortName", aminoKey: "short_name", kind: "bool" },
   { key: "admin", aminoKey: "admin", kind: "string" },
+  { key: "adaptive", aminoKey: "adaptive", kind: "bool" },
 ];
 
 const CoinShape: Shape = [
@@ -45,6 +46,7 @@ const MsgMintShape: Shape = [
   { key: "expiresAt", aminoKey: "expires_at", kind: "int64" },
   { key: "permanent", aminoKey: "permanent", kind: "bool" },
   { key: "reference", aminoKey: "reference", kind: "string" },
+  { key: "exact", aminoKey: "exact", kind: "bool" },
 ];
 
 const MintRowShape: Shape = [
@@ -53,6 +55,7 @@ const MintRowShape: Shape = [
   { key: "ttlSeconds", aminoKey: "ttl_seconds", kind: "int64" },
   { key: "expiresAt", aminoKey: "expires_at", kind: "int64" },
   { key: "permanent", aminoKey: "permanent", kind: "bool" },
+  { key: "exact", aminoKey: "exact", kind: "bool" },
 ];
 
 const MsgMintBatchShape: Shape = [
@@ -67,6 +70,7 @@ const MsgTransferShape: Shape = [
   { key: "recipient", aminoKey: "recipient", kind: "string" },
   { key: "amount", aminoKey: "amount", kind: CoinShape, keepEmpty: true },
   { key: "minExpiresAt", aminoKey: "min_expires_at", kind: "int64" },
+  { key: "skipExpiring", aminoKey: "skip_expiring", kind: "bool" },
 ];
 
 const MsgBurnShape: Shape = [
@@ -102,6 +106,8 @@ const MsgRefundShape: Shape = [
   { key: "denom", aminoKey: "denom", kind: "string" },
   { key: "records", aminoKey: "records", kind: UnixRecordShape, repeated: true },
   { key: "reference", aminoKey: "reference", kind: "string" },
+  { key: "charge", aminoKey: "charge", kind: "string" },
+  { key: "refundedBefore", aminoKey: "refunded_before", kind: "string" },
 ];
 
 const MsgBuyShape: Shape = [
@@ -124,6 +130,7 @@ const MsgSetScheduleShape: Shape = [
   { key: "denom", aminoKey: "denom", kind: "string" },
   { key: "ttlSeconds", aminoKey: "ttl_seconds", kind: "int64" },
   { key: "buckets", aminoKey: "buckets", kind: "int32" },
+  { key: "adaptive", aminoKey: "adaptive", kind: "int32" },
 ];
 
 const MsgSetMetadataShape: Shape = [
@@ -213,6 +220,65 @@ const MsgUpdateParamsShape: Shape = [
   { key: "params", aminoKey: "params", kind: ParamsShape },
 ];
 
+const HoldRowShape: Shape = [
+  { key: "holder", aminoKey: "holder", kind: "string" },
+  { key: "id", aminoKey: "id", kind: "string" },
+  { key: "amount", aminoKey: "amount", kind: "string" },
+  { key: "timeoutSeconds", aminoKey: "timeout_seconds", kind: "int64" },
+];
+
+const MsgHoldShape: Shape = [
+  { key: "sender", aminoKey: "sender", kind: "string" },
+  { key: "denom", aminoKey: "denom", kind: "string" },
+  { key: "rows", aminoKey: "rows", kind: HoldRowShape, repeated: true },
+  { key: "upTo", aminoKey: "up_to", kind: "bool" },
+  { key: "reference", aminoKey: "reference", kind: "string" },
+];
+
+const CaptureRowShape: Shape = [
+  { key: "id", aminoKey: "id", kind: "string" },
+  { key: "amount", aminoKey: "amount", kind: "string" },
+  { key: "expiresAt", aminoKey: "expires_at", kind: "int64" },
+  { key: "permanent", aminoKey: "permanent", kind: "bool" },
+  { key: "keepOpen", aminoKey: "keep_open", kind: "bool" },
+];
+
+const MsgCaptureShape: Shape = [
+  { key: "sender", aminoKey: "sender", kind: "string" },
+  { key: "denom", aminoKey: "denom", kind: "string" },
+  { key: "rows", aminoKey: "rows", kind: CaptureRowShape, repeated: true },
+  { key: "upTo", aminoKey: "up_to", kind: "bool" },
+  { key: "reference", aminoKey: "reference", kind: "string" },
+];
+
+const ReleaseRowShape: Shape = [
+  { key: "id", aminoKey: "id", kind: "string" },
+  { key: "captor", aminoKey: "captor", kind: "string" },
+];
+
+const MsgReleaseShape: Shape = [
+  { key: "sender", aminoKey: "sender", kind: "string" },
+  { key: "denom", aminoKey: "denom", kind: "string" },
+  { key: "rows", aminoKey: "rows", kind: ReleaseRowShape, repeated: true },
+  { key: "upTo", aminoKey: "up_to", kind: "bool" },
+  { key: "reference", aminoKey: "reference", kind: "string" },
+];
+
+const ExtendRowShape: Shape = [
+  { key: "holder", aminoKey: "holder", kind: "string" },
+  { key: "ttlSeconds", aminoKey: "ttl_seconds", kind: "int64" },
+  { key: "expiresAt", aminoKey: "expires_at", kind: "int64" },
+  { key: "exact", aminoKey: "exact", kind: "bool" },
+  { key: "records", aminoKey: "records", kind: UnixRecordShape, repeated: true },
+];
+
+const MsgExtendShape: Shape = [
+  { key: "sender", aminoKey: "sender", kind: "string" },
+  { key: "denom", aminoKey: "denom", kind: "string" },
+  { key: "rows", aminoKey: "rows", kind: ExtendRowShape, repeated: true },
+  { key: "reference", aminoKey: "reference", kind: "string" },
+];
+
 const MsgSendShape: Shape = [
   { key: "sender", aminoKey: "sender", kind: "string" },
   { key: "receiver", aminoKey: "receiver", kind: "string" },
@@ -221,6 +287,7 @@ const MsgSendShape: Shape = [
   { key: "timeoutAt", aminoKey: "timeout_at", kind: "int64" },
   { key: "minExpiresAt", aminoKey: "min_expires_at", kind: "int64" },
   { key: "memo", aminoKey: "memo", kind: "string" },
+  { key: "skipExpiring", aminoKey: "skip_expiring", kind: "bool" },
 ];
 
 const MsgSetExportableShape: Shape = [
@@ -385,6 +452,34 @@ export const messageTypes = {
     shape: MsgUpdateParamsShape,
     codec: tx.MsgUpdateParams as Codec<tx.MsgUpdateParams>,
     response: tx.MsgUpdateParamsResponse as Codec<tx.MsgUpdateParamsResponse>,
+  },
+  hold: {
+    typeUrl: "/timebucket.ephemeral.v1.MsgHold",
+    aminoName: "ephemeral/MsgHold",
+    shape: MsgHoldShape,
+    codec: tx.MsgHold as Codec<tx.MsgHold>,
+    response: tx.MsgHoldResponse as Codec<tx.MsgHoldResponse>,
+  },
+  capture: {
+    typeUrl: "/timebucket.ephemeral.v1.MsgCapture",
+    aminoName: "ephemeral/MsgCapture",
+    shape: MsgCaptureShape,
+    codec: tx.MsgCapture as Codec<tx.MsgCapture>,
+    response: tx.MsgCaptureResponse as Codec<tx.MsgCaptureResponse>,
+  },
+  release: {
+    typeUrl: "/timebucket.ephemeral.v1.MsgRelease",
+    aminoName: "ephemeral/MsgRelease",
+    shape: MsgReleaseShape,
+    codec: tx.MsgRelease as Codec<tx.MsgRelease>,
+    response: tx.MsgReleaseResponse as Codec<tx.MsgReleaseResponse>,
+  },
+  extend: {
+    typeUrl: "/timebucket.ephemeral.v1.MsgExtend",
+    aminoName: "ephemeral/MsgExtend",
+    shape: MsgExtendShape,
+    codec: tx.MsgExtend as Codec<tx.MsgExtend>,
+    response: tx.MsgExtendResponse as Codec<tx.MsgExtendResponse>,
   },
   ibcSend: {
     typeUrl: "/timebucket.ephemeral.ibc.v1.MsgSend",

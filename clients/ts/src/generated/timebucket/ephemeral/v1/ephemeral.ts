@@ -12,9 +12,9 @@ import { Timestamp } from "../../../google/protobuf/timestamp.js";
  */
 export enum Role {
   ROLE_UNSPECIFIED = 0,
-  /** ROLE_MINTER - Mints and refunds. */
+  /** ROLE_MINTER - Mints, refunds and extends. */
   ROLE_MINTER = 1,
-  /** ROLE_BURNER - Burns from any holder of a burnable denom. */
+  /** ROLE_BURNER - Burns and holds the units of any holder of a burnable denom. */
   ROLE_BURNER = 2,
   /** ROLE_FREEZER - Freezes accounts of a freezable denom, and pauses a pausable one. */
   ROLE_FREEZER = 3,
@@ -95,7 +95,14 @@ export interface Denom {
   maxRecords: number;
   controls: Controls | undefined;
   paused: boolean;
-  metadata: Metadata | undefined;
+  metadata:
+    | Metadata
+    | undefined;
+  /**
+   * A grant that names a lifetime or a time may get an expiry off the grid, so
+   * a book can reach max_records.
+   */
+  adaptive: boolean;
 }
 
 /** RoleGrant says that an account holds a role. */
@@ -118,10 +125,14 @@ export interface Sale {
 export interface Receipt {
   signer: string;
   denom: string;
-  /** "mint", "burn", "refund" or "buy". */
+  /**
+   * "mint", "burn", "refund", "buy", "hold", "capture", "release" or "extend".
+   * A receipt for "charge" counts the refunds of one charge: its signer is the
+   * holder, its reference the charge, and its amount their total so far.
+   */
   operation: string;
   reference: string;
-  /** The total minted, burned, refunded or bought. */
+  /** The total that the operation moved. */
   amount: string;
   /** The block it landed in. Its events carry the reference too. */
   height: bigint;
@@ -129,7 +140,37 @@ export interface Receipt {
     | Date
     | undefined;
   /** From this instant the receipt is gone and the reference is free again. */
-  expiresAt: Date | undefined;
+  expiresAt:
+    | Date
+    | undefined;
+  /**
+   * SHA-256 of what the operation asked for, in hex. Empty if the receipt is
+   * older than digests, and then it stands for any request.
+   */
+  digest: string;
+  /** Whom the operation was for: its recipient or holder, or its first row's. */
+  account: string;
+  /** How many rows it had. Zero for a message with no rows. */
+  rows: number;
+}
+
+/** Hold is units of a holder that a burner has set aside, to capture or give back. */
+export interface Hold {
+  holder: string;
+  /** The burner who opened it. */
+  captor: string;
+  /** The captor's name for it. */
+  id: string;
+  /** The first instant at which it cannot be captured. */
+  deadline:
+    | Date
+    | undefined;
+  /** The sum of records. */
+  amount: string;
+  /** Its live units, oldest first. */
+  records: Record[];
+  /** What lapsed in it, and can still cover usage that is captured late. */
+  lapsed: Record[];
 }
 
 /**
@@ -550,6 +591,7 @@ function createBaseDenom(): Denom {
     controls: undefined,
     paused: false,
     metadata: undefined,
+    adaptive: false,
   };
 }
 
@@ -584,6 +626,9 @@ export const Denom: MessageFns<Denom> = {
     }
     if (message.metadata !== undefined) {
       Metadata.encode(message.metadata, writer.uint32(74).fork()).join();
+    }
+    if (message.adaptive !== false) {
+      writer.uint32(80).bool(message.adaptive);
     }
     return writer;
   },
@@ -673,6 +718,14 @@ export const Denom: MessageFns<Denom> = {
             message.metadata = Metadata.decode(reader, reader.uint32());
             continue;
           }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.adaptive = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -705,6 +758,7 @@ export const Denom: MessageFns<Denom> = {
     message.metadata = (object.metadata !== undefined && object.metadata !== null)
       ? Metadata.fromPartial(object.metadata)
       : undefined;
+    message.adaptive = object.adaptive ?? false;
     return message;
   },
 };
@@ -868,6 +922,9 @@ function createBaseReceipt(): Receipt {
     height: 0n,
     usedAt: undefined,
     expiresAt: undefined,
+    digest: "",
+    account: "",
+    rows: 0,
   };
 }
 
@@ -899,6 +956,15 @@ export const Receipt: MessageFns<Receipt> = {
     }
     if (message.expiresAt !== undefined) {
       Timestamp.encode(toTimestamp(message.expiresAt), writer.uint32(66).fork()).join();
+    }
+    if (message.digest !== "") {
+      writer.uint32(74).string(message.digest);
+    }
+    if (message.account !== "") {
+      writer.uint32(82).string(message.account);
+    }
+    if (message.rows !== 0) {
+      writer.uint32(88).uint32(message.rows);
     }
     return writer;
   },
@@ -980,6 +1046,30 @@ export const Receipt: MessageFns<Receipt> = {
             message.expiresAt = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.digest = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.account = reader.string();
+            continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.rows = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1005,6 +1095,136 @@ export const Receipt: MessageFns<Receipt> = {
     message.height = (object.height !== undefined && object.height !== null) ? BigInt(object.height) : 0n;
     message.usedAt = object.usedAt ?? undefined;
     message.expiresAt = object.expiresAt ?? undefined;
+    message.digest = object.digest ?? "";
+    message.account = object.account ?? "";
+    message.rows = object.rows ?? 0;
+    return message;
+  },
+};
+
+function createBaseHold(): Hold {
+  return { holder: "", captor: "", id: "", deadline: undefined, amount: "", records: [], lapsed: [] };
+}
+
+export const Hold: MessageFns<Hold> = {
+  encode(message: Hold, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.holder !== "") {
+      writer.uint32(10).string(message.holder);
+    }
+    if (message.captor !== "") {
+      writer.uint32(18).string(message.captor);
+    }
+    if (message.id !== "") {
+      writer.uint32(26).string(message.id);
+    }
+    if (message.deadline !== undefined) {
+      Timestamp.encode(toTimestamp(message.deadline), writer.uint32(34).fork()).join();
+    }
+    if (message.amount !== "") {
+      writer.uint32(42).string(message.amount);
+    }
+    for (const v of message.records) {
+      Record.encode(v!, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.lapsed) {
+      Record.encode(v!, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Hold {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHold();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.captor = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.deadline = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.amount = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.records.push(Record.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.lapsed.push(Record.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Hold>): Hold {
+    return Hold.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Hold>): Hold {
+    const message = createBaseHold();
+    message.holder = object.holder ?? "";
+    message.captor = object.captor ?? "";
+    message.id = object.id ?? "";
+    message.deadline = object.deadline ?? undefined;
+    message.amount = object.amount ?? "";
+    message.records = object.records?.map((e) => Record.fromPartial(e)) || [];
+    message.lapsed = object.lapsed?.map((e) => Record.fromPartial(e)) || [];
     return message;
   },
 };

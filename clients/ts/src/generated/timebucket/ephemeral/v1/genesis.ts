@@ -26,7 +26,7 @@ export interface GenesisState {
 /**
  * GenesisDenom is a denom and all that belongs to it. Amounts are plain decimal
  * digits, and empty means zero. minted must equal burned + expired + the sum
- * of the books and escrows.
+ * of the books, escrows and holds.
  */
 export interface GenesisDenom {
   denom: Denom | undefined;
@@ -45,6 +45,12 @@ export interface GenesisDenom {
   frozen: string[];
   sale: Sale | undefined;
   escrows: GenesisEscrow[];
+  holds: GenesisHold[];
+  /**
+   * An adaptive denom's slots that hold no units, as rising Unix seconds. A
+   * refund may still need them.
+   */
+  emptySlots: bigint[];
 }
 
 /**
@@ -63,6 +69,22 @@ export interface GenesisEscrow {
 export interface GenesisBook {
   address: string;
   records: UnixRecord[];
+}
+
+/** GenesisHold is one open hold. Its records are ordered as in a book. */
+export interface GenesisHold {
+  holder: string;
+  captor: string;
+  id: string;
+  /** In Unix seconds. */
+  deadline: bigint;
+  /** Its live units, if it has any. */
+  records: UnixRecord[];
+  /**
+   * What lapsed in it by the clock, and can still cover late usage. It is
+   * already counted as expired.
+   */
+  lapsed: UnixRecord[];
 }
 
 function createBaseGenesisState(): GenesisState {
@@ -171,6 +193,8 @@ function createBaseGenesisDenom(): GenesisDenom {
     frozen: [],
     sale: undefined,
     escrows: [],
+    holds: [],
+    emptySlots: [],
   };
 }
 
@@ -211,6 +235,19 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
     }
     for (const v of message.escrows) {
       GenesisEscrow.encode(v!, writer.uint32(90).fork()).join();
+    }
+    for (const v of message.holds) {
+      GenesisHold.encode(v!, writer.uint32(98).fork()).join();
+    }
+    if (message.emptySlots.length !== 0) {
+      writer.uint32(106).fork();
+      for (const v of message.emptySlots) {
+        if (BigInt.asIntN(64, v) !== v) {
+          throw new globalThis.Error("a value provided in array field emptySlots of type int64 is too large");
+        }
+        writer.int64(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -316,6 +353,32 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
             message.escrows.push(GenesisEscrow.decode(reader, reader.uint32()));
             continue;
           }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.holds.push(GenesisHold.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 13: {
+            if (tag === 104) {
+              message.emptySlots.push(reader.int64() as bigint);
+
+              continue;
+            }
+
+            if (tag === 106) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.emptySlots.push(reader.int64() as bigint);
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -346,6 +409,8 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
     message.frozen = object.frozen?.map((e) => e) || [];
     message.sale = (object.sale !== undefined && object.sale !== null) ? Sale.fromPartial(object.sale) : undefined;
     message.escrows = object.escrows?.map((e) => GenesisEscrow.fromPartial(e)) || [];
+    message.holds = object.holds?.map((e) => GenesisHold.fromPartial(e)) || [];
+    message.emptySlots = object.emptySlots?.map((e) => BigInt(e)) || [];
     return message;
   },
 };
@@ -480,6 +545,124 @@ export const GenesisBook: MessageFns<GenesisBook> = {
     const message = createBaseGenesisBook();
     message.address = object.address ?? "";
     message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseGenesisHold(): GenesisHold {
+  return { holder: "", captor: "", id: "", deadline: 0n, records: [], lapsed: [] };
+}
+
+export const GenesisHold: MessageFns<GenesisHold> = {
+  encode(message: GenesisHold, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.holder !== "") {
+      writer.uint32(10).string(message.holder);
+    }
+    if (message.captor !== "") {
+      writer.uint32(18).string(message.captor);
+    }
+    if (message.id !== "") {
+      writer.uint32(26).string(message.id);
+    }
+    if (message.deadline !== 0n) {
+      if (BigInt.asIntN(64, message.deadline) !== message.deadline) {
+        throw new globalThis.Error("value provided for field message.deadline of type int64 too large");
+      }
+      writer.uint32(32).int64(message.deadline);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.lapsed) {
+      UnixRecord.encode(v!, writer.uint32(50).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GenesisHold {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGenesisHold();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.captor = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.deadline = reader.int64() as bigint;
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.lapsed.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GenesisHold>): GenesisHold {
+    return GenesisHold.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GenesisHold>): GenesisHold {
+    const message = createBaseGenesisHold();
+    message.holder = object.holder ?? "";
+    message.captor = object.captor ?? "";
+    message.id = object.id ?? "";
+    message.deadline = (object.deadline !== undefined && object.deadline !== null) ? BigInt(object.deadline) : 0n;
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.lapsed = object.lapsed?.map((e) => UnixRecord.fromPartial(e)) || [];
     return message;
   },
 };

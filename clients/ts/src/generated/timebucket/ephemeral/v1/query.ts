@@ -6,7 +6,7 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { PageRequest, PageResponse } from "../../../cosmos/base/query/v1beta1/pagination.js";
 import { Coin } from "../../../cosmos/base/v1beta1/coin.js";
 import { Timestamp } from "../../../google/protobuf/timestamp.js";
-import { Controls, Denom, Metadata, Params, Receipt, Record, RoleGrant, Sale } from "./ephemeral.js";
+import { Controls, Denom, Hold, Metadata, Params, Receipt, Record, RoleGrant, Sale } from "./ephemeral.js";
 
 /** QueryBalanceRequest asks Query/Balance. */
 export interface QueryBalanceRequest {
@@ -61,7 +61,7 @@ export interface QueryWalletResponse {
 export interface Holding {
   denom: string;
   amount: string;
-  /** Null if every unit is permanent. */
+  /** Null if no unit in amount expires. */
   nextExpiry:
     | Date
     | undefined;
@@ -71,6 +71,8 @@ export interface Holding {
   controls: Controls | undefined;
   paused: boolean;
   frozen: boolean;
+  /** Live units in holds. They are not part of amount. */
+  held: string;
 }
 
 /** QueryRecordsRequest asks Query/Records. */
@@ -103,13 +105,15 @@ export interface QuerySupplyResponse {
 /** Supply always satisfies minted = live + burned + expired. */
 export interface Supply {
   minted: string;
-  /** The sum of all balances, plus escrowed. */
+  /** The sum of all balances, plus escrowed and held. */
   live: string;
   /** Net of refunds. */
   burned: string;
   expired: string;
   /** The part of live that is held for other chains. */
   escrowed: string;
+  /** The part of live that is in holds. */
+  held: string;
 }
 
 /** QueryExpiriesRequest asks Query/Expiries. */
@@ -162,7 +166,11 @@ export interface QueryDenomResponse {
     | Date
     | undefined;
   /** The module's clock at the height queried. */
-  asOf: Date | undefined;
+  asOf:
+    | Date
+    | undefined;
+  /** How many more expiries off the grid an adaptive denom can give out now. */
+  freeSlots: number;
 }
 
 /** QueryDenomsRequest asks Query/Denoms. */
@@ -219,7 +227,11 @@ export interface QuerySaleResponse {
 export interface QueryReferenceRequest {
   signer: string;
   denom: string;
-  /** "mint", "burn", "refund" or "buy". */
+  /**
+   * "mint", "burn", "refund", "buy", "hold", "capture", "release" or "extend".
+   * With "charge", signer is a holder and reference a charge, and the receipt's
+   * amount is what has been refunded of it.
+   */
   operation: string;
   reference: string;
 }
@@ -249,7 +261,7 @@ export interface QueryGasCeilingResponse {
   mint: bigint;
   burn: bigint;
   transfer: bigint;
-  /** The longest book that the figures allow for. */
+  /** The most live records in a book that the figures allow for. */
   records: number;
 }
 
@@ -260,6 +272,69 @@ export interface QueryParamsRequest {
 /** QueryParamsResponse answers Query/Params. */
 export interface QueryParamsResponse {
   params: Params | undefined;
+}
+
+/** QueryPreviewRequest asks Query/Preview. Its fields mean what MsgMint's do. */
+export interface QueryPreviewRequest {
+  denom: string;
+  ttlSeconds: bigint;
+  /** In Unix seconds. */
+  expiresAt: bigint;
+  exact: boolean;
+}
+
+/**
+ * QueryPreviewResponse answers Query/Preview. A denom that is not adaptive has
+ * no slots.
+ */
+export interface QueryPreviewResponse {
+  /** What such a grant at as_of gets. */
+  expiry:
+    | Date
+    | undefined;
+  /** The most expiries off the schedule that grants can bring about. */
+  spareSlots: number;
+  /** How many of those are free. */
+  freeSlots: number;
+  /** The live expiries off the schedule, rising. */
+  slots: Date[];
+  /** The module's clock at the height queried. */
+  asOf: Date | undefined;
+}
+
+/** QueryHoldRequest asks Query/Hold. */
+export interface QueryHoldRequest {
+  denom: string;
+  captor: string;
+  id: string;
+}
+
+/** QueryHoldResponse answers Query/Hold. */
+export interface QueryHoldResponse {
+  /** Null if there is no such hold, or it was closed. */
+  hold:
+    | Hold
+    | undefined;
+  /** The module's clock at the height queried. */
+  asOf: Date | undefined;
+}
+
+/** QueryHoldsRequest asks Query/Holds. */
+export interface QueryHoldsRequest {
+  denom: string;
+  /** Only the holds on this account's units. */
+  holder: string;
+  /** Only the holds of this captor. */
+  captor: string;
+  pagination: PageRequest | undefined;
+}
+
+/** QueryHoldsResponse answers Query/Holds. */
+export interface QueryHoldsResponse {
+  holds: Hold[];
+  /** The module's clock at the height queried. */
+  asOf: Date | undefined;
+  pagination: PageResponse | undefined;
 }
 
 function createBaseQueryBalanceRequest(): QueryBalanceRequest {
@@ -744,6 +819,7 @@ function createBaseHolding(): Holding {
     controls: undefined,
     paused: false,
     frozen: false,
+    held: "",
   };
 }
 
@@ -772,6 +848,9 @@ export const Holding: MessageFns<Holding> = {
     }
     if (message.frozen !== false) {
       writer.uint32(64).bool(message.frozen);
+    }
+    if (message.held !== "") {
+      writer.uint32(74).string(message.held);
     }
     return writer;
   },
@@ -853,6 +932,14 @@ export const Holding: MessageFns<Holding> = {
             message.frozen = reader.bool();
             continue;
           }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.held = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -882,6 +969,7 @@ export const Holding: MessageFns<Holding> = {
       : undefined;
     message.paused = object.paused ?? false;
     message.frozen = object.frozen ?? false;
+    message.held = object.held ?? "";
     return message;
   },
 };
@@ -1145,7 +1233,7 @@ export const QuerySupplyResponse: MessageFns<QuerySupplyResponse> = {
 };
 
 function createBaseSupply(): Supply {
-  return { minted: "", live: "", burned: "", expired: "", escrowed: "" };
+  return { minted: "", live: "", burned: "", expired: "", escrowed: "", held: "" };
 }
 
 export const Supply: MessageFns<Supply> = {
@@ -1164,6 +1252,9 @@ export const Supply: MessageFns<Supply> = {
     }
     if (message.escrowed !== "") {
       writer.uint32(42).string(message.escrowed);
+    }
+    if (message.held !== "") {
+      writer.uint32(50).string(message.held);
     }
     return writer;
   },
@@ -1221,6 +1312,14 @@ export const Supply: MessageFns<Supply> = {
             message.escrowed = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.held = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1243,6 +1342,7 @@ export const Supply: MessageFns<Supply> = {
     message.burned = object.burned ?? "";
     message.expired = object.expired ?? "";
     message.escrowed = object.escrowed ?? "";
+    message.held = object.held ?? "";
     return message;
   },
 };
@@ -1642,7 +1742,7 @@ export const QueryDenomRequest: MessageFns<QueryDenomRequest> = {
 };
 
 function createBaseQueryDenomResponse(): QueryDenomResponse {
-  return { denom: undefined, widthSeconds: 0n, mintExpiry: undefined, asOf: undefined };
+  return { denom: undefined, widthSeconds: 0n, mintExpiry: undefined, asOf: undefined, freeSlots: 0 };
 }
 
 export const QueryDenomResponse: MessageFns<QueryDenomResponse> = {
@@ -1661,6 +1761,9 @@ export const QueryDenomResponse: MessageFns<QueryDenomResponse> = {
     }
     if (message.asOf !== undefined) {
       Timestamp.encode(toTimestamp(message.asOf), writer.uint32(34).fork()).join();
+    }
+    if (message.freeSlots !== 0) {
+      writer.uint32(40).uint32(message.freeSlots);
     }
     return writer;
   },
@@ -1710,6 +1813,14 @@ export const QueryDenomResponse: MessageFns<QueryDenomResponse> = {
             message.asOf = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.freeSlots = reader.uint32();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1733,6 +1844,7 @@ export const QueryDenomResponse: MessageFns<QueryDenomResponse> = {
       : 0n;
     message.mintExpiry = object.mintExpiry ?? undefined;
     message.asOf = object.asOf ?? undefined;
+    message.freeSlots = object.freeSlots ?? 0;
     return message;
   },
 };
@@ -2688,10 +2800,533 @@ export const QueryParamsResponse: MessageFns<QueryParamsResponse> = {
   },
 };
 
+function createBaseQueryPreviewRequest(): QueryPreviewRequest {
+  return { denom: "", ttlSeconds: 0n, expiresAt: 0n, exact: false };
+}
+
+export const QueryPreviewRequest: MessageFns<QueryPreviewRequest> = {
+  encode(message: QueryPreviewRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.denom !== "") {
+      writer.uint32(10).string(message.denom);
+    }
+    if (message.ttlSeconds !== 0n) {
+      if (BigInt.asIntN(64, message.ttlSeconds) !== message.ttlSeconds) {
+        throw new globalThis.Error("value provided for field message.ttlSeconds of type int64 too large");
+      }
+      writer.uint32(16).int64(message.ttlSeconds);
+    }
+    if (message.expiresAt !== 0n) {
+      if (BigInt.asIntN(64, message.expiresAt) !== message.expiresAt) {
+        throw new globalThis.Error("value provided for field message.expiresAt of type int64 too large");
+      }
+      writer.uint32(24).int64(message.expiresAt);
+    }
+    if (message.exact !== false) {
+      writer.uint32(32).bool(message.exact);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryPreviewRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryPreviewRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.ttlSeconds = reader.int64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.expiresAt = reader.int64() as bigint;
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.exact = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryPreviewRequest>): QueryPreviewRequest {
+    return QueryPreviewRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryPreviewRequest>): QueryPreviewRequest {
+    const message = createBaseQueryPreviewRequest();
+    message.denom = object.denom ?? "";
+    message.ttlSeconds = (object.ttlSeconds !== undefined && object.ttlSeconds !== null)
+      ? BigInt(object.ttlSeconds)
+      : 0n;
+    message.expiresAt = (object.expiresAt !== undefined && object.expiresAt !== null) ? BigInt(object.expiresAt) : 0n;
+    message.exact = object.exact ?? false;
+    return message;
+  },
+};
+
+function createBaseQueryPreviewResponse(): QueryPreviewResponse {
+  return { expiry: undefined, spareSlots: 0, freeSlots: 0, slots: [], asOf: undefined };
+}
+
+export const QueryPreviewResponse: MessageFns<QueryPreviewResponse> = {
+  encode(message: QueryPreviewResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.expiry !== undefined) {
+      Timestamp.encode(toTimestamp(message.expiry), writer.uint32(10).fork()).join();
+    }
+    if (message.spareSlots !== 0) {
+      writer.uint32(16).uint32(message.spareSlots);
+    }
+    if (message.freeSlots !== 0) {
+      writer.uint32(24).uint32(message.freeSlots);
+    }
+    for (const v of message.slots) {
+      Timestamp.encode(toTimestamp(v!), writer.uint32(34).fork()).join();
+    }
+    if (message.asOf !== undefined) {
+      Timestamp.encode(toTimestamp(message.asOf), writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryPreviewResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryPreviewResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.expiry = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.spareSlots = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.freeSlots = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.slots.push(fromTimestamp(Timestamp.decode(reader, reader.uint32())));
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.asOf = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryPreviewResponse>): QueryPreviewResponse {
+    return QueryPreviewResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryPreviewResponse>): QueryPreviewResponse {
+    const message = createBaseQueryPreviewResponse();
+    message.expiry = object.expiry ?? undefined;
+    message.spareSlots = object.spareSlots ?? 0;
+    message.freeSlots = object.freeSlots ?? 0;
+    message.slots = object.slots?.map((e) => e) || [];
+    message.asOf = object.asOf ?? undefined;
+    return message;
+  },
+};
+
+function createBaseQueryHoldRequest(): QueryHoldRequest {
+  return { denom: "", captor: "", id: "" };
+}
+
+export const QueryHoldRequest: MessageFns<QueryHoldRequest> = {
+  encode(message: QueryHoldRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.denom !== "") {
+      writer.uint32(10).string(message.denom);
+    }
+    if (message.captor !== "") {
+      writer.uint32(18).string(message.captor);
+    }
+    if (message.id !== "") {
+      writer.uint32(26).string(message.id);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryHoldRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryHoldRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.captor = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryHoldRequest>): QueryHoldRequest {
+    return QueryHoldRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryHoldRequest>): QueryHoldRequest {
+    const message = createBaseQueryHoldRequest();
+    message.denom = object.denom ?? "";
+    message.captor = object.captor ?? "";
+    message.id = object.id ?? "";
+    return message;
+  },
+};
+
+function createBaseQueryHoldResponse(): QueryHoldResponse {
+  return { hold: undefined, asOf: undefined };
+}
+
+export const QueryHoldResponse: MessageFns<QueryHoldResponse> = {
+  encode(message: QueryHoldResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.hold !== undefined) {
+      Hold.encode(message.hold, writer.uint32(10).fork()).join();
+    }
+    if (message.asOf !== undefined) {
+      Timestamp.encode(toTimestamp(message.asOf), writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryHoldResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryHoldResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.hold = Hold.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.asOf = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryHoldResponse>): QueryHoldResponse {
+    return QueryHoldResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryHoldResponse>): QueryHoldResponse {
+    const message = createBaseQueryHoldResponse();
+    message.hold = (object.hold !== undefined && object.hold !== null) ? Hold.fromPartial(object.hold) : undefined;
+    message.asOf = object.asOf ?? undefined;
+    return message;
+  },
+};
+
+function createBaseQueryHoldsRequest(): QueryHoldsRequest {
+  return { denom: "", holder: "", captor: "", pagination: undefined };
+}
+
+export const QueryHoldsRequest: MessageFns<QueryHoldsRequest> = {
+  encode(message: QueryHoldsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.denom !== "") {
+      writer.uint32(10).string(message.denom);
+    }
+    if (message.holder !== "") {
+      writer.uint32(18).string(message.holder);
+    }
+    if (message.captor !== "") {
+      writer.uint32(26).string(message.captor);
+    }
+    if (message.pagination !== undefined) {
+      PageRequest.encode(message.pagination, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryHoldsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryHoldsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.captor = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.pagination = PageRequest.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryHoldsRequest>): QueryHoldsRequest {
+    return QueryHoldsRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryHoldsRequest>): QueryHoldsRequest {
+    const message = createBaseQueryHoldsRequest();
+    message.denom = object.denom ?? "";
+    message.holder = object.holder ?? "";
+    message.captor = object.captor ?? "";
+    message.pagination = (object.pagination !== undefined && object.pagination !== null)
+      ? PageRequest.fromPartial(object.pagination)
+      : undefined;
+    return message;
+  },
+};
+
+function createBaseQueryHoldsResponse(): QueryHoldsResponse {
+  return { holds: [], asOf: undefined, pagination: undefined };
+}
+
+export const QueryHoldsResponse: MessageFns<QueryHoldsResponse> = {
+  encode(message: QueryHoldsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.holds) {
+      Hold.encode(v!, writer.uint32(10).fork()).join();
+    }
+    if (message.asOf !== undefined) {
+      Timestamp.encode(toTimestamp(message.asOf), writer.uint32(18).fork()).join();
+    }
+    if (message.pagination !== undefined) {
+      PageResponse.encode(message.pagination, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryHoldsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryHoldsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.holds.push(Hold.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.asOf = fromTimestamp(Timestamp.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.pagination = PageResponse.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryHoldsResponse>): QueryHoldsResponse {
+    return QueryHoldsResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryHoldsResponse>): QueryHoldsResponse {
+    const message = createBaseQueryHoldsResponse();
+    message.holds = object.holds?.map((e) => Hold.fromPartial(e)) || [];
+    message.asOf = object.asOf ?? undefined;
+    message.pagination = (object.pagination !== undefined && object.pagination !== null)
+      ? PageResponse.fromPartial(object.pagination)
+      : undefined;
+    return message;
+  },
+};
+
 /**
  * Query reads state. Lists honour key, limit (default 100, at most 1,000) and
  * reverse, and refuse offset. A list scans at most 2,000 keys, so a page may be
- * short or empty and still have a next_key.
+ * short or empty and still have a next_key. count_total on a first page counts
+ * the whole list, and is refused if that would scan more.
  */
 export type QueryDefinition = typeof QueryDefinition;
 export const QueryDefinition = {
@@ -2707,6 +3342,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               54,
@@ -2778,6 +3414,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               45,
@@ -2843,6 +3480,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               43,
@@ -2903,6 +3541,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               44,
@@ -2964,6 +3603,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               33,
@@ -3014,6 +3654,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               35,
@@ -3066,6 +3707,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               34,
@@ -3117,6 +3759,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               32,
@@ -3166,6 +3809,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               33,
@@ -3216,6 +3860,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               32,
@@ -3265,6 +3910,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               33,
@@ -3315,6 +3961,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               31,
@@ -3363,6 +4010,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               45,
@@ -3418,8 +4066,8 @@ export const QueryDefinition = {
     },
     /**
      * GasCeiling gives the most gas that a message's handler can use, send
-     * restrictions aside. It holds until the denom's schedule changes or a refund
-     * adds an off-schedule expiry.
+     * restrictions aside. It holds until the denom's schedule changes or, unless
+     * the denom is adaptive, a refund adds an off-schedule expiry.
      */
     gasCeiling: {
       name: "GasCeiling",
@@ -3429,6 +4077,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               38,
@@ -3484,6 +4133,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               33,
@@ -3519,6 +4169,157 @@ export const QueryDefinition = {
               114,
               97,
               109,
+              115,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Preview gives the expiry that a grant would get now, and the denom's slots. */
+    preview: {
+      name: "Preview",
+      requestType: QueryPreviewRequest as typeof QueryPreviewRequest,
+      requestStream: false,
+      responseType: QueryPreviewResponse as typeof QueryPreviewResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
+          578365826: [
+            new Uint8Array([
+              34,
+              18,
+              32,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              112,
+              114,
+              101,
+              118,
+              105,
+              101,
+              119,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Hold gives one open hold, which may be overdue. */
+    hold: {
+      name: "Hold",
+      requestType: QueryHoldRequest as typeof QueryHoldRequest,
+      requestStream: false,
+      responseType: QueryHoldResponse as typeof QueryHoldResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
+          578365826: [
+            new Uint8Array([
+              31,
+              18,
+              29,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              104,
+              111,
+              108,
+              100,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Holds lists a denom's open holds, overdue ones included. */
+    holds: {
+      name: "Holds",
+      requestType: QueryHoldsRequest as typeof QueryHoldsRequest,
+      requestStream: false,
+      responseType: QueryHoldsResponse as typeof QueryHoldsResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
+          578365826: [
+            new Uint8Array([
+              32,
+              18,
+              30,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              104,
+              111,
+              108,
+              100,
               115,
             ]) as Uint8Array,
           ],

@@ -6,6 +6,34 @@ import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { Coin } from "../../../cosmos/base/v1beta1/coin.js";
 import { Controls, Metadata, Params, Role, Sale, UnixRecord } from "./ephemeral.js";
 
+/** Adaptive turns a denom's adaptive expiries on or off. */
+export enum Adaptive {
+  /** ADAPTIVE_UNSPECIFIED - Leaves them as they are. */
+  ADAPTIVE_UNSPECIFIED = 0,
+  ADAPTIVE_ON = 1,
+  /** ADAPTIVE_OFF - Always allowed, if the lifetime and the buckets stay as they are. */
+  ADAPTIVE_OFF = 2,
+  UNRECOGNIZED = -1,
+}
+
+/**
+ * RowStatus is what became of a row of a message on holds. Without up_to, all
+ * but ROW_STATUS_DONE fail the message.
+ */
+export enum RowStatus {
+  ROW_STATUS_UNSPECIFIED = 0,
+  ROW_STATUS_DONE = 1,
+  /** ROW_STATUS_SHORT - The row took what there was, which is less than its amount and may be nothing. */
+  ROW_STATUS_SHORT = 2,
+  /** ROW_STATUS_UNKNOWN - There is no such hold, or it was closed. */
+  ROW_STATUS_UNKNOWN = 3,
+  /** ROW_STATUS_OVERDUE - The hold's deadline has passed. */
+  ROW_STATUS_OVERDUE = 4,
+  /** ROW_STATUS_FROZEN - The holder is frozen, so nothing more is held. */
+  ROW_STATUS_FROZEN = 5,
+  UNRECOGNIZED = -1,
+}
+
 /**
  * MsgCreateDenom creates "ephemeral/{sender}/{subdenom}" with the sender as
  * admin.
@@ -26,6 +54,8 @@ export interface MsgCreateDenom {
   shortName: boolean;
   /** Authority only: an admin other than the sender. */
   admin: string;
+  /** Grants that name a lifetime or a time may get expiries off the grid. */
+  adaptive: boolean;
 }
 
 /** MsgCreateDenomResponse answers MsgCreateDenom. */
@@ -47,8 +77,8 @@ export interface MsgMint {
    */
   ttlSeconds: bigint;
   /**
-   * An expiry earlier than the denom's, in Unix seconds. It is rounded up to a
-   * bucket's edge.
+   * An expiry earlier than the denom's, in Unix seconds. It may be rounded up,
+   * as far as a bucket's edge.
    */
   expiresAt: bigint;
   /** Never expires, if the denom allows it. */
@@ -58,6 +88,8 @@ export interface MsgMint {
    * refused for params.reference_seconds. At most 128 bytes.
    */
   reference: string;
+  /** Fail where the expiry would be rounded. */
+  exact: boolean;
 }
 
 /** MsgMintResponse answers MsgMint. */
@@ -93,12 +125,14 @@ export interface MintRow {
    */
   ttlSeconds: bigint;
   /**
-   * An expiry earlier than the denom's, in Unix seconds. It is rounded up to a
-   * bucket's edge.
+   * An expiry earlier than the denom's, in Unix seconds. It may be rounded up,
+   * as far as a bucket's edge.
    */
   expiresAt: bigint;
   /** Never expires, if the denom allows it. */
   permanent: boolean;
+  /** Fail where the expiry would be rounded. */
+  exact: boolean;
 }
 
 /** MsgMintBatchResponse answers MsgMintBatch. */
@@ -116,6 +150,11 @@ export interface MsgTransfer {
     | undefined;
   /** Fail if any unit would expire before this, in Unix seconds. */
   minExpiresAt: bigint;
+  /**
+   * Leave the units that expire before min_expires_at, and move the oldest of
+   * the rest.
+   */
+  skipExpiring: boolean;
 }
 
 /** MsgTransferResponse answers MsgTransfer. */
@@ -208,6 +247,18 @@ export interface MsgRefund {
    * refused for params.reference_seconds. At most 128 bytes.
    */
   reference: string;
+  /**
+   * Names the charge that this refunds: by convention its transaction's hash, in
+   * upper-case hex. The chain then counts the records for this denom, charge and
+   * recipient, lapsed ones too, until the latest expiry that it has been given.
+   * So refund a charge's newest units first. At most 128 bytes.
+   */
+  charge: string;
+  /**
+   * What the sender believes was refunded of the charge before, in plain decimal
+   * digits. Empty means zero. The refund fails unless the chain's count agrees.
+   */
+  refundedBefore: string;
 }
 
 /** MsgRefundResponse answers MsgRefund. */
@@ -269,9 +320,11 @@ export interface MsgPruneResponse {
 export interface MsgSetSchedule {
   sender: string;
   denom: string;
+  /** Zero means unchanged, if adaptive is set. */
   ttlSeconds: bigint;
   /** Zero means unchanged. */
   buckets: number;
+  adaptive: Adaptive;
 }
 
 /** MsgSetScheduleResponse answers MsgSetSchedule. */
@@ -414,6 +467,212 @@ export interface MsgUpdateParams {
 export interface MsgUpdateParamsResponse {
 }
 
+/**
+ * MsgHold sets holders' oldest units aside. The sender must be a burner of a
+ * burnable denom, and becomes the captor.
+ */
+export interface MsgHold {
+  sender: string;
+  denom: string;
+  /** 1 to 1,000, applied in order. */
+  rows: HoldRow[];
+  /**
+   * Hold what each holder has, up to the amount, and report a short, unknown,
+   * overdue or frozen row in its result. A row that finds nothing opens no hold.
+   */
+  upTo: boolean;
+  /**
+   * Makes a retry safe: the same signer, denom, operation and reference is
+   * refused for params.reference_seconds. At most 128 bytes.
+   */
+  reference: string;
+}
+
+/** HoldRow opens a hold, or tops up the sender's open hold with that id. */
+export interface HoldRow {
+  holder: string;
+  /** 1 to 64 bytes of text. Each captor has ids of its own in each denom. */
+  id: string;
+  /** Plain decimal digits. Empty only moves an open hold's deadline. */
+  amount: string;
+  /** From now to the deadline: at most 400 days. Zero keeps an open hold's deadline. */
+  timeoutSeconds: bigint;
+}
+
+/** HoldResult is what became of one HoldRow. */
+export interface HoldResult {
+  status: RowStatus;
+  /** What the row added, oldest first. */
+  records: UnixRecord[];
+  /** What was asked for and not held. */
+  shortfall: string;
+  /** All the live records that the hold has after the row. */
+  held: UnixRecord[];
+  /** In Unix seconds. Zero if there is no hold. */
+  deadline: bigint;
+}
+
+/** MsgHoldResponse answers MsgHold. */
+export interface MsgHoldResponse {
+  /** One for each row, in order. */
+  results: HoldResult[];
+}
+
+/** MsgCapture burns from the sender's holds. The sender must still be a burner. */
+export interface MsgCapture {
+  sender: string;
+  denom: string;
+  /** 1 to 1,000, applied in order. */
+  rows: CaptureRow[];
+  /**
+   * Take what each hold has, up to the amount, and report a short, unknown or
+   * overdue row in its result.
+   */
+  upTo: boolean;
+  /**
+   * Makes a retry safe: the same signer, denom, operation and reference is
+   * refused for params.reference_seconds. At most 128 bytes.
+   */
+  reference: string;
+}
+
+/** CaptureRow is one charge in MsgCapture. */
+export interface CaptureRow {
+  id: string;
+  /** Plain decimal digits. */
+  amount: string;
+  /**
+   * Take only from the record with exactly this expiry, in Unix seconds. If it
+   * has lapsed in the hold, nothing is burned and the amount is covered. Zero
+   * means the oldest live units.
+   */
+  expiresAt: bigint;
+  /** Take only from the permanent record. */
+  permanent: boolean;
+  /** Otherwise the hold closes, and the rest goes back to its holder. */
+  keepOpen: boolean;
+}
+
+/**
+ * CaptureResult is what became of one CaptureRow. The row's amount is burned +
+ * covered + shortfall.
+ */
+export interface CaptureResult {
+  status: RowStatus;
+  /** Empty if there is no such hold. */
+  holder: string;
+  burned: string;
+  /** What was set against units that lapsed in the hold. They stay expired. */
+  covered: string;
+  shortfall: string;
+  /** What was burned, oldest first. */
+  records: UnixRecord[];
+  /** What went back to the holder. */
+  released: UnixRecord[];
+}
+
+/** MsgCaptureResponse answers MsgCapture. */
+export interface MsgCaptureResponse {
+  /** One for each row, in order. */
+  results: CaptureResult[];
+}
+
+/**
+ * MsgRelease gives holds back to their holders, whatever is frozen, paused or
+ * restricted. The sender must be the captor or the admin, unless the hold is
+ * overdue.
+ */
+export interface MsgRelease {
+  sender: string;
+  denom: string;
+  /** 1 to 1,000, applied in order. */
+  rows: ReleaseRow[];
+  /** Report an unknown hold in its row's result. */
+  upTo: boolean;
+  /**
+   * Makes a retry safe: the same signer, denom, operation and reference is
+   * refused for params.reference_seconds. At most 128 bytes.
+   */
+  reference: string;
+}
+
+/** ReleaseRow names one hold in MsgRelease. */
+export interface ReleaseRow {
+  id: string;
+  /** Empty means the sender. */
+  captor: string;
+}
+
+/** ReleaseResult is what became of one ReleaseRow. */
+export interface ReleaseResult {
+  status: RowStatus;
+  /** Empty if there is no such hold. */
+  holder: string;
+  /** What went back to the holder. */
+  records: UnixRecord[];
+}
+
+/** MsgReleaseResponse answers MsgRelease. */
+export interface MsgReleaseResponse {
+  /** One for each row, in order. */
+  results: ReleaseResult[];
+}
+
+/**
+ * MsgExtend moves holders' live units to a later expiry, all or nothing. The
+ * sender must be a minter.
+ */
+export interface MsgExtend {
+  sender: string;
+  denom: string;
+  /** 1 to 1,000, applied in order. */
+  rows: ExtendRow[];
+  /**
+   * Makes a retry safe: the same signer, denom, operation and reference is
+   * refused for params.reference_seconds. At most 128 bytes.
+   */
+  reference: string;
+}
+
+/**
+ * ExtendRow is one extension in MsgExtend. The new expiry is what a mint with
+ * the same ttl_seconds, expires_at and exact would get.
+ */
+export interface ExtendRow {
+  holder: string;
+  /**
+   * A lifetime from now, at most the denom's. Set at most one of ttl_seconds and
+   * expires_at. Neither means a full lifetime.
+   */
+  ttlSeconds: bigint;
+  /** In Unix seconds. */
+  expiresAt: bigint;
+  /** Fail where the expiry would be rounded. */
+  exact: boolean;
+  /**
+   * The units to move, with strictly rising expiries. None means every live unit
+   * that expires before the time asked for. Held units never move.
+   */
+  records: UnixRecord[];
+}
+
+/**
+ * ExtendResult is what became of one ExtendRow. Both lists are empty if the
+ * holder had nothing to move.
+ */
+export interface ExtendResult {
+  /** The records as they were. */
+  moved: UnixRecord[];
+  /** The one record that they became. */
+  records: UnixRecord[];
+}
+
+/** MsgExtendResponse answers MsgExtend. */
+export interface MsgExtendResponse {
+  /** One for each row, in order. */
+  results: ExtendResult[];
+}
+
 function createBaseMsgCreateDenom(): MsgCreateDenom {
   return {
     sender: "",
@@ -424,6 +683,7 @@ function createBaseMsgCreateDenom(): MsgCreateDenom {
     metadata: undefined,
     shortName: false,
     admin: "",
+    adaptive: false,
   };
 }
 
@@ -455,6 +715,9 @@ export const MsgCreateDenom: MessageFns<MsgCreateDenom> = {
     }
     if (message.admin !== "") {
       writer.uint32(66).string(message.admin);
+    }
+    if (message.adaptive !== false) {
+      writer.uint32(72).bool(message.adaptive);
     }
     return writer;
   },
@@ -536,6 +799,14 @@ export const MsgCreateDenom: MessageFns<MsgCreateDenom> = {
             message.admin = reader.string();
             continue;
           }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.adaptive = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -567,6 +838,7 @@ export const MsgCreateDenom: MessageFns<MsgCreateDenom> = {
       : undefined;
     message.shortName = object.shortName ?? false;
     message.admin = object.admin ?? "";
+    message.adaptive = object.adaptive ?? false;
     return message;
   },
 };
@@ -635,6 +907,7 @@ function createBaseMsgMint(): MsgMint {
     expiresAt: 0n,
     permanent: false,
     reference: "",
+    exact: false,
   };
 }
 
@@ -666,6 +939,9 @@ export const MsgMint: MessageFns<MsgMint> = {
     }
     if (message.reference !== "") {
       writer.uint32(58).string(message.reference);
+    }
+    if (message.exact !== false) {
+      writer.uint32(64).bool(message.exact);
     }
     return writer;
   },
@@ -739,6 +1015,14 @@ export const MsgMint: MessageFns<MsgMint> = {
             message.reference = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.exact = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -767,6 +1051,7 @@ export const MsgMint: MessageFns<MsgMint> = {
     message.expiresAt = (object.expiresAt !== undefined && object.expiresAt !== null) ? BigInt(object.expiresAt) : 0n;
     message.permanent = object.permanent ?? false;
     message.reference = object.reference ?? "";
+    message.exact = object.exact ?? false;
     return message;
   },
 };
@@ -918,7 +1203,7 @@ export const MsgMintBatch: MessageFns<MsgMintBatch> = {
 };
 
 function createBaseMintRow(): MintRow {
-  return { recipient: "", amount: "", ttlSeconds: 0n, expiresAt: 0n, permanent: false };
+  return { recipient: "", amount: "", ttlSeconds: 0n, expiresAt: 0n, permanent: false, exact: false };
 }
 
 export const MintRow: MessageFns<MintRow> = {
@@ -943,6 +1228,9 @@ export const MintRow: MessageFns<MintRow> = {
     }
     if (message.permanent !== false) {
       writer.uint32(40).bool(message.permanent);
+    }
+    if (message.exact !== false) {
+      writer.uint32(48).bool(message.exact);
     }
     return writer;
   },
@@ -1000,6 +1288,14 @@ export const MintRow: MessageFns<MintRow> = {
             message.permanent = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.exact = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1024,6 +1320,7 @@ export const MintRow: MessageFns<MintRow> = {
       : 0n;
     message.expiresAt = (object.expiresAt !== undefined && object.expiresAt !== null) ? BigInt(object.expiresAt) : 0n;
     message.permanent = object.permanent ?? false;
+    message.exact = object.exact ?? false;
     return message;
   },
 };
@@ -1084,7 +1381,7 @@ export const MsgMintBatchResponse: MessageFns<MsgMintBatchResponse> = {
 };
 
 function createBaseMsgTransfer(): MsgTransfer {
-  return { sender: "", recipient: "", amount: undefined, minExpiresAt: 0n };
+  return { sender: "", recipient: "", amount: undefined, minExpiresAt: 0n, skipExpiring: false };
 }
 
 export const MsgTransfer: MessageFns<MsgTransfer> = {
@@ -1103,6 +1400,9 @@ export const MsgTransfer: MessageFns<MsgTransfer> = {
         throw new globalThis.Error("value provided for field message.minExpiresAt of type int64 too large");
       }
       writer.uint32(32).int64(message.minExpiresAt);
+    }
+    if (message.skipExpiring !== false) {
+      writer.uint32(40).bool(message.skipExpiring);
     }
     return writer;
   },
@@ -1152,6 +1452,14 @@ export const MsgTransfer: MessageFns<MsgTransfer> = {
             message.minExpiresAt = reader.int64() as bigint;
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.skipExpiring = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1177,6 +1485,7 @@ export const MsgTransfer: MessageFns<MsgTransfer> = {
     message.minExpiresAt = (object.minExpiresAt !== undefined && object.minExpiresAt !== null)
       ? BigInt(object.minExpiresAt)
       : 0n;
+    message.skipExpiring = object.skipExpiring ?? false;
     return message;
   },
 };
@@ -1716,7 +2025,7 @@ export const MsgBurnFromResponse: MessageFns<MsgBurnFromResponse> = {
 };
 
 function createBaseMsgRefund(): MsgRefund {
-  return { sender: "", recipient: "", denom: "", records: [], reference: "" };
+  return { sender: "", recipient: "", denom: "", records: [], reference: "", charge: "", refundedBefore: "" };
 }
 
 export const MsgRefund: MessageFns<MsgRefund> = {
@@ -1735,6 +2044,12 @@ export const MsgRefund: MessageFns<MsgRefund> = {
     }
     if (message.reference !== "") {
       writer.uint32(42).string(message.reference);
+    }
+    if (message.charge !== "") {
+      writer.uint32(50).string(message.charge);
+    }
+    if (message.refundedBefore !== "") {
+      writer.uint32(58).string(message.refundedBefore);
     }
     return writer;
   },
@@ -1792,6 +2107,22 @@ export const MsgRefund: MessageFns<MsgRefund> = {
             message.reference = reader.string();
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.charge = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.refundedBefore = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1814,6 +2145,8 @@ export const MsgRefund: MessageFns<MsgRefund> = {
     message.denom = object.denom ?? "";
     message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
     message.reference = object.reference ?? "";
+    message.charge = object.charge ?? "";
+    message.refundedBefore = object.refundedBefore ?? "";
     return message;
   },
 };
@@ -2223,7 +2556,7 @@ export const MsgPruneResponse: MessageFns<MsgPruneResponse> = {
 };
 
 function createBaseMsgSetSchedule(): MsgSetSchedule {
-  return { sender: "", denom: "", ttlSeconds: 0n, buckets: 0 };
+  return { sender: "", denom: "", ttlSeconds: 0n, buckets: 0, adaptive: 0 };
 }
 
 export const MsgSetSchedule: MessageFns<MsgSetSchedule> = {
@@ -2242,6 +2575,9 @@ export const MsgSetSchedule: MessageFns<MsgSetSchedule> = {
     }
     if (message.buckets !== 0) {
       writer.uint32(32).uint32(message.buckets);
+    }
+    if (message.adaptive !== 0) {
+      writer.uint32(40).int32(message.adaptive);
     }
     return writer;
   },
@@ -2291,6 +2627,14 @@ export const MsgSetSchedule: MessageFns<MsgSetSchedule> = {
             message.buckets = reader.uint32();
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.adaptive = reader.int32() as any;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2314,6 +2658,7 @@ export const MsgSetSchedule: MessageFns<MsgSetSchedule> = {
       ? BigInt(object.ttlSeconds)
       : 0n;
     message.buckets = object.buckets ?? 0;
+    message.adaptive = object.adaptive ?? 0;
     return message;
   },
 };
@@ -3709,6 +4054,1385 @@ export const MsgUpdateParamsResponse: MessageFns<MsgUpdateParamsResponse> = {
   },
 };
 
+function createBaseMsgHold(): MsgHold {
+  return { sender: "", denom: "", rows: [], upTo: false, reference: "" };
+}
+
+export const MsgHold: MessageFns<MsgHold> = {
+  encode(message: MsgHold, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sender !== "") {
+      writer.uint32(10).string(message.sender);
+    }
+    if (message.denom !== "") {
+      writer.uint32(18).string(message.denom);
+    }
+    for (const v of message.rows) {
+      HoldRow.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.upTo !== false) {
+      writer.uint32(32).bool(message.upTo);
+    }
+    if (message.reference !== "") {
+      writer.uint32(42).string(message.reference);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgHold {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgHold();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sender = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.rows.push(HoldRow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.upTo = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.reference = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgHold>): MsgHold {
+    return MsgHold.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgHold>): MsgHold {
+    const message = createBaseMsgHold();
+    message.sender = object.sender ?? "";
+    message.denom = object.denom ?? "";
+    message.rows = object.rows?.map((e) => HoldRow.fromPartial(e)) || [];
+    message.upTo = object.upTo ?? false;
+    message.reference = object.reference ?? "";
+    return message;
+  },
+};
+
+function createBaseHoldRow(): HoldRow {
+  return { holder: "", id: "", amount: "", timeoutSeconds: 0n };
+}
+
+export const HoldRow: MessageFns<HoldRow> = {
+  encode(message: HoldRow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.holder !== "") {
+      writer.uint32(10).string(message.holder);
+    }
+    if (message.id !== "") {
+      writer.uint32(18).string(message.id);
+    }
+    if (message.amount !== "") {
+      writer.uint32(26).string(message.amount);
+    }
+    if (message.timeoutSeconds !== 0n) {
+      if (BigInt.asIntN(64, message.timeoutSeconds) !== message.timeoutSeconds) {
+        throw new globalThis.Error("value provided for field message.timeoutSeconds of type int64 too large");
+      }
+      writer.uint32(32).int64(message.timeoutSeconds);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HoldRow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHoldRow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.amount = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.timeoutSeconds = reader.int64() as bigint;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<HoldRow>): HoldRow {
+    return HoldRow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<HoldRow>): HoldRow {
+    const message = createBaseHoldRow();
+    message.holder = object.holder ?? "";
+    message.id = object.id ?? "";
+    message.amount = object.amount ?? "";
+    message.timeoutSeconds = (object.timeoutSeconds !== undefined && object.timeoutSeconds !== null)
+      ? BigInt(object.timeoutSeconds)
+      : 0n;
+    return message;
+  },
+};
+
+function createBaseHoldResult(): HoldResult {
+  return { status: 0, records: [], shortfall: "", held: [], deadline: 0n };
+}
+
+export const HoldResult: MessageFns<HoldResult> = {
+  encode(message: HoldResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== 0) {
+      writer.uint32(8).int32(message.status);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.shortfall !== "") {
+      writer.uint32(26).string(message.shortfall);
+    }
+    for (const v of message.held) {
+      UnixRecord.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.deadline !== 0n) {
+      if (BigInt.asIntN(64, message.deadline) !== message.deadline) {
+        throw new globalThis.Error("value provided for field message.deadline of type int64 too large");
+      }
+      writer.uint32(40).int64(message.deadline);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): HoldResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseHoldResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.status = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.shortfall = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.held.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.deadline = reader.int64() as bigint;
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<HoldResult>): HoldResult {
+    return HoldResult.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<HoldResult>): HoldResult {
+    const message = createBaseHoldResult();
+    message.status = object.status ?? 0;
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.shortfall = object.shortfall ?? "";
+    message.held = object.held?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.deadline = (object.deadline !== undefined && object.deadline !== null) ? BigInt(object.deadline) : 0n;
+    return message;
+  },
+};
+
+function createBaseMsgHoldResponse(): MsgHoldResponse {
+  return { results: [] };
+}
+
+export const MsgHoldResponse: MessageFns<MsgHoldResponse> = {
+  encode(message: MsgHoldResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      HoldResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgHoldResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgHoldResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(HoldResult.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgHoldResponse>): MsgHoldResponse {
+    return MsgHoldResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgHoldResponse>): MsgHoldResponse {
+    const message = createBaseMsgHoldResponse();
+    message.results = object.results?.map((e) => HoldResult.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgCapture(): MsgCapture {
+  return { sender: "", denom: "", rows: [], upTo: false, reference: "" };
+}
+
+export const MsgCapture: MessageFns<MsgCapture> = {
+  encode(message: MsgCapture, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sender !== "") {
+      writer.uint32(10).string(message.sender);
+    }
+    if (message.denom !== "") {
+      writer.uint32(18).string(message.denom);
+    }
+    for (const v of message.rows) {
+      CaptureRow.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.upTo !== false) {
+      writer.uint32(32).bool(message.upTo);
+    }
+    if (message.reference !== "") {
+      writer.uint32(42).string(message.reference);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgCapture {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgCapture();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sender = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.rows.push(CaptureRow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.upTo = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.reference = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgCapture>): MsgCapture {
+    return MsgCapture.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgCapture>): MsgCapture {
+    const message = createBaseMsgCapture();
+    message.sender = object.sender ?? "";
+    message.denom = object.denom ?? "";
+    message.rows = object.rows?.map((e) => CaptureRow.fromPartial(e)) || [];
+    message.upTo = object.upTo ?? false;
+    message.reference = object.reference ?? "";
+    return message;
+  },
+};
+
+function createBaseCaptureRow(): CaptureRow {
+  return { id: "", amount: "", expiresAt: 0n, permanent: false, keepOpen: false };
+}
+
+export const CaptureRow: MessageFns<CaptureRow> = {
+  encode(message: CaptureRow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.amount !== "") {
+      writer.uint32(18).string(message.amount);
+    }
+    if (message.expiresAt !== 0n) {
+      if (BigInt.asIntN(64, message.expiresAt) !== message.expiresAt) {
+        throw new globalThis.Error("value provided for field message.expiresAt of type int64 too large");
+      }
+      writer.uint32(24).int64(message.expiresAt);
+    }
+    if (message.permanent !== false) {
+      writer.uint32(32).bool(message.permanent);
+    }
+    if (message.keepOpen !== false) {
+      writer.uint32(40).bool(message.keepOpen);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureRow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureRow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.amount = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.expiresAt = reader.int64() as bigint;
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.permanent = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.keepOpen = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureRow>): CaptureRow {
+    return CaptureRow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureRow>): CaptureRow {
+    const message = createBaseCaptureRow();
+    message.id = object.id ?? "";
+    message.amount = object.amount ?? "";
+    message.expiresAt = (object.expiresAt !== undefined && object.expiresAt !== null) ? BigInt(object.expiresAt) : 0n;
+    message.permanent = object.permanent ?? false;
+    message.keepOpen = object.keepOpen ?? false;
+    return message;
+  },
+};
+
+function createBaseCaptureResult(): CaptureResult {
+  return { status: 0, holder: "", burned: "", covered: "", shortfall: "", records: [], released: [] };
+}
+
+export const CaptureResult: MessageFns<CaptureResult> = {
+  encode(message: CaptureResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== 0) {
+      writer.uint32(8).int32(message.status);
+    }
+    if (message.holder !== "") {
+      writer.uint32(18).string(message.holder);
+    }
+    if (message.burned !== "") {
+      writer.uint32(26).string(message.burned);
+    }
+    if (message.covered !== "") {
+      writer.uint32(34).string(message.covered);
+    }
+    if (message.shortfall !== "") {
+      writer.uint32(42).string(message.shortfall);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(50).fork()).join();
+    }
+    for (const v of message.released) {
+      UnixRecord.encode(v!, writer.uint32(58).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CaptureResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCaptureResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.status = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.burned = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.covered = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.shortfall = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.released.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<CaptureResult>): CaptureResult {
+    return CaptureResult.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<CaptureResult>): CaptureResult {
+    const message = createBaseCaptureResult();
+    message.status = object.status ?? 0;
+    message.holder = object.holder ?? "";
+    message.burned = object.burned ?? "";
+    message.covered = object.covered ?? "";
+    message.shortfall = object.shortfall ?? "";
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.released = object.released?.map((e) => UnixRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgCaptureResponse(): MsgCaptureResponse {
+  return { results: [] };
+}
+
+export const MsgCaptureResponse: MessageFns<MsgCaptureResponse> = {
+  encode(message: MsgCaptureResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      CaptureResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgCaptureResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgCaptureResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(CaptureResult.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgCaptureResponse>): MsgCaptureResponse {
+    return MsgCaptureResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgCaptureResponse>): MsgCaptureResponse {
+    const message = createBaseMsgCaptureResponse();
+    message.results = object.results?.map((e) => CaptureResult.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgRelease(): MsgRelease {
+  return { sender: "", denom: "", rows: [], upTo: false, reference: "" };
+}
+
+export const MsgRelease: MessageFns<MsgRelease> = {
+  encode(message: MsgRelease, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sender !== "") {
+      writer.uint32(10).string(message.sender);
+    }
+    if (message.denom !== "") {
+      writer.uint32(18).string(message.denom);
+    }
+    for (const v of message.rows) {
+      ReleaseRow.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.upTo !== false) {
+      writer.uint32(32).bool(message.upTo);
+    }
+    if (message.reference !== "") {
+      writer.uint32(42).string(message.reference);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgRelease {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgRelease();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sender = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.rows.push(ReleaseRow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.upTo = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.reference = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgRelease>): MsgRelease {
+    return MsgRelease.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgRelease>): MsgRelease {
+    const message = createBaseMsgRelease();
+    message.sender = object.sender ?? "";
+    message.denom = object.denom ?? "";
+    message.rows = object.rows?.map((e) => ReleaseRow.fromPartial(e)) || [];
+    message.upTo = object.upTo ?? false;
+    message.reference = object.reference ?? "";
+    return message;
+  },
+};
+
+function createBaseReleaseRow(): ReleaseRow {
+  return { id: "", captor: "" };
+}
+
+export const ReleaseRow: MessageFns<ReleaseRow> = {
+  encode(message: ReleaseRow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.id !== "") {
+      writer.uint32(10).string(message.id);
+    }
+    if (message.captor !== "") {
+      writer.uint32(18).string(message.captor);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReleaseRow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReleaseRow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.id = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.captor = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReleaseRow>): ReleaseRow {
+    return ReleaseRow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ReleaseRow>): ReleaseRow {
+    const message = createBaseReleaseRow();
+    message.id = object.id ?? "";
+    message.captor = object.captor ?? "";
+    return message;
+  },
+};
+
+function createBaseReleaseResult(): ReleaseResult {
+  return { status: 0, holder: "", records: [] };
+}
+
+export const ReleaseResult: MessageFns<ReleaseResult> = {
+  encode(message: ReleaseResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== 0) {
+      writer.uint32(8).int32(message.status);
+    }
+    if (message.holder !== "") {
+      writer.uint32(18).string(message.holder);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ReleaseResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReleaseResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.status = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ReleaseResult>): ReleaseResult {
+    return ReleaseResult.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ReleaseResult>): ReleaseResult {
+    const message = createBaseReleaseResult();
+    message.status = object.status ?? 0;
+    message.holder = object.holder ?? "";
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgReleaseResponse(): MsgReleaseResponse {
+  return { results: [] };
+}
+
+export const MsgReleaseResponse: MessageFns<MsgReleaseResponse> = {
+  encode(message: MsgReleaseResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      ReleaseResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgReleaseResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgReleaseResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(ReleaseResult.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgReleaseResponse>): MsgReleaseResponse {
+    return MsgReleaseResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgReleaseResponse>): MsgReleaseResponse {
+    const message = createBaseMsgReleaseResponse();
+    message.results = object.results?.map((e) => ReleaseResult.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgExtend(): MsgExtend {
+  return { sender: "", denom: "", rows: [], reference: "" };
+}
+
+export const MsgExtend: MessageFns<MsgExtend> = {
+  encode(message: MsgExtend, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.sender !== "") {
+      writer.uint32(10).string(message.sender);
+    }
+    if (message.denom !== "") {
+      writer.uint32(18).string(message.denom);
+    }
+    for (const v of message.rows) {
+      ExtendRow.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.reference !== "") {
+      writer.uint32(34).string(message.reference);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgExtend {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgExtend();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.sender = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.rows.push(ExtendRow.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.reference = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgExtend>): MsgExtend {
+    return MsgExtend.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgExtend>): MsgExtend {
+    const message = createBaseMsgExtend();
+    message.sender = object.sender ?? "";
+    message.denom = object.denom ?? "";
+    message.rows = object.rows?.map((e) => ExtendRow.fromPartial(e)) || [];
+    message.reference = object.reference ?? "";
+    return message;
+  },
+};
+
+function createBaseExtendRow(): ExtendRow {
+  return { holder: "", ttlSeconds: 0n, expiresAt: 0n, exact: false, records: [] };
+}
+
+export const ExtendRow: MessageFns<ExtendRow> = {
+  encode(message: ExtendRow, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.holder !== "") {
+      writer.uint32(10).string(message.holder);
+    }
+    if (message.ttlSeconds !== 0n) {
+      if (BigInt.asIntN(64, message.ttlSeconds) !== message.ttlSeconds) {
+        throw new globalThis.Error("value provided for field message.ttlSeconds of type int64 too large");
+      }
+      writer.uint32(16).int64(message.ttlSeconds);
+    }
+    if (message.expiresAt !== 0n) {
+      if (BigInt.asIntN(64, message.expiresAt) !== message.expiresAt) {
+        throw new globalThis.Error("value provided for field message.expiresAt of type int64 too large");
+      }
+      writer.uint32(24).int64(message.expiresAt);
+    }
+    if (message.exact !== false) {
+      writer.uint32(32).bool(message.exact);
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(42).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExtendRow {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExtendRow();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.holder = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.ttlSeconds = reader.int64() as bigint;
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.expiresAt = reader.int64() as bigint;
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.exact = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExtendRow>): ExtendRow {
+    return ExtendRow.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExtendRow>): ExtendRow {
+    const message = createBaseExtendRow();
+    message.holder = object.holder ?? "";
+    message.ttlSeconds = (object.ttlSeconds !== undefined && object.ttlSeconds !== null)
+      ? BigInt(object.ttlSeconds)
+      : 0n;
+    message.expiresAt = (object.expiresAt !== undefined && object.expiresAt !== null) ? BigInt(object.expiresAt) : 0n;
+    message.exact = object.exact ?? false;
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseExtendResult(): ExtendResult {
+  return { moved: [], records: [] };
+}
+
+export const ExtendResult: MessageFns<ExtendResult> = {
+  encode(message: ExtendResult, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.moved) {
+      UnixRecord.encode(v!, writer.uint32(10).fork()).join();
+    }
+    for (const v of message.records) {
+      UnixRecord.encode(v!, writer.uint32(18).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ExtendResult {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseExtendResult();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.moved.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.records.push(UnixRecord.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ExtendResult>): ExtendResult {
+    return ExtendResult.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ExtendResult>): ExtendResult {
+    const message = createBaseExtendResult();
+    message.moved = object.moved?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseMsgExtendResponse(): MsgExtendResponse {
+  return { results: [] };
+}
+
+export const MsgExtendResponse: MessageFns<MsgExtendResponse> = {
+  encode(message: MsgExtendResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.results) {
+      ExtendResult.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MsgExtendResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMsgExtendResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.results.push(ExtendResult.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<MsgExtendResponse>): MsgExtendResponse {
+    return MsgExtendResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<MsgExtendResponse>): MsgExtendResponse {
+    const message = createBaseMsgExtendResponse();
+    message.results = object.results?.map((e) => ExtendResult.fromPartial(e)) || [];
+    return message;
+  },
+};
+
 /**
  * Msg changes state. Lifetimes and times are integer seconds, which every
  * amino-JSON signer writes alike.
@@ -3928,6 +5652,51 @@ export const MsgDefinition = {
       requestType: MsgUpdateParams as typeof MsgUpdateParams,
       requestStream: false,
       responseType: MsgUpdateParamsResponse as typeof MsgUpdateParamsResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Hold sets holders' oldest units aside. The sender must be a burner of a
+     * burnable denom, and becomes the captor.
+     */
+    hold: {
+      name: "Hold",
+      requestType: MsgHold as typeof MsgHold,
+      requestStream: false,
+      responseType: MsgHoldResponse as typeof MsgHoldResponse,
+      responseStream: false,
+      options: {},
+    },
+    /** Capture burns from the sender's holds. The sender must still be a burner. */
+    capture: {
+      name: "Capture",
+      requestType: MsgCapture as typeof MsgCapture,
+      requestStream: false,
+      responseType: MsgCaptureResponse as typeof MsgCaptureResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Release gives holds back to their holders. The sender must be the captor or
+     * the admin, unless the hold is overdue.
+     */
+    release: {
+      name: "Release",
+      requestType: MsgRelease as typeof MsgRelease,
+      requestStream: false,
+      responseType: MsgReleaseResponse as typeof MsgReleaseResponse,
+      responseStream: false,
+      options: {},
+    },
+    /**
+     * Extend moves holders' live units to a later expiry. The sender must be a
+     * minter.
+     */
+    extend: {
+      name: "Extend",
+      requestType: MsgExtend as typeof MsgExtend,
+      requestStream: false,
+      responseType: MsgExtendResponse as typeof MsgExtendResponse,
       responseStream: false,
       options: {},
     },

@@ -790,6 +790,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               38,
@@ -845,6 +846,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               39,
@@ -901,6 +903,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               41,
@@ -959,6 +962,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               37,
@@ -1013,6 +1017,7 @@ export const QueryDefinition = {
       responseStream: false,
       options: {
         _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
           578365826: [
             new Uint8Array([
               38,

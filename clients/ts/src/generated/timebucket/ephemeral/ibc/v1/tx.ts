@@ -22,6 +22,11 @@ export interface MsgSend {
   minExpiresAt: bigint;
   /** At most 256 bytes. */
   memo: string;
+  /**
+   * Leave the units that expire before min_expires_at, and send the oldest of
+   * the rest.
+   */
+  skipExpiring: boolean;
 }
 
 /** MsgSendResponse answers MsgSend. */
@@ -47,7 +52,16 @@ export interface MsgSetExportableResponse {
 }
 
 function createBaseMsgSend(): MsgSend {
-  return { sender: "", receiver: "", amount: undefined, channel: "", timeoutAt: 0n, minExpiresAt: 0n, memo: "" };
+  return {
+    sender: "",
+    receiver: "",
+    amount: undefined,
+    channel: "",
+    timeoutAt: 0n,
+    minExpiresAt: 0n,
+    memo: "",
+    skipExpiring: false,
+  };
 }
 
 export const MsgSend: MessageFns<MsgSend> = {
@@ -78,6 +92,9 @@ export const MsgSend: MessageFns<MsgSend> = {
     }
     if (message.memo !== "") {
       writer.uint32(58).string(message.memo);
+    }
+    if (message.skipExpiring !== false) {
+      writer.uint32(64).bool(message.skipExpiring);
     }
     return writer;
   },
@@ -151,6 +168,14 @@ export const MsgSend: MessageFns<MsgSend> = {
             message.memo = reader.string();
             continue;
           }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.skipExpiring = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -179,6 +204,7 @@ export const MsgSend: MessageFns<MsgSend> = {
       ? BigInt(object.minExpiresAt)
       : 0n;
     message.memo = object.memo ?? "";
+    message.skipExpiring = object.skipExpiring ?? false;
     return message;
   },
 };
