@@ -100,6 +100,7 @@ func New(
 		panic(fmt.Errorf("wiring IBC: %w", err))
 	}
 	app.BasicManager = module.NewBasicManagerFromManager(app.ModuleManager, basics)
+	app.wireUpgrades(appOpts)
 	app.SetAnteHandler(app.anteHandler())
 	if err := app.Load(loadLatest); err != nil {
 		panic(fmt.Errorf("loading the app: %w", err))

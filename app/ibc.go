@@ -32,5 +32,11 @@ func (app *App) wireIBC() error {
 	k := ephemeralibc.NewKeeper(app.cdc, runtime.NewKVStoreService(ownKey), app.EphemeralKeeper, app.IBCKeeper.ChannelKeeper)
 	app.IBCKeeper.SetRouter(porttypes.NewRouter().AddRoute(ephemeralibctypes.PortID, ephemeralibc.NewIBCModule(k)))
 	app.IBCKeeper.SetRouterV2(ibcapi.NewRouter())
-	return app.RegisterModules(ibc.NewAppModule(app.IBCKeeper), ibctm.NewAppModule(lightClient), ephemeralibc.NewAppModule(k))
+	if err := app.RegisterModules(ibc.NewAppModule(app.IBCKeeper), ibctm.NewAppModule(lightClient), ephemeralibc.NewAppModule(k)); err != nil {
+		return err
+	}
+	// Genesis would otherwise record only depinject's modules, and the next
+	// upgrade would run the default genesis of these three.
+	app.UpgradeKeeper.SetInitVersionMap(app.ModuleManager.GetVersionMap())
+	return nil
 }

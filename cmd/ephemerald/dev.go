@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/timebucket/ephemeral/internal/loopback"
+	"github.com/timebucket/ephemeral/internal/release1"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -80,7 +81,7 @@ func runDevNode(dev *cobra.Command, basics module.BasicManager, home string, run
 	})
 	start.SetContext(dev.Context())
 	start.Flags().AddFlagSet(dev.InheritedFlags())
-	args := []string{"--" + flags.FlagHome, home}
+	args := []string{"--" + flags.FlagHome, home, "--" + release1.FlagWithoutPlan}
 	if !dev.Flag(flags.FlagLogLevel).Changed {
 		args = append(args, "--"+flags.FlagLogLevel, "error") // info is a dozen lines a block
 	}

@@ -48,7 +48,7 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 		comet,
 		newStartCmd(basics, home, server.StartCmdOptions{}),
 		before(export, onDisk...),
-		before(server.NewRollbackCmd(newApp, home), onDisk...),
+		before(before(server.NewRollbackCmd(newApp, home), checkRollback), onDisk...),
 		before(server.ModuleHashByHeightQuery(newApp), onDisk...),
 		before(pruning.Cmd(newApp, home), onDisk...),
 		before(snapshot.Cmd(newApp), onDisk...),
@@ -57,8 +57,8 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 
 func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOptions) *cobra.Command {
 	opts.DBOpener = openForBlocks
-	return before(server.StartCmdWithOptions(newServingApp, home, opts),
-		loadNode, checkGenesisText, checkDatabase, checkAPIPorts, validateFirstGenesis(basics), completeIndex)
+	return before(withUpgradeFlag(server.StartCmdWithOptions(newServingApp, home, opts)),
+		loadNode, checkGenesisText, checkDatabase, checkUpgradeIsDue, checkAPIPorts, validateFirstGenesis(basics), completeIndex)
 }
 
 // prepareReset keeps CometBFT's reset commands to the home that was named, and
