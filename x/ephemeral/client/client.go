@@ -1,0 +1,199 @@
+// Package client reads and writes any chain that has x/ephemeral, through a
+// node's CometBFT RPC port.
+//
+// A Client is safe for any number of goroutines, and any number of processes
+// may share its key. Every call has a deadline. Send answers Landed, Refused or
+// Unknown, and signs an operation again only once it has proved that the
+// earlier transaction can never land.
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	rpcclient "github.com/cometbft/cometbft/rpc/client"
+	"github.com/cosmos/cosmos-sdk/codec"
+	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
+	cryptocodec "github.com/cosmos/cosmos-sdk/crypto/codec"
+	"github.com/cosmos/cosmos-sdk/crypto/keyring"
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	"github.com/cosmos/cosmos-sdk/types/bech32"
+	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	"github.com/spf13/viper"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// Config says which node to use and how to sign. Only Node is required.
+type Config struct {
+	// Node is the URL of CometBFT's RPC, such as tcp://localhost:26657.
+	Node string
+	// ChainID and Prefix, as in "cosmos", are asked of the node if empty. With
+	// both given, New needs no node.
+	ChainID, Prefix string
+
+	// Key names the signer in Keyring. Without one, the client only reads.
+	Keyring keyring.Keyring
+	Key     string
+	// Sign replaces signing in direct mode, as a hardware wallet needs. The
+	// transaction that it returns must have every field of the draft.
+	Sign func(context.Context, Draft) ([]byte, error)
+
+	// GasPrices sets the fee. The default is none.
+	GasPrices  sdk.DecCoins
+	FeeGranter string
+	Memo       string
+	// GasAdjustment multiplies the gas that a simulation used. The default is 1.3.
+	GasAdjustment float64
+	// Ordered uses the account's sequence even if the chain takes unordered
+	// transactions.
+	Ordered bool
+	// TimeoutBlocks is how long a transaction may wait for a block, and so how
+	// long it takes to prove that a lost one is dead. The default is 20.
+	TimeoutBlocks int64
+
+	// Timeout bounds a Send, Settle or WaitTx whose context has no deadline. The
+	// default is two minutes.
+	Timeout time.Duration
+	// RequestTimeout bounds each request to the node. The default is 15 seconds.
+	RequestTimeout time.Duration
+}
+
+// ReadHome reads a daemon's home: config/client.toml and, if key is not empty,
+// the keyring. It writes no defaults. As in ephemerald, variables such as
+// EPHEMERALD_NODE override the file.
+func ReadHome(home, key string) (Config, error) {
+	file := viper.New()
+	file.SetConfigFile(filepath.Join(home, "config", "client.toml"))
+	file.SetEnvPrefix("EPHEMERALD")
+	file.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))
+	file.AutomaticEnv()
+	file.SetDefault("node", "tcp://localhost:26657")
+	file.SetDefault("keyring-backend", keyring.BackendOS)
+	if err := file.ReadInConfig(); err != nil {
+		return Config{}, fmt.Errorf("cannot read the client's settings in %s: %w", home, err)
+	}
+	cfg := Config{Node: file.GetString("node"), ChainID: file.GetString("chain-id"), Key: key}
+	if key == "" {
+		return cfg, nil
+	}
+	registry := codectypes.NewInterfaceRegistry()
+	cryptocodec.RegisterInterfaces(registry)
+	var err error
+	cfg.Keyring, err = keyring.New(sdk.KeyringServiceName(), file.GetString("keyring-backend"), home, os.Stdin, codec.NewProtoCodec(registry))
+	return cfg, err
+}
+
+// Client is a connection to one node, with at most one key. It holds nothing
+// that needs closing.
+type Client struct {
+	cfg Config
+	// rpc tries a request several times. once does not, so that a broadcast
+	// knows whether a copy of it may have been lost on the way.
+	rpc, once rpcclient.Client
+	address   string
+	publicKey *codectypes.Any
+	queue     queue
+}
+
+// Open is ReadHome followed by New.
+func Open(ctx context.Context, home, key string) (*Client, error) {
+	cfg, err := ReadHome(home, key)
+	if err != nil {
+		return nil, err
+	}
+	return New(ctx, cfg)
+}
+
+// New makes a client.
+func New(ctx context.Context, cfg Config) (_ *Client, err error) {
+	if cfg.GasAdjustment < 0 || cfg.TimeoutBlocks < 0 || cfg.Timeout < 0 || cfg.RequestTimeout < 0 {
+		return nil, errors.New("the gas adjustment and the timeouts cannot be negative")
+	}
+	cfg.GasAdjustment = cmp.Or(cfg.GasAdjustment, 1.3)
+	cfg.TimeoutBlocks = cmp.Or(cfg.TimeoutBlocks, 20)
+	cfg.Timeout = cmp.Or(cfg.Timeout, 2*time.Minute)
+	cfg.RequestTimeout = cmp.Or(cfg.RequestTimeout, 15*time.Second)
+	c := &Client{cfg: cfg}
+	c.queue.slots = make(chan struct{}, maxInFlight)
+	c.queue.ordered.Store(cfg.Ordered)
+	if c.rpc, c.once, err = dial(cfg.Node, cfg.RequestTimeout); err != nil {
+		return nil, err
+	}
+	if cfg.ChainID == "" {
+		status, err := c.rpc.Status(ctx)
+		if err != nil {
+			return nil, err
+		}
+		c.cfg.ChainID = status.NodeInfo.Network
+	}
+	if cfg.Prefix == "" {
+		res, err := authtypes.NewQueryClient(c).Bech32Prefix(ctx, &authtypes.Bech32PrefixRequest{})
+		if err != nil {
+			return nil, err
+		}
+		c.cfg.Prefix = res.Bech32Prefix
+	}
+	if cfg.Key != "" {
+		if err := c.loadKey(); err != nil {
+			return nil, fmt.Errorf("key %q: %w", cfg.Key, err)
+		}
+	}
+	return c, nil
+}
+
+func (c *Client) loadKey() error {
+	if c.cfg.Keyring == nil {
+		return errors.New("there is no keyring")
+	}
+	record, err := c.cfg.Keyring.Key(c.cfg.Key)
+	if err != nil {
+		return err
+	}
+	key, err := record.GetPubKey()
+	if err != nil {
+		return err
+	}
+	c.publicKey = record.PubKey
+	c.address, err = bech32.ConvertAndEncode(c.cfg.Prefix, key.Address())
+	return err
+}
+
+// Address is the signer's, or empty if the client has no key.
+func (c *Client) Address() string { return c.address }
+
+// ChainID names the chain that the client signs for.
+func (c *Client) ChainID() string { return c.cfg.ChainID }
+
+// Prefix starts each of the chain's account addresses.
+func (c *Client) Prefix() string { return c.cfg.Prefix }
+
+// Query gives the module's queries. For another module's, pass the Client to
+// its NewQueryClient.
+func (c *Client) Query() types.QueryClient { return types.NewQueryClient(c) }
+
+// RPC gives CometBFT's own calls, with the client's deadlines and retries.
+func (c *Client) RPC() rpcclient.Client { return c.rpc }
+
+// Height is that of the last block that queries can see.
+func (c *Client) Height(ctx context.Context) (int64, error) {
+	info, err := c.rpc.ABCIInfo(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return info.Response.LastBlockHeight, nil
+}
+
+// bounded gives a context the default deadline, unless it has its own.
+func (c *Client) bounded(ctx context.Context) (context.Context, context.CancelFunc) {
+	if _, ok := ctx.Deadline(); ok {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeout(ctx, c.cfg.Timeout)
+}

@@ -1,0 +1,252 @@
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"regexp"
+	"strings"
+	"time"
+
+	"cosmossdk.io/math"
+	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
+	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	txtypes "github.com/cosmos/cosmos-sdk/types/tx"
+	"github.com/cosmos/cosmos-sdk/types/tx/signing"
+	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Draft is a transaction before its fee and signature.
+type Draft struct {
+	Msgs                    []sdk.Msg
+	Gas                     uint64
+	AccountNumber, Sequence uint64
+	Unordered               bool
+	TimeoutHeight           int64
+	// TimeoutTime is partly random. That is an unordered transaction's nonce, and
+	// keeps two senders of the same messages from signing the same bytes.
+	TimeoutTime time.Time
+}
+
+// The SDK lets an unordered transaction live ten minutes, by default.
+const unorderedLife = 5 * time.Minute
+
+var errNoKey = errors.New("the client has no key")
+
+// hopeless marks an error that asking again would not cure.
+type hopeless struct{ error }
+
+func (h hopeless) Unwrap() error { return h.error }
+
+// account gives the committed state of an account, and its height.
+func (c *Client) account(ctx context.Context, address string) (*authtypes.BaseAccount, int64, error) {
+	var res authtypes.QueryAccountInfoResponse
+	height, err := c.query(AtHeight(ctx, 0), "/cosmos.auth.v1beta1.Query/AccountInfo", &authtypes.QueryAccountInfoRequest{Address: address}, &res)
+	switch {
+	case status.Code(err) == codes.NotFound:
+		return nil, 0, hopeless{sdkerrors.ErrUnknownAddress.Wrapf("account %s not found; it exists once it has received something", address)}
+	case err == nil && res.Info == nil:
+		return nil, 0, fmt.Errorf("the node gave no account for %s", address)
+	}
+	return res.Info, height, err
+}
+
+// newDraft starts a transaction at the chain's present height.
+func (c *Client) newDraft(ctx context.Context) (*Draft, error) {
+	node, err := c.rpc.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if node.NodeInfo.Network != c.cfg.ChainID {
+		return nil, hopeless{sdkerrors.ErrInvalidChainID.Wrapf("the node is on chain %q, not %q", node.NodeInfo.Network, c.cfg.ChainID)}
+	}
+	account, _, err := c.account(ctx, c.address)
+	if err != nil {
+		return nil, err
+	}
+	d := &Draft{
+		AccountNumber: account.AccountNumber,
+		Sequence:      account.Sequence,
+		Unordered:     true,
+		TimeoutHeight: node.SyncInfo.LatestBlockHeight + c.cfg.TimeoutBlocks,
+		TimeoutTime:   node.SyncInfo.LatestBlockTime.Add(unorderedLife - rand.N(time.Minute)),
+	}
+	if c.queue.ordered.Load() {
+		d.order()
+	}
+	return d, nil
+}
+
+// order makes a draft use the sequence. Only its height should then end it.
+func (d *Draft) order() {
+	d.Unordered, d.TimeoutTime = false, d.TimeoutTime.AddDate(1, 0, 0)
+}
+
+func (d *Draft) signedSequence() uint64 {
+	if d.Unordered {
+		return 0
+	}
+	return d.Sequence
+}
+
+// refusesUnordered recognises a chain that has no unordered transactions, or
+// none that live as long as ours.
+func refusesUnordered(err *ChainError) bool {
+	return err.failedMessage() < 0 && (err.Is(sdkerrors.ErrNotSupported) || strings.Contains(err.Log, "unordered tx ttl exceeds"))
+}
+
+var expectedSequence = regexp.MustCompile(`account sequence mismatch, expected (\d+)`)
+
+// simulate gives the gas that a draft uses. A simulation sees the mempool, so it
+// also corrects the draft's ordering and sequence.
+func (c *Client) simulate(ctx context.Context, d *Draft) (uint64, error) {
+	for range 10 {
+		gas, err := c.simulateOnce(ctx, *d)
+		var refusal *ChainError
+		switch {
+		case !errors.As(err, &refusal):
+			return gas, err
+		case d.Unordered && refusesUnordered(refusal):
+			c.queue.ordered.CompareAndSwap(false, refusal.Is(sdkerrors.ErrNotSupported))
+			d.order()
+		case refusal.Is(sdkerrors.ErrWrongSequence) && numberIn(expectedSequence, refusal.Log) >= 0:
+			d.Sequence = uint64(numberIn(expectedSequence, refusal.Log))
+		case isLate(refusal):
+			// The draft is at fault and not its messages, so this is no verdict.
+			return 0, errors.New(refusal.Log)
+		default:
+			return 0, err
+		}
+	}
+	return 0, errors.New("other senders keep taking the account's sequence")
+}
+
+// isLate recognises a transaction whose time ran out before the chain saw it.
+func isLate(err *ChainError) bool {
+	return err.Is(sdkerrors.ErrTxTimeoutHeight) || err.Is(sdkerrors.ErrTxTimeout)
+}
+
+func (c *Client) simulateOnce(ctx context.Context, d Draft) (uint64, error) {
+	// Paying any fee costs gas, so the simulation pays the least.
+	d.Gas = 1
+	raw, err := c.encode(d)
+	if err != nil {
+		return 0, hopeless{err}
+	}
+	raw.Signatures = [][]byte{nil}
+	tx, err := raw.Marshal()
+	if err != nil {
+		return 0, hopeless{err}
+	}
+	// Unlike the Simulate service, this path keeps the error's code.
+	res, err := c.rpc.ABCIQuery(ctx, "/app/simulate", tx)
+	if err != nil {
+		return 0, err
+	}
+	if answer := res.Response; !answer.IsOK() {
+		return 0, &ChainError{answer.Codespace, answer.Code, strings.TrimPrefix(answer.Log, "failed to simulate tx: ")}
+	}
+	var answer struct {
+		Info struct {
+			Used uint64 `json:"gas_used,string"`
+		} `json:"gas_info"`
+	}
+	err = json.Unmarshal(res.Response.Value, &answer)
+	return answer.Info.Used, err
+}
+
+// Simulate gives the gas that messages would use now, with no margin, or the
+// *ChainError that they would meet.
+func (c *Client) Simulate(ctx context.Context, msgs ...sdk.Msg) (uint64, error) {
+	if c.address == "" {
+		return 0, errNoKey
+	}
+	d, err := c.newDraft(ctx)
+	if err != nil {
+		return 0, err
+	}
+	// Nothing is sent, so a slow node need not make it late.
+	d.Msgs, d.TimeoutHeight = msgs, d.TimeoutHeight+1000
+	return c.simulate(ctx, d)
+}
+
+// encode builds the protobuf itself. The SDK's builder would need a registry of
+// every message type, and spells addresses with a prefix that is global.
+func (c *Client) encode(d Draft) (raw txtypes.TxRaw, err error) {
+	body := txtypes.TxBody{Memo: c.cfg.Memo, Unordered: d.Unordered, TimeoutHeight: uint64(d.TimeoutHeight), TimeoutTimestamp: &d.TimeoutTime}
+	for _, msg := range d.Msgs {
+		packed, err := codectypes.NewAnyWithValue(msg)
+		if err != nil {
+			return raw, err
+		}
+		body.Messages = append(body.Messages, packed)
+	}
+	fee := &txtypes.Fee{GasLimit: d.Gas, Granter: c.cfg.FeeGranter}
+	for _, price := range c.cfg.GasPrices {
+		fee.Amount = fee.Amount.Add(sdk.Coin{Denom: price.Denom, Amount: price.Amount.MulInt(math.NewIntFromUint64(d.Gas)).Ceil().RoundInt()})
+	}
+	direct := &txtypes.ModeInfo{Sum: &txtypes.ModeInfo_Single_{Single: &txtypes.ModeInfo_Single{Mode: signing.SignMode_SIGN_MODE_DIRECT}}}
+	auth := txtypes.AuthInfo{Fee: fee, SignerInfos: []*txtypes.SignerInfo{{PublicKey: c.publicKey, ModeInfo: direct, Sequence: d.signedSequence()}}}
+	if raw.BodyBytes, err = body.Marshal(); err == nil {
+		raw.AuthInfoBytes, err = auth.Marshal()
+	}
+	return raw, err
+}
+
+func (c *Client) sign(ctx context.Context, d Draft) ([]byte, error) {
+	if d.Sequence = d.signedSequence(); c.cfg.Sign != nil {
+		return c.cfg.Sign(ctx, d)
+	}
+	raw, err := c.encode(d)
+	if err != nil {
+		return nil, err
+	}
+	doc, err := (&txtypes.SignDoc{BodyBytes: raw.BodyBytes, AuthInfoBytes: raw.AuthInfoBytes, ChainId: c.cfg.ChainID, AccountNumber: d.AccountNumber}).Marshal()
+	if err != nil {
+		return nil, err
+	}
+	signature, _, err := c.cfg.Keyring.Sign(c.cfg.Key, doc, signing.SignMode_SIGN_MODE_DIRECT)
+	if err != nil {
+		return nil, err
+	}
+	raw.Signatures = [][]byte{signature}
+	return raw.Marshal()
+}
+
+// Limits is the most that one transaction should take, so that it leaves others
+// room in a block.
+type Limits struct {
+	// Gas is three quarters of BlockGas. Both are zero if blocks have no limit.
+	Gas, BlockGas uint64
+	// Bytes counts the messages.
+	Bytes int
+}
+
+// maxMessageBytes keeps a simulation, which is sent in hex, within the million
+// bytes that CometBFT allows a request by default.
+const maxMessageBytes = 450_000
+
+// Limits reads the chain's limits on a block.
+func (c *Client) Limits(ctx context.Context) (Limits, error) {
+	// With no height CometBFT looks up the next block's, which it has yet to
+	// store while it runs the current one.
+	height, err := c.Height(ctx)
+	if err != nil {
+		return Limits{}, err
+	}
+	res, err := c.rpc.ConsensusParams(ctx, &height)
+	if err != nil {
+		return Limits{}, err
+	}
+	block := res.ConsensusParams.Block
+	limits := Limits{BlockGas: uint64(max(block.MaxGas, 0)), Bytes: maxMessageBytes}
+	if limits.Gas = limits.BlockGas / 4 * 3; block.MaxBytes > 0 {
+		limits.Bytes = min(limits.Bytes, int(block.MaxBytes/2))
+	}
+	return limits, nil
+}
