@@ -1,0 +1,178 @@
+package books
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/holiman/uint256"
+
+	"github.com/timebucket/ephemeral/billing/internal/store"
+)
+
+var (
+	// ErrNotStarted means that no follower has written to the database yet.
+	ErrNotStarted = errors.New("the chain has not been read yet")
+	// ErrUnknown means that the books begin after the time asked about.
+	ErrUnknown = errors.New("the history is not known that far back")
+)
+
+// Cursor says how much of the chain the books cover.
+type Cursor struct {
+	ChainID string
+	// The books begin with the state after StartHeight, whose time is KnownSince.
+	StartHeight int64
+	KnownSince  time.Time
+	// They end with the block at Height, after which the module's clock was Time.
+	Height    int64
+	BlockHash string
+	Time      time.Time
+}
+
+// ReadCursor returns how far the books reach, or ErrNotStarted.
+func ReadCursor(ctx context.Context, q store.Querier) (c Cursor, err error) {
+	var knownSince, clock int64
+	err = q.QueryRowContext(ctx, `SELECT chain_id, start_height, known_since, height, block_hash, clock FROM follower`).
+		Scan(&c.ChainID, &c.StartHeight, &knownSince, &c.Height, &c.BlockHash, &clock)
+	if errors.Is(err, sql.ErrNoRows) {
+		return Cursor{}, ErrNotStarted
+	}
+	c.KnownSince, c.Time = time.Unix(0, knownSince).UTC(), time.Unix(0, clock).UTC()
+	return c, err
+}
+
+// View is the books as they stood after one block. A method that takes a
+// function streams its rows, so that function must not use the View.
+type View struct {
+	Cursor
+	tx *sql.Tx
+}
+
+// Read runs work on a View, and blocks no follower.
+func Read(ctx context.Context, db *store.DB, work func(*View) error) error {
+	return db.Read(ctx, func(tx *sql.Tx) error {
+		cursor, err := ReadCursor(ctx, tx)
+		if err != nil {
+			return err
+		}
+		return work(&View{Cursor: cursor, tx: tx})
+	})
+}
+
+// Denom is a denom's totals.
+type Denom struct {
+	Name string
+	// Holders counts the accounts with live units, escrows aside.
+	Holders int64
+	Supply  Supply
+	// Start is the supply when the books began.
+	Start Supply
+}
+
+const selectDenoms = `SELECT denom, holders, minted, burned, expired, start_minted, start_burned, start_expired FROM denoms `
+
+func scanDenom(row *sql.Rows) (d Denom, err error) {
+	err = row.Scan(&d.Name, &d.Holders, &d.Supply.Minted, &d.Supply.Burned, &d.Supply.Expired, &d.Start.Minted, &d.Start.Burned, &d.Start.Expired)
+	return d, err
+}
+
+// Denom returns a denom's totals, and whether the books have it.
+func (v *View) Denom(ctx context.Context, name string) (Denom, bool, error) {
+	return readDenom(ctx, v.tx, name)
+}
+
+func readDenom(ctx context.Context, tx *sql.Tx, name string) (Denom, bool, error) {
+	found, err := store.Select(ctx, tx, scanDenom, selectDenoms+`WHERE denom = $1`, name)
+	if err != nil || len(found) == 0 {
+		return Denom{Name: name}, false, err
+	}
+	return found[0], true, nil
+}
+
+// Denoms returns the denoms with the most holders.
+func (v *View) Denoms(ctx context.Context, limit int) ([]Denom, error) {
+	return store.Select(ctx, v.tx, scanDenom, selectDenoms+`ORDER BY holders DESC, denom LIMIT $1`, limit)
+}
+
+// Account returns an address's position, which is empty if it never had units.
+func (v *View) Account(ctx context.Context, denom, address string) (Account, error) {
+	found, err := store.Select(ctx, v.tx, scanAccount, selectAccounts+`WHERE denom = $1 AND address = $2`, denom, address)
+	if err != nil || len(found) == 0 {
+		return Account{Denom: denom, Address: address}, err
+	}
+	return found[0], nil
+}
+
+const notEscrow = ` AND address NOT LIKE '` + EscrowPrefix + `%'`
+
+// Accounts visits every holder that has ever had units of a denom.
+func (v *View) Accounts(ctx context.Context, denom string, visit func(Account) error) error {
+	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1`+notEscrow, denom)
+}
+
+// Lapsing visits the holders with a record that expires at or before a Unix time.
+func (v *View) Lapsing(ctx context.Context, denom string, by int64, visit func(Account) error) error {
+	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1 AND next_expiry <= $2`+notEscrow, denom, by)
+}
+
+// Holding visits the holders with units in a hold.
+func (v *View) Holding(ctx context.Context, denom string, visit func(Account) error) error {
+	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1 AND held <> ''`, denom)
+}
+
+// Lapse is what one holder lost at one expiry.
+type Lapse struct {
+	Address string
+	Expiry  int64
+	// Amount leaves out the usage that was covered afterwards.
+	Amount uint256.Int
+	// Settled means that Amount is final: the time has come, and no open hold has any of it.
+	Settled bool
+}
+
+// Lapsed returns what an address lost at an expiry, or ErrUnknown.
+func (v *View) Lapsed(ctx context.Context, denom, address string, expiry int64) (Lapse, error) {
+	if expiry <= v.KnownSince.Unix() {
+		return Lapse{}, fmt.Errorf("%w: it begins at %s", ErrUnknown, v.KnownSince.Format(time.RFC3339))
+	}
+	account, err := v.Account(ctx, denom, address)
+	if err != nil {
+		return Lapse{}, err
+	}
+	entry, err := readExpiry(ctx, v.tx, account.id, expiry)
+	held := amountAt(account.Held, expiry)
+	return Lapse{Address: address, Expiry: expiry, Amount: entry.Amount, Settled: expiry <= v.Time.Unix() && held.IsZero()}, err
+}
+
+// Lapses visits every holder's losses with after < expiry <= until, in order of expiry.
+func (v *View) Lapses(ctx context.Context, denom string, after, until int64, visit func(Lapse) error) error {
+	// CROSS JOIN keeps SQLite from starting with the denom's accounts, which would visit them all.
+	return each(ctx, v.tx, func(row *sql.Rows) (l Lapse, err error) {
+		var held string
+		expiry := Entry{Kind: Expiry}
+		if err := row.Scan(&l.Address, &held, &expiry.At, &l.Amount); err != nil {
+			return l, err
+		}
+		l.Expiry = expiry.Time().Unix()
+		inHolds, err := ParseRecords(held)
+		unsettled := amountAt(inHolds, l.Expiry)
+		l.Settled = unsettled.IsZero()
+		return l, err
+	}, visit, `SELECT address, held, at, amount FROM entries CROSS JOIN accounts
+		WHERE id = account AND kind = 'expiry' AND at > $1 AND at <= $2 AND denom = $3`+notEscrow+` ORDER BY at`,
+		lastInstant(after), lastInstant(until), denom)
+}
+
+// each is store.Select for more rows than should be in memory at once.
+func each[T any](ctx context.Context, tx *sql.Tx, scan func(*sql.Rows) (T, error), visit func(T) error, query string, args ...any) error {
+	_, err := store.Select(ctx, tx, func(row *sql.Rows) (struct{}, error) {
+		one, err := scan(row)
+		if err == nil {
+			err = visit(one)
+		}
+		return struct{}{}, err
+	}, query, args...)
+	return err
+}

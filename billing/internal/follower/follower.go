@@ -1,0 +1,195 @@
+// Package follower reads a chain's blocks into the books. Any number of
+// followers may share a database, and any may be killed at any moment.
+package follower
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/store"
+)
+
+const (
+	pollInterval     = time.Second
+	restInterval     = 25 * time.Millisecond // The least time between two rounds of Run.
+	progressInterval = 2 * time.Second
+
+	wayOn = "use a node of the database's chain that has every block since, or run `ephemeral-billing reindex` to forget the history and start from what this node has"
+)
+
+// Follower keeps one database up with one node.
+type Follower struct {
+	// OnProgress is called every few seconds of a long catch-up, and at its end.
+	// It logs, unless it is replaced before the first use.
+	OnProgress func(Progress)
+
+	db   *store.DB
+	node Node
+	log  *slog.Logger
+	wake chan struct{}
+
+	mu        sync.Mutex
+	progress  Progress
+	nextRound chan struct{} // Closed at the end of the next round of Run to begin.
+}
+
+// Progress is how the last catch-up stands.
+type Progress struct {
+	// Height is the last block in the books, and Target the node's last.
+	Height, Target int64
+	// Err is why the last round of Run failed.
+	Err error
+}
+
+// New returns a follower, which does nothing until it is told to.
+func New(db *store.DB, node Node, log *slog.Logger) *Follower {
+	return &Follower{db: db, node: node, log: log, wake: make(chan struct{}, 1), nextRound: make(chan struct{}),
+		OnProgress: func(p Progress) { log.Info("reading blocks", "height", p.Height, "target", p.Target) }}
+}
+
+// CatchUp returns once the books have every block that the node had at the call.
+func (f *Follower) CatchUp(ctx context.Context) error {
+	cursor, err := books.ReadCursor(ctx, f.db)
+	if errors.Is(err, books.ErrNotStarted) {
+		cursor, err = f.start(ctx, cursor)
+	}
+	if err != nil {
+		return err
+	}
+	target, err := tip(ctx, f.node)
+	if err != nil {
+		return err
+	}
+	if target < cursor.Height {
+		return fmt.Errorf("the node is at block %d, behind the database's %d: wait for it to sync, or %s", target, cursor.Height, wayOn)
+	}
+
+	long, reported := target-cursor.Height > 10*window, time.Now()
+	for reports := 0; ; {
+		progress := Progress{Height: cursor.Height, Target: max(target, cursor.Height)}
+		f.mu.Lock()
+		f.progress = progress
+		f.mu.Unlock()
+		done := cursor.Height >= target
+		if long && reports == 0 || time.Since(reported) >= progressInterval || done && reports > 0 {
+			f.OnProgress(progress)
+			reports, reported = reports+1, time.Now()
+		}
+		if done {
+			return nil
+		}
+		if cursor, err = f.step(ctx, cursor, target); err != nil {
+			return err
+		}
+	}
+}
+
+// step moves the books on by a window of blocks, unless another follower does first.
+func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) (books.Cursor, error) {
+	blocks, err := readBlocks(ctx, f.node, cursor, target)
+	if err != nil {
+		earliest, statusErr := earliestBlock(ctx, f.node)
+		switch {
+		case statusErr != nil || earliest <= cursor.Height+1:
+			return cursor, err
+		case cursor.Height == cursor.StartHeight:
+			// The node pruned on while the books were begun, and they have nothing to lose.
+			return f.start(ctx, cursor)
+		}
+		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %s", cursor.Height, earliest, wayOn)
+	}
+	cursor, err = books.Apply(ctx, f.db, cursor, blocks)
+	if errors.Is(err, books.ErrMoved) {
+		return books.ReadCursor(ctx, f.db)
+	}
+	return cursor, err
+}
+
+// Reindex forgets the books and begins them again: with the state after a block
+// or, if height is zero, as far back as the node goes.
+func (f *Follower) Reindex(ctx context.Context, height int64) error {
+	snapshot, err := readStart(ctx, f.node, height)
+	if err != nil {
+		return err
+	}
+	for {
+		old, err := books.ReadCursor(ctx, f.db)
+		if err == nil || errors.Is(err, books.ErrNotStarted) {
+			err = books.Start(ctx, f.db, old, snapshot)
+		}
+		if !errors.Is(err, books.ErrMoved) {
+			return err
+		}
+	}
+}
+
+func (f *Follower) start(ctx context.Context, old books.Cursor) (books.Cursor, error) {
+	snapshot, err := readStart(ctx, f.node, 0)
+	if err == nil {
+		err = books.Start(ctx, f.db, old, snapshot)
+	}
+	if err != nil && !errors.Is(err, books.ErrMoved) {
+		return old, err
+	}
+	return books.ReadCursor(ctx, f.db)
+}
+
+// Run catches up every second until ctx ends. It logs a failure once, and tries again.
+func (f *Follower) Run(ctx context.Context) {
+	for failure := ""; ; {
+		f.mu.Lock()
+		round := f.nextRound
+		f.nextRound = make(chan struct{})
+		f.mu.Unlock()
+
+		err := f.CatchUp(ctx)
+		f.mu.Lock()
+		f.progress.Err = err
+		f.mu.Unlock()
+		close(round)
+		switch {
+		case ctx.Err() != nil:
+			return
+		case err == nil:
+			failure = ""
+		case err.Error() != failure:
+			failure = err.Error()
+			f.log.Error("cannot follow the chain", "error", failure)
+		}
+
+		time.Sleep(restInterval)
+		select {
+		case <-ctx.Done():
+		case <-f.wake:
+		case <-time.After(pollInterval):
+		}
+	}
+}
+
+// Refresh has Run catch up now, and waits for that until ctx ends. Callers that
+// wait together share one round.
+func (f *Follower) Refresh(ctx context.Context) {
+	f.mu.Lock()
+	round := f.nextRound
+	f.mu.Unlock()
+	select {
+	case f.wake <- struct{}{}:
+	default:
+	}
+	select {
+	case <-round:
+	case <-ctx.Done():
+	}
+}
+
+// Progress returns how the last catch-up stands.
+func (f *Follower) Progress() Progress {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.progress
+}
