@@ -1,0 +1,59 @@
+package table
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A list names this many lines of each cause, and this many causes.
+const (
+	shownLines  = 5
+	shownCauses = 20
+)
+
+// Problem is what is wrong with one line.
+type Problem struct {
+	Line  int
+	Cause string
+}
+
+// Problems is an error that lists the first few of each cause, and counts the rest.
+type Problems []Problem
+
+// particulars are what two problems of one cause differ in.
+var particulars = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|makes it .*|\S*[0-9]\S*`)
+
+func (p Problems) Error() string {
+	var causes []Problems
+	index := map[string]int{}
+	for _, problem := range slices.SortedStableFunc(slices.Values(p), func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) }) {
+		kind := particulars.ReplaceAllLiteralString(problem.Cause, "")
+		if _, seen := index[kind]; !seen {
+			index[kind], causes = len(causes), append(causes, nil)
+		}
+		causes[index[kind]] = append(causes[index[kind]], problem)
+	}
+	var text strings.Builder
+	fmt.Fprintf(&text, "%d problem", len(p))
+	if len(p) != 1 {
+		text.WriteByte('s')
+	}
+	text.WriteByte(':')
+	left := len(p)
+	for _, alike := range causes[:min(len(causes), shownCauses)] {
+		for _, problem := range alike[:min(len(alike), shownLines)] {
+			fmt.Fprintf(&text, "\nline %d: %s", problem.Line, problem.Cause)
+		}
+		if len(alike) > shownLines {
+			fmt.Fprintf(&text, "\n  and %d more like these, up to line %d", len(alike)-shownLines, alike[len(alike)-1].Line)
+		}
+		left -= len(alike)
+	}
+	if left > 0 {
+		fmt.Fprintf(&text, "\nand %d more of other causes", left)
+	}
+	return text.String()
+}
