@@ -1,16 +1,20 @@
 package app_test
 
 import (
+	"math/big"
 	"testing"
 
+	"cosmossdk.io/math"
 	"cosmossdk.io/x/feegrant"
 	"github.com/cosmos/cosmos-sdk/client/tx"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	"github.com/cosmos/cosmos-sdk/x/auth/ante"
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/testutil/network"
+	ephemeralante "github.com/timebucket/ephemeral/x/ephemeral/ante"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -30,6 +34,7 @@ func TestFeesInCredits(t *testing.T) {
 		"a new account pays with trial credits, oldest first": testTrialCredits,
 		"minimum gas prices":              testMinimumGasPrices,
 		"simulation":                      testFeeSimulation,
+		"a simulation with no fee":        testFeelessSimulation,
 		"a failed transaction still pays": testFailedTxPays,
 		"too few credits":                 testTooFewCredits,
 		"an unlisted denom":               testUnlistedDenom,
@@ -79,6 +84,28 @@ func testFeeSimulation(c chain) {
 	_, err = c.SendWith(auto.WithFees("500credits"), c.burn("auto", credits(1)))
 	require.NoError(c.t, err)
 	require.Equal(c.t, 10_000-2-fee-500, c.balance("auto", "credits"))
+}
+
+// CosmJS's "auto" simulates with no fee, and adds 40% to the gas. The fee here
+// then spans most of a book of 100 records.
+func testFeelessSimulation(c chain) {
+	rows := make([]types.MintRow, 100)
+	for i := range rows {
+		rows[i] = types.MintRow{Recipient: c.addr("wallet"), Amount: "4", TtlSeconds: int64(i+1) * 25_920}
+	}
+	_, err := c.SendWith(c.Factory("issuer").WithGas(10_000_000).WithGasPrices("0.01stake"),
+		&types.MsgMintBatch{Sender: c.addr("issuer"), Denom: "credits", Rows: rows})
+	require.NoError(c.t, err)
+
+	// The message is cheap, so that its own margin cannot pay for the fee's burn.
+	msg := &types.MsgPrune{Sender: c.addr("wallet"), Denom: "credits", Holders: []string{c.addr("nobody")}}
+	factory, err := c.Factory("wallet").Prepare(c.Client.WithFromAddress(c.Address("wallet")))
+	require.NoError(c.t, err)
+	_, gas, err := tx.CalculateGas(c.Client, factory.WithGasAdjustment(1.4), msg)
+	require.NoError(c.t, err)
+	_, err = c.SendWith(factory.WithGas(gas).WithFees("390credits"), msg)
+	require.NoError(c.t, err)
+	require.EqualValues(c.t, 10, c.balance("wallet", "credits"))
 }
 
 func testFailedTxPays(c chain) {
@@ -157,6 +184,67 @@ func testBankFee(c chain) {
 	require.NoError(c.t, err)
 	require.Equal(c.t, before-2000, c.stakeOf("user1"))
 	require.EqualValues(c.t, 4, c.balance("user1", "credits"))
+}
+
+// The host's market asks 0.02stake a unit of gas, in blocks too, and takes only
+// half of what is offered.
+func TestFeeMarket(t *testing.T) {
+	t.Parallel()
+	c := newChain(t, network.Config{
+		NewApp: hostRelease(true, govAddress, (*host).useFeeMarket),
+		Genesis: withGenesis(func(_ *network.Network, genesis *types.GenesisState) {
+			genesis.Params.FeeRates = []types.FeeRate{{Amount: credits(1), Worth: stake(10)}}
+		}),
+	})
+	before := c.stakeOf("issuer")
+	_, err := c.SendWith(c.paying("issuer", "4000stake"), c.mint("user1", credits(1000)))
+	require.NoError(t, err)
+	require.Equal(t, before-2000, c.stakeOf("issuer"))
+
+	for _, fee := range []string{"", "399credits", "3999stake"} {
+		_, err = c.SendWith(c.paying("user1", fee), c.burn("user1", credits(1)))
+		require.ErrorIs(t, err, sdkerrors.ErrInsufficientFee, fee)
+	}
+	_, err = c.SendWith(c.paying("user1", "400credits"), c.burn("user1", credits(1)))
+	require.NoError(t, err)
+	require.EqualValues(t, 1000-200-1, c.balance("user1", "credits"))
+}
+
+func (app *host) useFeeMarket() {
+	checkFee := func(ctx sdk.Context, tx sdk.Tx) (sdk.Coins, int64, error) {
+		feeTx := tx.(sdk.FeeTx)
+		if ctx.BlockHeight() == 0 {
+			return nil, 0, nil
+		}
+		params, err := app.EphemeralKeeper.Params(ctx)
+		if err != nil {
+			return nil, 0, err
+		}
+		worth, err := ephemeralante.Worth(params, feeTx.GetFee())
+		if err != nil {
+			return nil, 0, err
+		}
+		if !worth.IsAllGTE(sdk.NewCoins(stake(int64(feeTx.GetGas() / 50)))) {
+			return nil, 0, sdkerrors.ErrInsufficientFee
+		}
+		return feeTx.GetFee().QuoInt(math.NewInt(2)), 0, nil
+	}
+	app.SetAnteHandler(sdk.ChainAnteDecorators(
+		ante.NewSetUpContextDecorator(),
+		ephemeralante.NewDeductFeeDecoratorWithChecker(app.AccountKeeper, app.BankKeeper, nil, app.EphemeralKeeper, checkFee),
+		ante.NewIncrementSequenceDecorator(app.AccountKeeper),
+	))
+}
+
+func TestWorth(t *testing.T) {
+	params := types.Params{FeeRates: []types.FeeRate{{Amount: credits(3), Worth: stake(10)}}}
+	worth, err := ephemeralante.Worth(params, sdk.NewCoins(sdk.NewInt64Coin("atom", 2), credits(2), stake(1)))
+	require.NoError(t, err)
+	require.Equal(t, "2atom,7stake", worth.String())
+
+	most := math.NewIntFromBigInt(new(big.Int).Lsh(big.NewInt(1), 255))
+	_, err = ephemeralante.Worth(params, sdk.NewCoins(sdk.NewCoin("credits", most)))
+	require.ErrorIs(t, err, sdkerrors.ErrInvalidCoins)
 }
 
 func (c chain) paying(key, fee string) tx.Factory {

@@ -3,6 +3,7 @@ package app_test
 import (
 	"context"
 	"encoding/json"
+	"slices"
 
 	"cosmossdk.io/log"
 	storetypes "cosmossdk.io/store/types"
@@ -42,6 +43,7 @@ import (
 
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral"
+	"github.com/timebucket/ephemeral/x/ephemeral/bankface"
 	ephemeralkeeper "github.com/timebucket/ephemeral/x/ephemeral/keeper"
 	ephemeraltypes "github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -77,7 +79,7 @@ func hostRelease(withModule bool, authority func() string, setUp func(*host)) ne
 			modules = app.wireEphemeral(keys, modules)
 		}
 		// A manager runs modules in the order given, unless told another.
-		app.ModuleManager = module.NewManager(append(modules, last)...)
+		app.ModuleManager = module.NewManager(append(slices.Insert(modules, 2, app.wireBank()), last)...)
 		app.MountKVStores(keys)
 		app.register()
 		setUp(app)
@@ -110,6 +112,15 @@ func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, modules [
 	return modules
 }
 
+func (app *host) wireBank() module.AppModule { //nolint:staticcheck // NewManager takes this
+	stock := bank.NewAppModule(app.AppCodec(), app.BankKeeper, app.AccountKeeper, nil)
+	if app.EphemeralKeeper == nil {
+		return stock
+	}
+	face := bankface.New(app.BankKeeper, app.EphemeralKeeper)
+	return face.Wrap(stock)
+}
+
 func (app *host) registerUpgrade() {
 	app.UpgradeKeeper.SetUpgradeHandler(upgradeName,
 		func(ctx context.Context, _ upgradetypes.Plan, from module.VersionMap) (module.VersionMap, error) {
@@ -135,7 +146,8 @@ func (app *host) registerUpgrade() {
 	}
 }
 
-// wireSDK returns genutil apart, since its genesis must run after the others'.
+// wireSDK leaves bank's module to wireBank. It returns genutil apart,
+// since its genesis must run after the others'.
 func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home string) ([]module.AppModule, module.AppModule) { //nolint:staticcheck // NewManager takes these
 	prefixes := sdk.GetConfig()
 	cdc, addresses := app.AppCodec(), authcodec.NewBech32Codec(prefixes.GetBech32AccountAddrPrefix())
@@ -155,7 +167,6 @@ func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home
 	return []module.AppModule{ //nolint:staticcheck // NewManager takes these
 		upgrade.NewAppModule(app.UpgradeKeeper, addresses),
 		auth.NewAppModule(cdc, app.AccountKeeper, nil, nil),
-		bank.NewAppModule(cdc, app.BankKeeper, app.AccountKeeper, nil),
 		staking.NewAppModule(cdc, stakingKeeper, app.AccountKeeper, app.BankKeeper, nil),
 	}, genutil.NewAppModule(app.AccountKeeper, stakingKeeper, app, app.TxConfig())
 }

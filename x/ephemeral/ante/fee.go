@@ -4,8 +4,7 @@ package ante
 import (
 	"context"
 	"errors"
-
-	"cosmossdk.io/math"
+	"sync"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	authante "github.com/cosmos/cosmos-sdk/x/auth/ante"
@@ -21,7 +20,15 @@ import (
 // nothing from it. Bank coins and fee grants work as before, since the stock
 // decorator still does the rest. feegrants may be nil.
 func NewDeductFeeDecorator(accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper, k *keeper.Keeper) sdk.AnteDecorator {
-	return decorator{accounts, bank, feegrants, k}
+	return NewDeductFeeDecoratorWithChecker(accounts, bank, feegrants, k, nil)
+}
+
+// NewDeductFeeDecoratorWithChecker is for a chain with a fee market. As in
+// x/auth, checkFee sees the transaction as it was signed, and decides the fee to
+// take and the priority. Worth gives it the value of a fee in credits. Nil
+// checks the node's minimum gas prices.
+func NewDeductFeeDecoratorWithChecker(accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper, k *keeper.Keeper, checkFee authante.TxFeeChecker) sdk.AnteDecorator {
+	return decorator{accounts, bank, feegrants, k, checkFee}
 }
 
 type decorator struct {
@@ -29,37 +36,47 @@ type decorator struct {
 	bank      authtypes.BankKeeper
 	feegrants authante.FeegrantKeeper
 	k         *keeper.Keeper
+	checkFee  authante.TxFeeChecker
 }
 
 func (d decorator) AnteHandle(ctx sdk.Context, tx sdk.Tx, simulate bool, next sdk.AnteHandler) (sdk.Context, error) {
-	c := collector{BankKeeper: d.bank, k: d.k}
-	var checkFee authante.TxFeeChecker
 	// A transaction with no fee needs no params, which may not exist yet: an
 	// app can deliver its genesis transactions before this module's genesis.
-	if feeTx, ok := tx.(sdk.FeeTx); ok && len(feeTx.GetFee()) > 0 {
-		var err error
-		if c.params, err = d.k.Params(ctx); err != nil {
+	params := sync.OnceValues(func() (types.Params, error) { return d.k.Params(ctx) })
+	feeTx, ok := tx.(sdk.FeeTx)
+	if ok && simulate {
+		p, err := params()
+		if err != nil {
 			return ctx, err
 		}
-		checkFee = func(ctx sdk.Context, _ sdk.Tx) (sdk.Coins, int64, error) { return checkPrice(ctx, c.params, feeTx) }
-		if simulate {
-			c.rehearse(ctx, feeTx)
-		}
+		rehearse(ctx, d.k, p, feeTx)
 	}
-	return authante.NewDeductFeeDecorator(d.accounts, c, d.feegrants, checkFee).AnteHandle(ctx, tx, simulate, next)
+	checkFee := d.checkFee
+	if checkFee == nil && ok && len(feeTx.GetFee()) > 0 {
+		p, err := params()
+		if err != nil {
+			return ctx, err
+		}
+		checkFee = func(ctx sdk.Context, _ sdk.Tx) (sdk.Coins, int64, error) { return checkPrice(ctx, p, feeTx) }
+	}
+	return authante.NewDeductFeeDecorator(d.accounts, collector{d.bank, d.k, params}, d.feegrants, checkFee).AnteHandle(ctx, tx, simulate, next)
 }
 
 // collector is the bank keeper that the stock decorator pays fees through.
 type collector struct {
 	authtypes.BankKeeper
 	k      *keeper.Keeper
-	params types.Params
+	params func() (types.Params, error)
 }
 
 func (c collector) SendCoinsFromAccountToModule(ctx context.Context, payer sdk.AccAddress, module string, fee sdk.Coins) error {
+	params, err := c.params()
+	if err != nil {
+		return err
+	}
 	var coins sdk.Coins
 	for _, coin := range fee {
-		if _, listed := c.params.FeeRate(coin.Denom); !listed {
+		if _, listed := params.FeeRate(coin.Denom); !listed {
 			coins = append(coins, coin)
 		} else if _, err := c.k.Burn(ctx, payer, coin); err != nil {
 			return err
@@ -68,7 +85,7 @@ func (c collector) SendCoinsFromAccountToModule(ctx context.Context, payer sdk.A
 	if len(coins) == 0 {
 		return nil
 	}
-	err := c.BankKeeper.SendCoinsFromAccountToModule(ctx, payer, module, coins)
+	err = c.BankKeeper.SendCoinsFromAccountToModule(ctx, payer, module, coins)
 	if err != nil {
 		// Bank would tell a holder of an unlisted denom that it has none.
 		for _, coin := range coins {
@@ -78,34 +95,4 @@ func (c collector) SendCoinsFromAccountToModule(ctx context.Context, payer sdk.A
 		}
 	}
 	return err
-}
-
-// rehearse charges a simulation for a fee whose size is not known yet: with
-// --gas auto and --gas-prices, the fee names its denom but is zero. It pays for
-// the burn that leaves the longest book, and for the one that touches the most
-// supply pages. Their writes are dropped, and so are their errors, which the
-// real transaction will meet.
-func (c collector) rehearse(ctx sdk.Context, tx sdk.FeeTx) {
-	payer := sdk.AccAddress(tx.FeePayer())
-	if granter := tx.FeeGranter(); granter != nil {
-		payer = granter
-	}
-	for _, coin := range tx.GetFee() {
-		if _, listed := c.params.FeeRate(coin.Denom); !listed || !coin.IsZero() {
-			continue
-		}
-		records, _ := c.k.Records(ctx, payer, coin.Denom)
-		amounts := []math.Int{math.OneInt()}
-		if len(records) > 1 {
-			all := math.ZeroInt()
-			for _, record := range records {
-				all = all.Add(record.Amount)
-			}
-			amounts = append(amounts, all)
-		}
-		for _, amount := range amounts {
-			branch, _ := ctx.CacheContext()
-			_, _ = c.k.Burn(branch, payer, sdk.Coin{Denom: coin.Denom, Amount: amount})
-		}
-	}
 }

@@ -36,6 +36,22 @@ func checkPrice(ctx sdk.Context, params types.Params, tx sdk.FeeTx) (sdk.Coins, 
 	return fee, priority(worth, gas.BigInt()), nil
 }
 
+// Worth gives a fee in bank coins, for a host's TxFeeChecker: each denom listed in
+// params counts at its rate, rounded down, and any other as itself.
+func Worth(params types.Params, fee sdk.Coins) (sdk.Coins, error) {
+	worth := worthOf(params, fee)
+	var coins sdk.Coins
+	for _, denom := range slices.Sorted(maps.Keys(worth)) {
+		switch amount := worth[denom]; {
+		case amount.Sign() < 0 || amount.BitLen() > math.MaxBitLen:
+			return nil, sdkerrors.ErrInvalidCoins.Wrapf("the fee is worth %s%s, which no coin can hold", amount, denom)
+		case amount.Sign() > 0:
+			coins = append(coins, sdk.Coin{Denom: denom, Amount: math.NewIntFromBigIntMut(amount)})
+		}
+	}
+	return coins, nil
+}
+
 // worthOf totals a fee by bank denom. A worth rounds down, which is exact when
 // it is compared with a whole number. big.Int cannot overflow on any fee.
 func worthOf(params types.Params, fee sdk.Coins) map[string]*big.Int {
