@@ -34,7 +34,7 @@ func NewRoot() *cobra.Command {
 	f.StringVar(&e.home, "home", defaultHome(), "Directory of the client config and keyring, as for ephemerald")
 	f.StringVar(&e.db, "db", "", "PostgreSQL URL (default $EPHEMERAL_BILLING_DB, or else SQLite in HOME/billing)")
 	f.StringVar(&e.node, "node", "", "URL of a node's CometBFT RPC (default that of the client config)")
-	f.StringVar(&e.keyringBackend, "keyring-backend", "", "os, file, kwallet, pass or test (default that of the client config)")
+	f.StringVar(&e.gasPrices, "gas-prices", "", "What to pay for each unit of gas, such as 0.025stake (default nothing)")
 	for _, command := range commands {
 		root.AddCommand(command(e))
 	}
