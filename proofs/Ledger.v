@@ -32,33 +32,42 @@ Proof.
   intros e (t & to & amount & life & ? & ?). exists t, to, amount, life. auto using in_or_app.
 Qed.
 
-(* A step leaves a book alone, or writes a sound one with nothing lapsed in it. *)
-Lemma step_writes s h l t op : (forall a, sound s h (books l a)) -> forall a,
-  let b := books (step s l (t, op)) a in
-  b = books l a \/ sound s (h ++ [(t, op)]) b /\ all (Z.lt (unix t)) b.
+(* A step leaves a book alone, or writes a well-formed one with nothing lapsed in
+   it, and with no expiry but those that were held or that it mints. *)
+Lemma step_keeps P s l t op : let good b := well_formed b /\ all P b in
+  (forall a, good (books l a)) ->
+  (forall to amount life, op = Mint to amount life -> 0 < life <= ttl s -> P (expiry s t life)) ->
+  forall a, let b := books (step s l (t, op)) a in b = books l a \/ good b /\ all (Z.lt (unix t)) b.
 Proof.
-  intros Hl a. pose proof (fun a => sound_snoc s h (t, op) _ (Hl a)) as Hsound.
-  assert (Hdeposit : forall to new, sound s (h ++ [(t, op)]) new ->
-    let b := deposit (unix t) (books l to) new in sound s (h ++ [(t, op)]) b /\ all (Z.lt (unix t)) b).
-  { intros to new []. destruct (Hsound to).
+  intros good Hl Hmint a.
+  assert (Hdeposit : forall to new, good new ->
+    let b := deposit (unix t) (books l to) new in good b /\ all (Z.lt (unix t)) b).
+  { intros to new []. destruct (Hl to).
     repeat split; [apply deposit_well_formed|apply deposit_all|apply prune_live, merge_well_formed]; trivial. }
   assert (Hconsume : forall from amount taken kept, consume (unix t) amount (books l from) = Some (taken, kept) ->
-    sound s (h ++ [(t, op)]) taken /\ sound s (h ++ [(t, op)]) kept /\ all (Z.lt (unix t)) kept).
-  { intros from amount taken kept E. destruct (Hsound from) as [Hwf Hissued].
+    good taken /\ good kept /\ all (Z.lt (unix t)) kept).
+  { intros from amount taken kept E. destruct (Hl from) as [Hwf HP].
     destruct (consume_spec _ _ _ _ _ E Hwf) as (? & ? & _ & ? & _ & _ & _ & Hall & _).
-    destruct (Hall _ Hissued). unfold sound. tauto. }
+    destruct (Hall _ HP). unfold good. tauto. }
   unfold step. destruct op as [to amount life|from amount|from to amount|holder]; simpl.
   - destruct (_ && _) eqn:E; [|auto]. simpl. unfold set. destruct (a =? to)%nat; [|auto].
     right. apply Hdeposit. rewrite !andb_true_iff, !Z.ltb_lt, Z.leb_le in E.
-    split; [simpl; intuition|]. split_all. split; trivial.
-    exists t, to, amount, life. split; [apply in_or_app; simpl; auto|lia].
+    split; [simpl; intuition|]. split_all. split; trivial. apply (Hmint to amount); [trivial|lia].
   - destruct (consume _ _ _) as [[taken kept]|] eqn:E; [|auto]. apply Hconsume in E.
     simpl. unfold set. destruct (a =? from)%nat; tauto.
   - destruct (consume _ _ _) as [[taken kept]|] eqn:E; [|auto]. apply Hconsume in E.
     destruct (from =? to)%nat; [auto|]. simpl. unfold set.
     destruct (a =? to)%nat; [right; apply Hdeposit; tauto|]. destruct (a =? from)%nat; tauto.
-  - unfold set. destruct (a =? holder)%nat; [|auto]. right. destruct (Hsound holder).
+  - unfold set. destruct (a =? holder)%nat; [|auto]. right. destruct (Hl holder).
     repeat split; auto using prune_well_formed, prune_all, prune_live.
+Qed.
+
+Lemma step_writes s h l t op : (forall a, sound s h (books l a)) -> forall a,
+  let b := books (step s l (t, op)) a in
+  b = books l a \/ sound s (h ++ [(t, op)]) b /\ all (Z.lt (unix t)) b.
+Proof.
+  intros Hl. apply step_keeps; [intros a; apply sound_snoc, Hl|].
+  intros to amount life -> ?. exists t, to, amount, life. split; [apply in_or_app; simpl|]; auto.
 Qed.
 
 Lemma run_sound s h : forall a, sound s h (books (run s h) a).

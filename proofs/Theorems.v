@@ -1,8 +1,8 @@
 (* The guarantees, for every schedule and every history over any number of
-   accounts. Model.v defines each word. Those that do not ask for [in_order] hold
-   even if time goes backwards. *)
+   accounts. Model.v and Adaptive.v define each word. Those that do not ask for
+   times in order hold even if time goes backwards. *)
 
-From Ephemeral Require Import Model Rounding Books Ledger.
+From Ephemeral Require Import Model Adaptive Rounding Books Ledger Slots.
 
 (* A book holds at most k+1 records, counting lapsed ones not yet pruned. *)
 Theorem bounded : forall s h a,
@@ -90,4 +90,55 @@ Qed.
 Example bound_is_reached :
   let s := {| ttl := 4; buckets := 2 |} in
   books (run s [(0, Mint 0%nat 1 2); (0, Mint 0%nat 1 4); (1, Mint 0%nat 1 4)]) 0%nat = [(2, 1); (4, 1); (6, 1)].
+Proof. reflexivity. Qed.
+
+(** * Adaptive denoms *)
+
+(* No book of an adaptive denom exceeds max_records, even with a permanent record
+   beside these. The chain refuses a denom whose grid alone does not fit. *)
+Theorem adaptive_bounded : forall d h a,
+  valid (grid d) -> grid_slots (grid d) + 1 <= max_records d -> Sorted Z.le (map fst h) ->
+  Z.of_nat (length (holdings (play d h) a)) + 1 <= max_records d.
+Proof.
+  intros d h a Hs ? Horder. destruct (play_within d h Hs Horder) as (t & _ & Hfits).
+  destruct (Hfits a) as (_ & _ & Hlength). unfold spare in Hlength. lia.
+Qed.
+
+(* Whatever the slots hold, a mint or an extension gives one live record. It is
+   never early, to the nanosecond, and never later than the grid would make it.
+   If it is exact, it has the very second that was wanted. *)
+Theorem adaptive_lifetime : forall d st t a r next given,
+  valid (grid d) -> request_of a = Some r -> act d st t a = Some (next, given) ->
+  exists e amount, given = [(e, amount)] /\ unix t < e /\
+    asked t r <= e * second /\ e <= on_the_grid (grid d) t r /\ (exact r = true -> e = wanted t r).
+Proof.
+  intros d st t a r next given Hs Hr Hact.
+  assert (exists to records amount, give d st t to records amount r = Some (next, given))
+    as (to & records & amount & (e & -> & _ & [[Hlife _] ?]%allowed_spec & Hchoice & _)%give_spec)
+    by (destruct a; [discriminate|injection Hr as ->; simpl in Hact; eauto..]).
+  apply allot_spec in Hchoice as [He _]; trivial.
+  pose proof (latest_bounds d (filter (Z.ltb (unix t)) (slots st)) t r Hs Hlife).
+  pose proof (ceil_div_spec t second eq_refl).
+  exists e, amount. repeat split; [lia|..].
+  - unfold asked, wanted, second in *. destruct (life r); lia.
+  - unfold on_the_grid, expiry, align, wanted in *. destruct (life r); lia.
+  - intros Hexact. unfold latest in He. rewrite Hexact in He. lia.
+Qed.
+
+(* The rule refuses only an exact grant, and only when no slot is free. *)
+Theorem adaptive_refusal : forall d slots t r,
+  allot d slots t r = None -> exact r = true /\ free d (filter (Z.ltb (unix t)) slots) = 0.
+Proof.
+  intros d slots t r. unfold allot. set (live := filter _ _). destruct (earliest _ _ _); [discriminate|].
+  destruct (Z.eqb_spec (latest d live t r) (align (grid d) (wanted t r))) as [|Hoff]; [discriminate|].
+  destruct (Z.ltb_spec 0 (free d live)); [discriminate|]. intros _.
+  assert (Hfull : free d live = 0) by (unfold free in *; lia).
+  unfold latest in Hoff. rewrite Hfull in Hoff. destruct (exact r); [auto|contradiction].
+Qed.
+
+(* This bound is tight too: three edges, two slots, and room for a permanent record. *)
+Example adaptive_bound_is_reached :
+  let d := {| grid := {| ttl := 4; buckets := 2 |}; max_records := 6 |} in
+  let grant time := (1, Grant 0%nat 1 {| life := Until time; exact := false |}) in
+  map fst (holdings (play d (map grant [1; 2; 3; 4; 5])) 0%nat) = [1; 2; 3; 4; 6].
 Proof. reflexivity. Qed.

@@ -8,10 +8,9 @@ cd "$(dirname "$0")/.."
 fail() { echo "proofs: $*" >&2; exit 1; }
 
 [[ $# == 0 || $* == --update ]] || fail "usage: $0 [--update]"
-command -v coqc >/dev/null || fail "coqc is missing; install Coq 8.16 (on Debian: apt-get install coq)"
+scripts/need.sh coqc coq
 
 out=build/proofs
-cases=x/ephemeral/bucket/testdata/model_cases.json
 rm -rf "$out"
 mkdir -p "$out"
 cp proofs/*.v "$out"
@@ -23,7 +22,7 @@ if grep -nwE 'Admitted|admit|Axioms?|Parameters?|Conjectures?|Hypothes[ie]s|Vari
   fail "something is admitted or assumed"
 fi
 
-for file in Model Rounding Books Ledger Theorems; do
+for file in Model Adaptive Rounding Books Ledger Slots Theorems; do
   coq "$file"
 done
 
@@ -41,10 +40,14 @@ for theorem in "${theorems[@]}"; do
   [[ $assumptions == 'Closed under the global context' ]] || fail "$theorem rests on an assumption"
 done
 
-# Coq prints "= [[[1; 1]; [2; 3]]] : list ...". This makes it JSON, a row a line.
-{ coq Cases | tr -d ' \n' | sed -E 's/^=//; s/:list.*//; s/;/,/g; s/\],/],\n/g'; echo; } >"$out/cases.json"
-if [[ $# == 1 ]]; then
-  cp "$out/cases.json" "$cases"
-fi
-cmp -s "$out/cases.json" "$cases" || fail "$cases is stale; run scripts/proofs.sh --update"
-echo "$cases is up to date."
+check_cases() {
+  local saved=x/ephemeral/bucket/testdata/$2
+  # Coq prints "= [[[1; 1]; [2; 3]]] : list ...". This makes it JSON, a row a line.
+  { coq "$1" | tr -d ' \n' | sed -E 's/^=//; s/:list.*//; s/;/,/g; s/\],/],\n/g'; echo; } >"$out/$2"
+  [[ -z $update ]] || cp "$out/$2" "$saved"
+  cmp -s "$out/$2" "$saved" || fail "$saved is stale; run scripts/proofs.sh --update"
+  echo "$saved is up to date."
+}
+update=${1:-}
+check_cases Cases model_cases.json
+check_cases AdaptiveCases adaptive_cases.json
