@@ -1,5 +1,5 @@
-// Package coin reads coins as people type them. Unlike the SDK's reader, it
-// never drops a fraction.
+// Package coin reads coins and records as people type them. Unlike the SDK's
+// reader, it never drops a fraction.
 package coin
 
 import (

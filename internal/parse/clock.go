@@ -17,7 +17,7 @@ type stamp struct {
 var (
 	// Each form captures a stamp's fields, and then a year that follows the zone.
 	stampForms = []*regexp.Regexp{
-		regexp.MustCompile(`(?i)^(.+?)(?:T|,? +|,? at )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? *(?:([ap])\.?m\b\.?)? *(.*?)((?:^| )\d{4})?$`),
+		regexp.MustCompile(`(?i)^(.+?)(?:T|,? +|,? at )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?: *([ap])\.?m\b\.?)?(.*?)( \d{4})?$`),
 		regexp.MustCompile(`^(\d{8})T?(\d\d)(\d\d)(\d\d)(?:[.,](\d+))?() ?(Z|[-+].*)?()$`),
 	}
 	// What follows an offset only names it: "+0100 CET", "+09:00[Asia/Tokyo]".
@@ -31,7 +31,7 @@ func split(text string) stamp {
 	text = Narrow(text)
 	for _, form := range stampForms {
 		if p := form.FindStringSubmatch(text); p != nil {
-			return stamp{p[1] + p[8], p[2], p[3], p[4], p[5], strings.ToLower(p[6]), p[7]}
+			return stamp{p[1] + p[8], p[2], p[3], p[4], p[5], strings.ToLower(p[6]), strings.TrimSpace(p[7])}
 		}
 	}
 	return stamp{date: text}

@@ -54,7 +54,12 @@ func numberForm(mark, groups string) *regexp.Regexp {
 func (n Numbers) spellings(text string) (found []spelling) {
 	text = Narrow(text)
 	for _, form := range numberForms {
-		if parts := form.pattern.FindStringSubmatch(text); parts != nil && (n.DecimalMark == 0 || n.DecimalMark == form.mark) {
+		parts := form.pattern.FindStringSubmatch(text)
+		if parts == nil || n.DecimalMark != 0 && n.DecimalMark != form.mark {
+			continue
+		}
+		// No program sets off thousands before an exponent.
+		if parts[3] == "" || IsDigits(parts[1]) {
 			found = append(found, spelling{form.mark, strings.Map(keepDigit, parts[1]), parts[2], parts[3]})
 		}
 	}

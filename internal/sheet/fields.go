@@ -33,6 +33,8 @@ var (
 		"gültigbis", "ablaufdatum", "datedexpiration", "vencimiento", "fechadevencimiento", "caducidad", "validade", "scadenza", "vervaldatum",
 		"срокдействия", "有効期限", "有效期至", "到期日", "过期时间", "만료일",
 	}
+	// count may be a lifetime in the unit that its header names.
+	count      = regexp.MustCompile(`^[0-9]{1,7}(\.0)?$`)
 	unitHeader = regexp.MustCompile(`(?i)(seconds|minutes|hours|days|weeks)\W*$`)
 	utcHeader  = regexp.MustCompile(`(?i)(^|[^a-z])(utc|gmt)[)\]]?$`)
 )
@@ -47,7 +49,7 @@ func fields(options Options) []table.Field {
 		},
 		{
 			Name: fieldExpiry, Words: []string{"expires", "expiresat", "expiration", "ttl"}, Synonyms: expirySynonyms,
-			Fits: func(cell string) bool { return classify(cell, options.Now) >= likeAnExpiry },
+			Fits: func(cell string) bool { return classify(cell, options.Now) >= likeAnExpiry || count.MatchString(cell) },
 		},
 		{Name: fieldDenom},
 	}

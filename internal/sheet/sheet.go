@@ -47,7 +47,7 @@ type Options struct {
 	Calendar parse.Calendar
 	Numbers  parse.Numbers
 	SkipZero bool
-	// Exact makes each row that names an expiry fail where it would be rounded.
+	// Exact makes each row fail where its expiry would be rounded.
 	Exact bool
 }
 
@@ -227,7 +227,7 @@ var likeMonths = regexp.MustCompile(`^([12]?[0-9]|3[0-6]) ?m$`)
 func (r *reader) lifetime(row table.Row) (parse.Lifetime, error) {
 	cell := row.Cell(fieldExpiry)
 	if isNull(cell) {
-		return parse.Lifetime{}, nil
+		return parse.Lifetime{Exact: r.Exact}, nil
 	}
 	if whole := strings.TrimSuffix(cell, ".0"); r.bareUnit != "" && parse.IsDigits(whole) {
 		cell = whole + " " + r.bareUnit
@@ -236,6 +236,9 @@ func (r *reader) lifetime(row table.Row) (parse.Lifetime, error) {
 		r.minutes = row
 	}
 	lifetime, err := r.Calendar.Lifetime(cell)
+	if err != nil && !r.HasHeader {
+		err = fmt.Errorf("%w; if the file has no expiries, add --column expiry=", err)
+	}
 	if err != nil {
 		return lifetime, fmt.Errorf("expiry: %w", err)
 	}

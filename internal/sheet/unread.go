@@ -65,8 +65,8 @@ const (
 
 var (
 	numbers = regexp.MustCompile(`[0-9]+`)
-	// lengthOfTime is a count and a word in any language: "30 Tage", "6か月".
-	lengthOfTime = regexp.MustCompile(`^[0-9]{1,4}([.,][0-9])? ?[\pL\pM]{1,12}\.?$`)
+	// lengthOfTime is a count and a word in any language: "30 Tage", "6か月", "P1M".
+	lengthOfTime = regexp.MustCompile(`^[0-9]{1,4}([.,][0-9])? ?[\pL\pM]{1,12}\.?(,? [0-9]{1,2} [\pL\pM]{1,12})*$|^P[0-9]+[YM]`)
 	// shortDate has no full year to go by: "5. Mai 27", "令和9年1月5日", "Jan-27".
 	shortDate = regexp.MustCompile(`^\pL{0,4}[0-9]{1,2}\pL[0-9]{1,2}\pL[0-9]{1,2}\pL$|^[0-9]{1,2}[-. ]+[\pL\pM]{3,}[-. ]+[0-9]{2}$|(?i)^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ][0-9]{1,2}$`)
 	// serial is a spreadsheet's date that has lost its format.
@@ -86,8 +86,8 @@ func classify(cell string, now time.Time) likeness {
 		return classifyTime(t, now, parse.IsNumber(cell))
 	}
 	if days := serial.FindStringSubmatch(cell); days != nil {
-		count, _ := strconv.Atoi(days[1]) // It is five digits.
-		return classifyTime(time.Unix(int64(count+1-serialOf1970)*86_400, 0), now, true)
+		day, _ := strconv.Atoi(days[1]) // It is five digits.
+		return classifyTime(time.Unix(int64(day+1-serialOf1970)*86_400, 0), now, true)
 	}
 	if _, err := (parse.Calendar{}).Lifetime(cell); err == nil {
 		return likeAnExpiry

@@ -27,7 +27,7 @@ type Field struct {
 }
 
 var (
-	addressCell = regexp.MustCompile(`(?i)^([a-z]+1[a-z0-9]{20,}|0x[0-9a-f]{40}|id:[^,;|\t]+)$`)
+	addressCell = regexp.MustCompile(`(?i)^([a-z]+1[a-z0-9]{20,}|0x[0-9a-f]{40}|id:.+)$`)
 	anyAddress  = regexp.MustCompile(`(?i)\b([a-z]+1[a-z0-9]{20,}|0x[0-9a-f]{40})|(^|[,;|\t"\n])id:\S`)
 )
 

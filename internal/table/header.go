@@ -65,7 +65,7 @@ func (t *Table) findStart(text string) error {
 			possible = []rune{',', ' '}
 		}
 		for _, t.separator = range possible {
-			if cells := firstCells(text, t.separator); t.everyField(cells, fits) && slices.ContainsFunc(cells, Address.Fits) {
+			if cells := firstCells(text, t.separator); t.everyField(cells, fits) && slices.ContainsFunc(cells, t.isWholeAddress) {
 				return t.startAbove(lines, len(cells))
 			}
 		}
@@ -86,6 +86,12 @@ func (t *Table) everyField(cells []string, match func(Field, string) bool) bool 
 	return !slices.ContainsFunc(t.fields, func(field Field) bool {
 		return field.Required && !slices.ContainsFunc(cells, func(cell string) bool { return match(field, cell) })
 	})
+}
+
+// isWholeAddress doubts an id that holds another separator, as "id:7;1" does when
+// "id:7;1,500" is cut at the wrong one.
+func (t *Table) isWholeAddress(cell string) bool {
+	return Address.Fits(cell) && !strings.ContainsAny(strings.ReplaceAll(cell, string(t.separator), ""), ",;|\t")
 }
 
 func fits(field Field, cell string) bool {
