@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 
 	"cosmossdk.io/x/feegrant"
 	"github.com/cosmos/cosmos-sdk/client"
@@ -41,7 +42,16 @@ func newTxCmd(basics module.BasicManager) *cobra.Command {
 			before(sub, refuseFractions)
 		}
 	}
+	cmd.SetFlagErrorFunc(explainWait)
 	return before(cmd, checkFeeFlags)
+}
+
+// explainWait offers the SDK's way to wait, since only the module's commands have --wait.
+func explainWait(cmd *cobra.Command, err error) error {
+	if err.Error() != "unknown flag: --wait" {
+		return err
+	}
+	return fmt.Errorf("%w; to wait for this command, write: %s ... -y | %s query wait-tx", err, cmd.CommandPath(), cmd.Root().Name())
 }
 
 // keyNameAt lets an argument of one of the SDK's commands be a key name.
@@ -56,6 +66,9 @@ func resolveAddress(clientCtx client.Context, text string) (string, error) {
 	_, addressErr := sdk.AccAddressFromBech32(text)
 	if addressErr == nil {
 		return text, nil
+	}
+	if strings.HasPrefix(text, "id:") {
+		return "", fmt.Errorf("only the commands under `tx ephemeral` read %q; `query ephemeral customer` gives its address", text)
 	}
 	if clientCtx.Keyring != nil {
 		if record, err := clientCtx.Keyring.Key(text); err == nil {

@@ -10,7 +10,6 @@ import (
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -37,11 +36,15 @@ func (in *input) asOwner(build func(owner string) sdk.Msg) sdk.Msg {
 func grantCommand(name, short string, build func(in *input, limit sdk.Coins) authz.Authorization) *cobra.Command {
 	cmd := txCommand(name+" ADDRESS COIN[,COIN...]", short, cobra.ExactArgs(2), func(in *input) sdk.Msg {
 		msg := &authz.MsgGrant{Granter: in.sender(), Grantee: in.address(in.args[0])}
-		if unix := flag(in, flagExpiresAt, parse.UnixTime); unix != 0 {
+		if unix := in.unixTime(flagExpiresAt); unix != 0 {
 			expiration := time.Unix(unix, 0).UTC()
 			msg.Grant.Expiration = &expiration
 		}
-		if authorization := build(in, in.coins(in.args[1])); in.err == nil {
+		limit := in.coins(in.args[1])
+		for _, denom := range limit.Denoms() {
+			in.denom(denom)
+		}
+		if authorization := build(in, limit); in.err == nil {
 			in.check(authorization.ValidateBasic())
 			in.check(msg.SetAuthorization(authorization))
 		}
@@ -49,6 +52,7 @@ func grantCommand(name, short string, build func(in *input, limit sdk.Coins) aut
 	})
 	cmd.Long = short + ".\nThe grantee spends with --" + flagOnBehalfOf + ". A new grant replaces the last one."
 	cmd.Flags().String(flagExpiresAt, "", "End the grant at this `TIME`")
+	addCalendarFlags(cmd)
 	return cmd
 }
 
@@ -60,7 +64,7 @@ func grantBurnCmd() *cobra.Command {
 
 func grantTransferCmd() *cobra.Command {
 	cmd := grantCommand("grant-transfer", "Let an account transfer your units, up to a limit", func(in *input, limit sdk.Coins) authz.Authorization {
-		return &types.TransferAuthorization{SpendLimit: limit, AllowList: in.addresses(in.texts(flagAllowList))}
+		return &types.TransferAuthorization{SpendLimit: limit, AllowList: in.holders(in.texts(flagAllowList), onlyDenom(limit.Denoms()))}
 	})
 	cmd.Flags().StringSlice(flagAllowList, nil, "Allow only these recipients: `ADDRESS[,ADDRESS...]`")
 	return cmd

@@ -14,12 +14,13 @@ import (
 // NewTxCmd returns the commands that go under "tx".
 func NewTxCmd() *cobra.Command {
 	return group("Create, move and manage expiring tokens",
-		createDenomCmd(), mintCmd(), mintBatchCmd(), transferCmd(), burnCmd(), burnFromCmd(), refundCmd(), buyCmd(), pruneCmd(),
+		createDenomCmd(), mintCmd(), mintBatchCmd(), transferCmd(), burnCmd(), burnFromCmd(), buyCmd(), pruneCmd(),
+		holdCmd(), captureCmd(), releaseCmd(), refundCmd(), refundChargeCmd(), extendCmd(), updateParamsCmd(),
 		setScheduleCmd(), setMetadataCmd(), setSaleCmd(), closeSaleCmd(), renounceControlsCmd(),
 		proposeAdminCmd(), cancelAdminCmd(), acceptAdminCmd(), renounceAdminCmd(), grantRoleCmd(), revokeRoleCmd(),
 		setFrozenCmd("freeze", "Stop an account from spending and receiving; its units go on expiring", true),
 		setFrozenCmd("unfreeze", "Let a frozen account spend and receive again", false),
-		setPausedCmd("pause", "Stop every mint, transfer, burn, purchase and refund; units go on expiring", true),
+		setPausedCmd("pause", "Stop every mint, transfer, burn, purchase, hold and refund; units go on expiring", true),
 		setPausedCmd("unpause", "Resume a paused denom", false),
 		grantBurnCmd(), grantTransferCmd(), revokeCmd("burn", &types.MsgBurn{}), revokeCmd("transfer", &types.MsgTransfer{}),
 	)
@@ -28,7 +29,7 @@ func NewTxCmd() *cobra.Command {
 // NewQueryCmd returns the commands that go under "query".
 func NewQueryCmd() *cobra.Command {
 	return group("Read expiring tokens",
-		balanceCmd(), balancesCmd(), walletCmd(), recordsCmd(), supplyCmd(), expiriesCmd(), holdersCmd(),
+		balanceCmd(), balancesCmd(), walletCmd(), recordsCmd(), supplyCmd(), expiriesCmd(), holdersCmd(), holdsCmd(), customerCmd(), previewCmd(),
 		denomCmd(), denomsCmd(), rolesCmd(), frozenCmd(), saleCmd(), referenceCmd(), gasCeilingCmd(), grantsCmd(), paramsCmd(),
 	)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/parse"
 	ibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -73,9 +73,10 @@ func ibcSendCmd() *cobra.Command {
 				Sender:       in.sender(),
 				Channel:      in.args[0],
 				Receiver:     in.args[1],
-				Amount:       in.coin(in.args[2]),
-				TimeoutAt:    cmp.Or(flag(in, flagPacketTimeoutAt, parse.UnixTime), time.Now().Unix()+wait),
-				MinExpiresAt: flag(in, flagMinExpiresAt, parse.UnixTime),
+				Amount:       in.units(in.args[2]),
+				TimeoutAt:    cmp.Or(in.unixTime(flagPacketTimeoutAt), time.Now().Unix()+wait),
+				MinExpiresAt: in.unixTime(flagMinExpiresAt),
+				SkipExpiring: in.skipExpiring(),
 				Memo:         in.text(flagPacketMemo),
 			}
 		})
@@ -85,6 +86,7 @@ func ibcSendCmd() *cobra.Command {
 	cmd.Flags().String(flagPacketMemo, "", "`TEXT` for the other chain, at most 256 bytes")
 	cmd.MarkFlagsMutuallyExclusive(flagPacketTimeout, flagPacketTimeoutAt)
 	addMinExpiryFlag(cmd)
+	addSkipExpiringFlag(cmd)
 	return cmd
 }
 

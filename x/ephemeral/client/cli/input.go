@@ -5,13 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"cosmossdk.io/core/address"
 	"github.com/cosmos/cosmos-sdk/client"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/coin"
+	"github.com/timebucket/ephemeral/internal/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -23,6 +25,11 @@ type input struct {
 	ctx  client.Context
 	args []string
 	err  error
+
+	readCalendar    *parse.Calendar
+	denoms          map[string]answer[types.QueryDenomResponse]
+	nodeIsSilent    bool
+	warnedUnchecked bool
 }
 
 func (in *input) check(err error) {
@@ -66,6 +73,10 @@ func (in *input) account(text string) sdk.AccAddress {
 			return addr
 		}
 	}
+	if isCustomer(text) {
+		in.check(fmt.Errorf("%s is a customer with no wallet, who can hold units but sign nothing", parse.Quote(text)))
+		return nil
+	}
 	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.AddressFault(text, err)))
 	return nil
 }
@@ -78,31 +89,41 @@ func (in *input) address(text string) string {
 	return ""
 }
 
-func (in *input) addresses(texts []string) []string {
-	addresses := make([]string, len(texts))
-	for i, text := range texts {
-		addresses[i] = in.address(text)
-	}
-	return addresses
-}
-
 func (in *input) sender() string {
 	return in.encode(in.ctx.FromAddress)
 }
 
-func (in *input) denom(text string) string {
-	in.check(parse.Denom(text))
-	return text
+// units reads a coin of one of the module's denoms.
+func (in *input) units(text string) sdk.Coin {
+	units, err := coin.Parse(text)
+	if err != nil {
+		_, subdenom, _ := parse.Coin(text) // Its error is in the first.
+		in.check(errors.Join(err, in.offerOwnDenom(subdenom)))
+		return units
+	}
+	in.denom(units.Denom)
+	return units
 }
 
-func (in *input) coin(text string) sdk.Coin {
-	coin, err := parse.Coin(text)
+func (in *input) records(text string) []types.UnixRecord {
+	records, err := coin.Records(text, in.calendar())
 	in.check(err)
-	return coin
+	in.atMost(types.MaxRecordsLimit, len(records), "records")
+	return records
+}
+
+// debits reads RECORDS, or an AMOUNT as one record with no expiry.
+func (in *input) debits(text string) []types.UnixRecord {
+	if strings.Contains(text, "@") {
+		return in.records(text)
+	}
+	amount, err := parse.Amount(text)
+	in.check(err)
+	return []types.UnixRecord{{Amount: amount.String()}}
 }
 
 func (in *input) coins(text string) sdk.Coins {
-	coins, err := parse.Coins(text)
+	coins, err := coin.ParseList(text)
 	in.check(err)
 	return coins
 }

@@ -13,7 +13,8 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/parse"
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -24,6 +25,7 @@ const (
 	flagAddressBytes = "address-bytes"
 )
 
+// queryFunc gives the answer to print, or nil if it has printed its own.
 type queryFunc func(*input, types.QueryClient) (proto.Message, error)
 
 func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
@@ -36,8 +38,8 @@ func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
 		}
 		in := &input{cmd: cmd, ctx: ctx, args: args}
 		res, err := run(in, types.NewQueryClient(ctx))
-		if err != nil {
-			return err
+		if err != nil || res == nil {
+			return withFullNameHint(err)
 		}
 		return in.print(res)
 	}
@@ -49,8 +51,8 @@ func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
 func listCommand(use, short string, args int, run queryFunc) *cobra.Command {
 	cmd := queryCommand(use, short, args, run)
 	flags.AddPaginationFlagsToCmd(cmd, strings.Fields(use)[0])
-	// These reach the node, which says why it does not count or skip.
-	for _, name := range []string{flags.FlagOffset, flags.FlagPage, flags.FlagCountTotal} {
+	// These reach the node, which says why it does not skip.
+	for _, name := range []string{flags.FlagOffset, flags.FlagPage} {
 		cmd.Flags().Lookup(name).Hidden = true
 	}
 	return cmd
@@ -89,40 +91,49 @@ func (in *input) print(res proto.Message) error {
 
 func balanceCmd() *cobra.Command {
 	cmd := queryCommand("balance ADDRESS DENOM", "Show an account's live units of a denom", 2, func(in *input, node types.QueryClient) (proto.Message, error) {
-		at := flag(in, flagAt, func(text string) (string, error) {
-			t, err := parse.Time(text)
-			return t.Format(time.RFC3339Nano), err
-		})
-		return call(in, node.Balance, &types.QueryBalanceRequest{Address: in.address(in.args[0]), Denom: in.denom(in.args[1]), At: at})
+		req := &types.QueryBalanceRequest{Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1])}
+		if seconds, err := parse.Duration(in.text(flagAt)); err == nil {
+			now, err := call(in, node.Balance, req)
+			if err != nil {
+				return nil, err
+			}
+			req.At = now.AsOf.Add(time.Duration(seconds) * time.Second).Format(time.RFC3339Nano)
+		} else if at := flag(in, flagAt, in.calendar().End); !at.IsZero() {
+			req.At = at.Format(time.RFC3339Nano)
+		}
+		return call(in, node.Balance, req)
 	})
-	cmd.Flags().String(flagAt, "", "Show what will be left at this later RFC 3339 `TIME`")
+	cmd.Flags().String(flagAt, "", "Show what will be left at this later `TIME`, or after a duration like 3d")
+	addCalendarFlags(cmd)
 	return cmd
 }
 
 func balancesCmd() *cobra.Command {
 	cmd := listCommand("balances ADDRESS", "List an account's live units of every denom", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Balances, &types.QueryBalancesRequest{Address: in.address(in.args[0]), Denoms: in.texts(flagDenoms), Pagination: in.page()})
+		denoms := in.texts(flagDenoms)
+		return call(in, node.Balances, &types.QueryBalancesRequest{Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page()})
 	})
-	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`")
+	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`; id:TEXT needs just one")
 	return cmd
 }
 
 func walletCmd() *cobra.Command {
-	cmd := listCommand("wallet ADDRESS", "List an account's balances, each with its next expiry", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Wallet, &types.QueryWalletRequest{Address: in.address(in.args[0]), Denoms: in.texts(flagDenoms), Pagination: in.page()})
+	cmd := listCommand("wallet ADDRESS", "List an account's balances, each with its next expiry and what is held", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
+		denoms := in.texts(flagDenoms)
+		return call(in, node.Wallet, &types.QueryWalletRequest{Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page()})
 	})
-	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`")
+	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`; id:TEXT needs just one")
 	return cmd
 }
 
 func recordsCmd() *cobra.Command {
 	return queryCommand("records ADDRESS DENOM", "Show when an account's units expire, as a timeline", 2, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Records, &types.QueryRecordsRequest{Address: in.address(in.args[0]), Denom: in.denom(in.args[1])})
+		return call(in, node.Records, &types.QueryRecordsRequest{Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1])})
 	})
 }
 
 func supplyCmd() *cobra.Command {
-	return queryCommand("supply DENOM", "Show how much was minted, and is live, burned and expired", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
+	return queryCommand("supply DENOM", "Show how much was minted, and is live, held, burned and expired", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
 		return call(in, node.Supply, &types.QuerySupplyRequest{Denom: in.denom(in.args[0])})
 	})
 }
@@ -139,8 +150,46 @@ func holdersCmd() *cobra.Command {
 	})
 }
 
+func holdsCmd() *cobra.Command {
+	cmd := listCommand("holds DENOM", "List a denom's open holds", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
+		denom := in.denom(in.args[0])
+		return call(in, node.Holds, &types.QueryHoldsRequest{Denom: denom, Holder: in.holderFlag(flagHolder, denom), Captor: in.addressFlag(flagCaptor), Pagination: in.page()})
+	})
+	cmd.Flags().String(flagHolder, "", "List only the holds on the units of this `ADDRESS`")
+	cmd.Flags().String(flagCaptor, "", "List only the holds that this `ADDRESS` opened")
+	return cmd
+}
+
+func customerCmd() *cobra.Command {
+	cmd := queryCommand("customer DENOM ID", "Show the address of a customer with no wallet", 2, func(in *input, _ types.QueryClient) (proto.Message, error) {
+		name := in.args[1]
+		if !isCustomer(name) {
+			name = ephemeral.CustomerPrefix + name
+		}
+		address := in.holder(name, in.denom(in.args[0]))
+		if in.err != nil {
+			return nil, in.err
+		}
+		return nil, in.printJSON(map[string]string{"address": address})
+	})
+	cmd.Long = cmd.Short + ".\nNo key exists for it, but anyone who guesses the ID can find it, so use opaque ones."
+	return cmd
+}
+
+func previewCmd() *cobra.Command {
+	cmd := queryCommand("preview DENOM", "Show the expiry that a grant would get now, and the denom's slots", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
+		lifetime := in.lifetime(flagExpiresAt)
+		return call(in, node.Preview, &types.QueryPreviewRequest{
+			Denom: in.denom(in.args[0]), TtlSeconds: lifetime.TTLSeconds, ExpiresAt: lifetime.ExpiresAt, Exact: lifetime.Exact,
+		})
+	})
+	cmd.Example = "preview credits --ttl 1h"
+	addLifetimeFlags(cmd, flagExpiresAt)
+	return cmd
+}
+
 func denomCmd() *cobra.Command {
-	return queryCommand("denom DENOM", "Show a denom's schedule, admin, controls and metadata", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
+	return queryCommand("denom DENOM", "Show a denom's schedule, free slots, admin, controls and metadata", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
 		return call(in, node.Denom, &types.QueryDenomRequest{Denom: in.denom(in.args[0])})
 	})
 }
@@ -172,12 +221,15 @@ func saleCmd() *cobra.Command {
 }
 
 func referenceCmd() *cobra.Command {
-	cmd := queryCommand("reference SIGNER DENOM OPERATION TEXT", "Show whether a mint, burn, refund or buy with a reference landed", 4,
+	cmd := queryCommand("reference SIGNER DENOM OPERATION TEXT", "Show whether an operation with a reference landed", 4,
 		func(in *input, node types.QueryClient) (proto.Message, error) {
 			return call(in, node.Reference, &types.QueryReferenceRequest{
-				Signer: in.address(in.args[0]), Denom: in.denom(in.args[1]), Operation: in.args[2], Reference: in.args[3],
+				Signer: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1]), Operation: in.args[2], Reference: in.args[3],
 			})
 		})
+	cmd.Long = cmd.Short + `.
+OPERATION is mint, burn, refund, buy, hold, capture, release or extend.
+"reference HOLDER DENOM charge TXHASH" shows what has been refunded of a charge.`
 	cmd.Example = "reference issuer credits mint invoice-17"
 	return cmd
 }

@@ -14,7 +14,8 @@ import (
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/coin"
+	"github.com/timebucket/ephemeral/internal/parse"
 )
 
 var errNoSigner = errors.New("--from is required: name the key that signs")
@@ -32,12 +33,12 @@ func txCommand(use, short string, args cobra.PositionalArgs, build func(*input) 
 		}
 		msg := build(in)
 		if in.err == nil {
-			in.check(in.preview(msg))
+			in.check(withFullNameHint(in.preview(msg)))
 		}
 		if in.err != nil {
 			return in.err
 		}
-		return in.send(msg)
+		return withFullNameHint(in.send(msg))
 	}
 	addTxFlags(cmd)
 	cmd.Flags().Bool(flagWait, false, "Wait for the block, print what happened, and exit non-zero if the transaction failed")
@@ -122,6 +123,6 @@ func (in *input) checkSDKFlags() {
 		if fees, err := sdk.ParseDecCoins(text); err == nil && fees.IsZero() && !strings.HasPrefix(strings.ToLower(text), "0x") {
 			return nil, nil
 		}
-		return parse.Coins(text)
+		return coin.ParseList(text)
 	})
 }

@@ -7,11 +7,12 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const (
+	flagAdaptive  = "adaptive"
 	flagBuckets   = "buckets"
 	flagShortName = "short-name"
 	flagAdmin     = "admin"
@@ -34,7 +35,7 @@ const (
 func addScheduleFlags(cmd *cobra.Command, zeroBuckets string) {
 	cmd.Flags().String(flagTTL, "", "How long units live: a `DURATION` like 90s, 12h, 30d or 1d12h")
 	cmd.Flags().String(flagBuckets, "", "Cut the lifetime into `K` buckets, below the max_records param; zero or omitted means "+zeroBuckets)
-	requireFlag(cmd, flagTTL)
+	cmd.Flags().Bool(flagAdaptive, false, "Give grants that name a lifetime or a time closer expiries than the grid's; a book can then reach max_records")
 }
 
 func addControlFlags(cmd *cobra.Command, prefix string) {
@@ -88,11 +89,13 @@ func createDenomCmd() *cobra.Command {
 				Metadata:   in.metadata(),
 				ShortName:  in.on(flagShortName),
 				Admin:      in.addressFlag(flagAdmin),
+				Adaptive:   in.on(flagAdaptive),
 			}
 		})
 	cmd.Long = cmd.Short + ".\nControls are chosen now: each can be given up later, and none gained."
 	cmd.Example = "create-denom api --ttl 30d --burnable --name 'API credits' --from issuer"
 	addScheduleFlags(cmd, fmt.Sprint(types.DefaultBuckets))
+	requireFlag(cmd, flagTTL)
 	addControlFlags(cmd, "Control: ")
 	addMetadataFlags(cmd)
 	cmd.Flags().Bool(flagShortName, false, "Module authority only: SUBDENOM is the whole name; needs --admin")
@@ -101,16 +104,32 @@ func createDenomCmd() *cobra.Command {
 }
 
 func setScheduleCmd() *cobra.Command {
-	cmd := txCommand("set-schedule DENOM --ttl DURATION", "Change the lifetime of later mints", cobra.ExactArgs(1), func(in *input) sdk.Msg {
-		in.estimateGasByDefault()
-		return &types.MsgSetSchedule{
+	cmd := txCommand("set-schedule DENOM", "Change the expiries of later mints; what is left out stays as it is", cobra.ExactArgs(1), func(in *input) sdk.Msg {
+		msg := &types.MsgSetSchedule{
 			Sender:     in.sender(),
 			Denom:      in.denom(in.args[0]),
 			TtlSeconds: flag(in, flagTTL, parse.Duration),
 			Buckets:    uint32(in.number(flagBuckets, 32)),
 		}
+		switch given := in.cmd.Flags().Changed; {
+		case in.on(flagAdaptive):
+			msg.Adaptive = types.AdaptiveOn
+		case given(flagAdaptive):
+			msg.Adaptive = types.AdaptiveOff
+		case !given(flagTTL):
+			// A message with only the buckets must repeat the lifetime.
+			if res, err := in.askDenom(msg.Denom); err != nil {
+				in.check(fmt.Errorf("cannot read the denom's lifetime, so give --%s: %w", flagTTL, err))
+			} else {
+				msg.TtlSeconds = res.Denom.TtlSeconds
+			}
+		}
+		in.estimateGasByDefault()
+		return msg
 	})
+	cmd.Example = "set-schedule credits --ttl 60d --from issuer\nset-schedule credits --adaptive=false --from issuer"
 	addScheduleFlags(cmd, "unchanged")
+	cmd.MarkFlagsOneRequired(flagTTL, flagBuckets, flagAdaptive)
 	return cmd
 }
 

@@ -7,7 +7,7 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/parse"
+	"github.com/timebucket/ephemeral/internal/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -57,7 +57,7 @@ func revokeRoleCmd() *cobra.Command {
 
 func setFrozenCmd(name, short string, frozen bool) *cobra.Command {
 	return txCommand(name+" DENOM ADDRESS", short, cobra.ExactArgs(2), func(in *input) sdk.Msg {
-		return &types.MsgSetFrozen{Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: in.address(in.args[1]), Frozen: frozen}
+		return &types.MsgSetFrozen{Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: in.holder(in.args[1], in.args[0]), Frozen: frozen}
 	})
 }
 

@@ -52,6 +52,17 @@ func Schedule(s bucket.Schedule, permanent bool) string {
 		"On this schedule an account holds at most %d records%s.", Duration(s.TTL), Duration(s.Width()), s.Slots(), extra)
 }
 
+// AdaptiveSchedule is Schedule for an adaptive denom. maxRecords is 0 if it is not known.
+func AdaptiveSchedule(s bucket.Schedule, maxRecords int) string {
+	slots, records := "its spare slots", "as many records as the max_records param allows"
+	if maxRecords > 0 {
+		slots, records = Count(s.Spare(maxRecords), "spare slot"), Count(maxRecords, "record")
+	}
+	return fmt.Sprintf("Units live at least %s. Buckets are %s wide, so a unit gets less than %[2]s of extra lifetime.\n"+
+		"The denom is adaptive: grants that name a lifetime or a time share %s for closer expiries, and an account can hold %s.",
+		Duration(s.TTL), Duration(s.Width()), slots, records)
+}
+
 // Timeline is a table with a row per record. Each bar is the record's time
 // left, against that of the last one to expire.
 func Timeline(denom string, records []types.Record, asOf time.Time) string {

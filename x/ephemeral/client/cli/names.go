@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/timebucket/ephemeral/internal/coin"
+	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// denom reads a denom's name, and offers the whole name for a signer's subdenom.
+func (in *input) denom(text string) string {
+	if err := coin.CheckDenom(text); err != nil {
+		// A subdenom may be too short to be a denom.
+		in.check(errors.Join(err, in.offerOwnDenom(text)))
+	} else if !in.ctx.FromAddress.Empty() && !strings.Contains(text, "/") {
+		if _, err := in.askDenom(text); err != nil && !errors.Is(err, errNoAnswer) {
+			in.check(in.orWarn(in.offerOwnDenom(text)))
+		}
+	}
+	return text
+}
+
+func (in *input) offerOwnDenom(subdenom string) error {
+	if in.ctx.FromAddress.Empty() || types.ValidateSubdenom(subdenom) != nil {
+		return nil
+	}
+	own := types.FullDenom(in.sender(), subdenom)
+	if res, _ := in.askDenom(own); res == nil { // An offer needs no more than a try.
+		return nil
+	}
+	return types.ErrDenomNotFound.Wrapf("yours is spelled %s, and not %s", own, subdenom)
+}
+
+// withFullNameHint explains why a denom with a short name was not found.
+func withFullNameHint(err error) error {
+	if err == nil || !strings.Contains(err.Error(), types.ErrDenomNotFound.Error()) || strings.Contains(err.Error(), "/") {
+		return err
+	}
+	return fmt.Errorf("%w; a denom that an account created is spelled ephemeral/CREATOR/SUBDENOM, as `query ephemeral denoms --admin ADDRESS` lists it", err)
+}
+
+func isCustomer(text string) bool {
+	return strings.HasPrefix(text, client.CustomerPrefix)
+}
+
+// holder reads an address, the name of a key, or id:TEXT for a customer of denom.
+func (in *input) holder(text, denom string) string {
+	if !isCustomer(text) {
+		return in.address(text)
+	}
+	addr, err := in.customer(strings.TrimPrefix(text, client.CustomerPrefix), denom)
+	if err != nil {
+		in.check(fmt.Errorf("%s: %w", parse.Quote(text), err))
+		return ""
+	}
+	return in.encode(addr)
+}
+
+func (in *input) holders(texts []string, denom string) []string {
+	holders := make([]string, len(texts))
+	for i, text := range texts {
+		holders[i] = in.holder(text, denom)
+	}
+	return holders
+}
+
+func (in *input) holderFlag(name, denom string) string {
+	return flag(in, name, func(text string) (string, error) { return in.holder(text, denom), nil })
+}
+
+// onlyDenom gives the denom for id:TEXT in a command that takes a list.
+func onlyDenom(denoms []string) string {
+	if len(denoms) != 1 {
+		return ""
+	}
+	return denoms[0]
+}
+
+// customer derives the address of id:TEXT. Units sent there stay for good unless
+// the denom is burnable, so nothing is sent until a node has said that it is.
+func (in *input) customer(id, denom string) ([]byte, error) {
+	if denom == "" {
+		return nil, errors.New("a customer's address differs in each denom, so name just one")
+	}
+	res, err := in.askDenom(denom)
+	sends := !in.ctx.FromAddress.Empty() && !in.ctx.GenerateOnly && !in.ctx.Simulate && !in.ctx.Offline
+	switch {
+	case err == nil:
+		err = client.CheckCustomers(res.Denom)
+	case !errors.Is(err, errNoAnswer):
+		err = withFullNameHint(err)
+	case sends:
+		err = fmt.Errorf("%w, so nothing shows that %s is burnable, as it must be for a customer with no wallet", err, denom)
+	default:
+		if !in.warnedUnchecked {
+			in.note("Warning: no node answered, so nothing shows that %s is burnable, as it must be for a customer with no wallet.", denom)
+		}
+		in.warnedUnchecked, err = true, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return client.CustomerAddress(denom, id)
+}
