@@ -1,0 +1,189 @@
+// Package price gives a request its price by its method and path.
+//
+// Servers disagree on what a path means: some decode %2F, merge slashes, ignore
+// case or drop ;parameters. The meter cannot know which its upstream does, so a
+// request costs the most that it would under any of those readings.
+package price
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// maxDecodings bounds how many times over a path may be percent-encoded.
+const maxDecodings = 3
+
+// Table is routes in order, and the price of a request that none matches.
+type Table struct {
+	routes   []route
+	fallback uint64
+}
+
+type route struct {
+	text     string
+	method   string // Empty for any.
+	segments []segment
+	below    bool // It ends in /*.
+	price    uint64
+}
+
+// segment is one that a path must have or, if it is empty, any one.
+type segment struct{ plain, escaped string }
+
+// NewTable has no routes yet.
+func NewTable(fallback uint64) *Table { return &Table{fallback: fallback} }
+
+// Add puts a route after the others. In the path, {name} is any one segment, and
+// a final /* is the path before it and all below. An empty method is any.
+func (t *Table) Add(method, path string, price uint64) error {
+	r := route{text: strings.TrimSpace(method + " " + path), method: strings.ToUpper(method), price: price}
+	if strings.ContainsFunc(r.method, func(c rune) bool { return (c < 'A' || c > 'Z') && c != '-' }) {
+		return fmt.Errorf("route %q: give one method, such as GET, or none", r.text)
+	}
+	if !strings.HasPrefix(path, "/") {
+		return fmt.Errorf("route %q: a path starts with /", r.text)
+	}
+	path, r.below = strings.CutSuffix(path, "/*")
+	for _, part := range split(path) {
+		switch {
+		case strings.HasPrefix(part, "{") && strings.Index(part, "}") == len(part)-1 && !strings.HasSuffix(part, "...}"):
+			r.segments = append(r.segments, segment{})
+		case part == "" || part != bare(part) || strings.ContainsAny(part, `*{}?#%\`) || part[0] == ':':
+			return fmt.Errorf("route %q: %q is not a plain segment, {name} or a final *", r.text, part)
+		default:
+			r.segments = append(r.segments, segment{part, url.PathEscape(part)})
+		}
+	}
+	for _, earlier := range t.routes {
+		if earlier.hides(r) {
+			return fmt.Errorf("route %q would never apply, since %q comes before it", r.text, earlier.text)
+		}
+	}
+	t.routes = append(t.routes, r)
+	return nil
+}
+
+func (r route) hides(later route) bool {
+	if r.method != "" && r.method != later.method || len(later.segments) < len(r.segments) {
+		return false
+	}
+	if !r.below && (later.below || len(later.segments) > len(r.segments)) {
+		return false
+	}
+	return slices.EqualFunc(r.segments, later.segments[:len(r.segments)], func(a, b segment) bool { return a.plain == "" || a == b })
+}
+
+// HasRoutes reports whether a price can depend on the request.
+func (t *Table) HasRoutes() bool { return len(t.routes) > 0 }
+
+// Of returns the price of a request for a path as it was sent, still escaped.
+// It refuses a path that a server might resolve to some other place.
+func (t *Table) Of(method, path string) (price uint64, err error) {
+	if !strings.HasPrefix(path, "/") {
+		return 0, errors.New("the path must start with /")
+	}
+	for range maxDecodings + 1 {
+		if strings.ContainsFunc(path, func(c rune) bool { return c == '\\' || unicode.IsControl(c) }) {
+			return 0, errors.New("the path has a backslash or a control character")
+		}
+		readings := []string{path}
+		if end := strings.IndexAny(path, ";?#"); end >= 0 {
+			readings = append(readings, path[:end])
+		}
+		for _, reading := range readings {
+			parts := split(reading)
+			if slices.ContainsFunc(parts, isDots) {
+				return 0, errors.New("the path has a . or .. segment")
+			}
+			price = max(price, t.ofParts(method, parts))
+			if merged := slices.DeleteFunc(parts, func(part string) bool { return bare(part) == "" }); len(merged) < len(parts) {
+				price = max(price, t.ofParts(method, merged))
+			}
+		}
+		decoded := decode(path)
+		if decoded == path {
+			return price, nil
+		}
+		path = decoded
+	}
+	return 0, errors.New("the path is percent-encoded too many times over")
+}
+
+// ofParts is the price of the first route that every server would match, or of
+// a dearer one before it that a lenient server would.
+func (t *Table) ofParts(method string, parts []string) (price uint64) {
+	for i := range t.routes {
+		r := &t.routes[i]
+		maybe, surely := r.match(method, parts)
+		if maybe {
+			price = max(price, r.price)
+		}
+		if surely {
+			return price
+		}
+	}
+	return max(price, t.fallback)
+}
+
+func (r *route) match(method string, parts []string) (maybe, surely bool) {
+	if len(parts) < len(r.segments) || len(parts) > len(r.segments) && !r.below {
+		return false, false
+	}
+	serves := func(same func(a, b string) bool) bool {
+		return r.method == "" || same(r.method, method) || r.method == http.MethodGet && same(method, http.MethodHead)
+	}
+	maybe, surely = serves(strings.EqualFold), serves(func(a, b string) bool { return a == b })
+	for i, s := range r.segments {
+		switch part := parts[i]; {
+		case s.plain == "":
+			surely = surely && part != ""
+		case part == s.plain || part == s.escaped:
+		case strings.EqualFold(bare(part), s.plain):
+			surely = false
+		default:
+			return false, false
+		}
+	}
+	return maybe, surely
+}
+
+// split gives a path's segments. A final slash makes none.
+func split(path string) []string {
+	return strings.Split(strings.TrimSuffix(path, "/"), "/")[1:]
+}
+
+// bare is a segment without the parameters, spaces and final dots that some servers ignore.
+func bare(part string) string {
+	part, _, _ = strings.Cut(part, ";")
+	return strings.TrimRight(strings.TrimSpace(part), ". ")
+}
+
+func isDots(part string) bool {
+	part, _, _ = strings.Cut(part, ";")
+	part = strings.TrimSpace(part)
+	return part == "." || part == ".."
+}
+
+// decode undoes each well-formed escape, and leaves any other % as it is.
+func decode(path string) string {
+	if !strings.Contains(path, "%") {
+		return path
+	}
+	var decoded strings.Builder
+	for i := 0; i < len(path); i++ {
+		if path[i] == '%' && i+3 <= len(path) {
+			if one, err := url.PathUnescape(path[i : i+3]); err == nil {
+				decoded.WriteString(one)
+				i += 2
+				continue
+			}
+		}
+		decoded.WriteByte(path[i])
+	}
+	return decoded.String()
+}
