@@ -57,3 +57,29 @@ CREATE TABLE activity (
     amount TEXT NOT NULL,
     PRIMARY KEY (denom, slot, kind)
 );
+
+-- The portal's own tables. Their times are Unix seconds, and only hashes of tokens are kept.
+CREATE TABLE portal (
+    only_row BOOLEAN PRIMARY KEY CHECK (only_row),
+    origin   TEXT NOT NULL,
+    secret   TEXT NOT NULL
+);
+
+CREATE TABLE portal_links (
+    hash       TEXT PRIMARY KEY,
+    denom      TEXT NOT NULL,
+    address    TEXT NOT NULL,
+    expires_at BIGINT NOT NULL
+);
+
+CREATE TABLE portal_sessions (
+    hash       TEXT PRIMARY KEY,
+    -- What was used up to sign in. The row outlives a sign-out, so that this cannot be used again.
+    nonce      TEXT NOT NULL UNIQUE,
+    denom      TEXT NOT NULL,
+    address    TEXT NOT NULL,
+    expires_at BIGINT NOT NULL,
+    signed_out BOOLEAN NOT NULL
+);
+CREATE INDEX portal_sessions_by_address ON portal_sessions (address);
+CREATE INDEX portal_sessions_by_expiry ON portal_sessions (expires_at);
