@@ -149,6 +149,12 @@ var unixForm = regexp.MustCompile(`^([1-9]\d{9})(?:\.(\d+)|((?:\d{3}){0,3})(?:\.
 
 func unixTime(text string) (time.Time, bool) {
 	parts := unixForm.FindStringSubmatch(text)
+	if parts == nil && IsNumber(text) {
+		// A spreadsheet formats it as it does any number.
+		if n, err := (Numbers{}).Amount(text); err == nil {
+			parts = unixForm.FindStringSubmatch(n.String())
+		}
+	}
 	if parts == nil {
 		return time.Time{}, false
 	}

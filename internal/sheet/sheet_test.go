@@ -178,7 +178,7 @@ func TestAHeaderOrAColumnSettlesIt(t *testing.T) {
 
 func TestNoExpiryIsDroppedInAnyLanguage(t *testing.T) {
 	for _, cell := range []string{
-		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "46397", "20270110", "7d", "never", "P1M",
+		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "1 800 000 000", "46397", "20270110", "7d", "never", "P1M",
 		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥", "5 มกราคม 2570", "5 января 2027 г.", "30 Tage", "6か月", "1 year 6 mons", "30 дней",
 	} {
 		require.Contains(t, outcome("address;amount;xyz\n$A;1;"+cell+"\n$B;1;\n", Options{}), "column 3 (\"xyz\") looks like an expiry", cell)
@@ -236,6 +236,10 @@ var refusedFiles = map[string]string{
 	"address,amount,note\n$A,1,500\n$B,20\n":            `line 2: amount "1,500" is ambiguous`,
 	"address,amount,denom\n$A,1,stake\n":                `line 2: denom "stake" is not credits`,
 	"alice,100\n$B,5":                                   `line 1: address "alice" is not valid`,
+	"Wallet,Credits\nalice,lots\n$B,5":                  `line 2: address "alice" is not valid`,
+	"Wallet,Credits\n\"$A\nmore\",1\n$B,5":              "line 2: address",
+	"\"$A\nmore\",1\n$B,5":                              "line 1: address",
+	"alice,1\nthe rest\n$B,5":                           "line 1: this looks like a row",
 	"$A,lots\n$B,5":                                     `line 1: amount "lots" is not a number`,
 	"$A,100\naddress,amount\n$B,5":                      "line 2: the header is repeated",
 	"$Aq.,100\naddress,amount\n$B,5":                    "line 1: this looks like a row",

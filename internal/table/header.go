@@ -109,29 +109,56 @@ func (t *Table) isNamed(field Field, cell string) bool {
 // given width. A line that may be a mistyped row is never taken for a header or
 // a title, since that would drop it.
 func (t *Table) startAbove(lines []string, width int) error {
-	first := len(lines) - 1
-	for i := first - 1; i >= 0; i-- {
-		line, cells := firstLine(lines[i]), firstCells(lines[i], t.separator)
-		filled := len(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" }))
-		hasWord := slices.ContainsFunc(t.fields, func(field Field) bool { return slices.ContainsFunc(cells, field.isSynonym) })
-		switch {
-		case decoration.MatchString(clean(line)) || separatorLine.MatchString(line):
-		case anyAddress.MatchString(line) || !hasWord && slices.ContainsFunc(cells, isValue):
-			first = i
-		case filled >= min(width, 2) && (hasWord || width > 1):
-			return t.startAt(lines[:i+1], true)
-		case width == 1:
-			first = i
-		default:
-			return t.startAt(lines[:first+1], false)
+	start, hasHeader := t.headerWithAWord(lines, width)
+	if !hasHeader {
+		start, hasHeader = t.topOfRows(lines, width)
+	}
+	for i, text := range lines[:start] {
+		if line := firstLine(text); anyAddress.MatchString(line) || !hasHeader && numberCell.MatchString(line) {
+			return Problems{{i + 1, rowAboveTable}}
 		}
 	}
-	return t.startAt(lines[:first+1], false)
+	return t.startAt(lines[:start+1], hasHeader)
+}
+
+const rowAboveTable = "this looks like a row, but it is above the table; move it or delete it"
+
+// headerWithAWord finds the nearest line that has a field's word, and no address.
+func (t *Table) headerWithAWord(lines []string, width int) (int, bool) {
+	for i, text := range slices.Backward(lines[:len(lines)-1]) {
+		cells := firstCells(text, t.separator)
+		hasWord := slices.ContainsFunc(t.fields, func(field Field) bool { return slices.ContainsFunc(cells, field.isSynonym) })
+		if hasWord && filled(cells) >= min(width, 2) && !slices.ContainsFunc(cells, anyAddress.MatchString) {
+			return i, true
+		}
+	}
+	return 0, false
+}
+
+// topOfRows climbs over what may be rows, up to a header of unknown words or a title.
+func (t *Table) topOfRows(lines []string, width int) (start int, isHeader bool) {
+	start = len(lines) - 1
+	for i, text := range slices.Backward(lines[:start]) {
+		switch line, cells := firstLine(text), firstCells(text, t.separator); {
+		case decoration.MatchString(clean(line)) || separatorLine.MatchString(line):
+		case width == 1 || anyAddress.MatchString(line) || numberCell.MatchString(line) || slices.ContainsFunc(cells, isValue):
+			start = i
+		case filled(cells) >= 2:
+			return i, true
+		default:
+			return start, false
+		}
+	}
+	return start, false
+}
+
+func filled(cells []string) int {
+	return len(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" }))
 }
 
 func isValue(cell string) bool {
 	_, isTime := parse.Latest(cell)
-	return isTime || parse.IsNumber(cell)
+	return isTime || parse.IsNumber(cell) || anyAddress.MatchString(cell)
 }
 
 // startAt starts the table at the last of lines, and skips those above it.
@@ -140,7 +167,7 @@ func (t *Table) startAt(lines []string, hasHeader bool) error {
 	for i, text := range lines[:len(lines)-1] {
 		switch line := firstLine(text); {
 		case anyAddress.MatchString(line) && numberCell.MatchString(line):
-			return Problems{{i + 1, "this looks like a row, but it is above the header; move it or delete it"}}
+			return Problems{{i + 1, rowAboveTable}}
 		case !decoration.MatchString(clean(line)) && !separatorLine.MatchString(line):
 			t.Note("Skipping line %d, above the table: %s", i+1, parse.Quote(line))
 		}
