@@ -87,6 +87,5 @@ func reportGrowth(r *report, size sizes) {
 		header, chart.Lines = append(header, column.name), append(chart.Lines, line)
 	}
 	r.table("Gas against k", header, rows)
-	writeFile(size.plotFile, chart.SVG())
-	r.line("The plot is in %s.", size.plotFile)
+	r.plot(size.plotDir, "gas-by-k.svg", chart)
 }

@@ -20,18 +20,19 @@ import (
 type sizes struct {
 	rounds, txsPerBlock, accounts int
 	dust, holders                 []int
+	grantEvery                    int64
 	buckets                       []float64
-	plotFile                      string
+	plotDir                       string
 }
 
 var (
 	full = sizes{
 		rounds: 31, txsPerBlock: 100, accounts: 10_000, dust: []int{500, 50_000}, holders: []int{10_000, 100_000, 1_000_000},
-		buckets: []float64{10, 50, 100, 200, 1000}, plotFile: "docs/gas-by-k.svg",
+		buckets: []float64{10, 50, 100, 200, 1000}, plotDir: "docs", grantEvery: 10,
 	}
 	short = sizes{
 		rounds: 3, txsPerBlock: 50, accounts: 1_000, dust: []int{500}, holders: []int{1_000, 3_000, 10_000},
-		buckets: []float64{10, 100}, plotFile: "build/gas-by-k.svg",
+		buckets: []float64{10, 100}, plotDir: "build", grantEvery: 100,
 	}
 )
 
@@ -45,6 +46,7 @@ var sections = []struct {
 	{"throughput", reportThroughput},
 	{"alternatives", reportAlternatives},
 	{"k", reportGrowth},
+	{"precision", reportPrecision},
 	{"bucket", reportBucket},
 	{"scale", reportScale},
 }

@@ -10,6 +10,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/timebucket/ephemeral/bench/internal/chain"
+	"github.com/timebucket/ephemeral/bench/internal/plot"
 )
 
 // report prints tables, and remembers the exact targets that were missed.
@@ -33,6 +34,12 @@ func (r *report) table(title string, header []string, rows [][]string) {
 	}
 	fmt.Fprintln(w)
 	chain.Check(w.Flush())
+}
+
+func (r *report) plot(dir, name string, chart plot.Chart) {
+	path := filepath.Join(dir, name)
+	writeFile(path, chart.SVG())
+	r.line("The plot is in %s.", path)
 }
 
 // require marks a target that does not depend on timing. A miss fails the run.
