@@ -40,6 +40,9 @@ func TestWiringByHand(t *testing.T) {
 	c.send("user1", c.transfer("user1", "user2", credits(limit)))
 	require.EqualValues(t, limit, c.balance("user2", "credits"))
 
+	c.send("user2", c.bankSend("user2", "user1", credits(7), stake(1)))
+	require.Equal(t, "1007credits", c.bankBalance("user1", "credits"))
+
 	// The fee decorator is opt-in: without it a listed denom is unknown to bank.
 	_, err = c.SendWith(c.Factory("user1").WithFees("1credits"), c.burn("user1", credits(1)))
 	require.ErrorIs(t, err, sdkerrors.ErrInsufficientFunds)

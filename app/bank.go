@@ -10,16 +10,16 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/bankface"
 )
 
+// Governance is left out, so that it can hold funds and spend them by proposal.
+var bankConfig = &bankmodulev1.Module{
+	BlockedModuleAccountsOverride: []string{
+		authtypes.FeeCollectorName,
+		distrtypes.ModuleName,
+		stakingtypes.BondedPoolName,
+		stakingtypes.NotBondedPoolName,
+	},
+}
+
 // bankModule is x/bank behind the face, so that stock wallets see and send the
 // module's units.
-func bankModule() depinject.Config {
-	return bankface.Config(&bankmodulev1.Module{
-		// Governance is left out, so that it can hold funds and spend them by proposal.
-		BlockedModuleAccountsOverride: []string{
-			authtypes.FeeCollectorName,
-			distrtypes.ModuleName,
-			stakingtypes.BondedPoolName,
-			stakingtypes.NotBondedPoolName,
-		},
-	})
-}
+func bankModule() depinject.Config { return bankface.Config(bankConfig) }

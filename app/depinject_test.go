@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	appv1alpha1 "cosmossdk.io/api/cosmos/app/v1alpha1"
+	bankmodulev1 "cosmossdk.io/api/cosmos/bank/module/v1"
 	"cosmossdk.io/depinject"
 	"cosmossdk.io/depinject/appconfig"
 	"cosmossdk.io/log"
@@ -14,9 +15,12 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	bankkeeper "github.com/cosmos/cosmos-sdk/x/bank/keeper"
+	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/testutil"
+	"github.com/timebucket/ephemeral/x/ephemeral/bankface"
 	"github.com/timebucket/ephemeral/x/ephemeral/keeper"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 	modulev1 "github.com/timebucket/ephemeral/x/ephemeral/types/module"
@@ -42,17 +46,27 @@ func ProvideBan() types.SendRestrictionFn {
 	}
 }
 
-// injectHost wires the module beside the fewest SDK modules that make a chain.
-func injectHost(config *modulev1.Module) (k *keeper.Keeper, app *runtime.App, err error) {
-	ephemeral := func(c *configurator.Config) {
+// ProvideSanctions stands for a module's restriction on bank's sends.
+func ProvideSanctions() banktypes.SendRestrictionFn {
+	return func(context.Context, sdk.AccAddress, sdk.AccAddress, sdk.Coins) (sdk.AccAddress, error) {
+		return nil, sdkerrors.ErrUnauthorized
+	}
+}
+
+func ephemeralModule(config *modulev1.Module) configurator.ModuleOption {
+	return func(c *configurator.Config) {
 		c.ModuleConfigs[types.ModuleName] = &appv1alpha1.ModuleConfig{Name: types.ModuleName, Config: appconfig.WrapAny(config)}
 		c.BeginBlockersOrder = append(c.BeginBlockersOrder, types.ModuleName)
 		c.EndBlockersOrder = append(c.EndBlockersOrder, types.ModuleName)
 		c.InitGenesisOrder = append(c.InitGenesisOrder, types.ModuleName)
 	}
+}
+
+// injectHost wires the module beside the fewest SDK modules that make a chain.
+func injectHost(config *modulev1.Module) (k *keeper.Keeper, app *runtime.App, err error) {
 	app, err = simtestutil.Setup(depinject.Configs(
 		configurator.NewAppConfig(configurator.AuthModule(), configurator.BankModule(), configurator.StakingModule(),
-			configurator.ConsensusModule(), configurator.TxModule(), ephemeral),
+			configurator.ConsensusModule(), configurator.TxModule(), ephemeralModule(config)),
 		depinject.ProvideInModule("ban", ProvideBan),
 		depinject.ProvideInModule("redirect", ProvideRedirect),
 		depinject.Supply(log.NewNopLogger()),
@@ -94,4 +108,16 @@ func TestDepinjectConfig(t *testing.T) {
 		_, _, err := injectHost(&modulev1.Module{RestrictionsOrder: order})
 		require.ErrorContains(t, err, "the modules with a restriction are [ban redirect]", order)
 	}
+}
+
+func TestTheFaceKeepsBanksSettingsAndRestrictions(t *testing.T) {
+	var bank bankkeeper.BaseKeeper
+	require.NoError(t, depinject.Inject(depinject.Configs(
+		configurator.NewAppConfig(configurator.AuthModule(), ephemeralModule(&modulev1.Module{})),
+		bankface.Config(&bankmodulev1.Module{Authority: "group"}),
+		depinject.ProvideInModule("sanctions", ProvideSanctions),
+		depinject.Supply(log.NewNopLogger()),
+	), &bank))
+	require.Equal(t, authtypes.NewModuleAddress("group").String(), bank.GetAuthority())
+	require.ErrorIs(t, bank.SendCoins(t.Context(), nil, nil, nil), sdkerrors.ErrUnauthorized)
 }
