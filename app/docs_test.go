@@ -11,9 +11,15 @@ import (
 )
 
 // Each Go sample must be lines of the Go file linked last above it, in order.
-func TestIntegrationGuideShowsRealCode(t *testing.T) {
+func TestGuidesShowRealCode(t *testing.T) {
+	for _, name := range []string{"integration.md", "contracts.md"} {
+		t.Run(name, func(t *testing.T) { requireRealCode(t, name) })
+	}
+}
+
+func requireRealCode(t *testing.T, name string) {
 	const docs = "../docs"
-	page, err := os.ReadFile(filepath.Join(docs, "integration.md"))
+	page, err := os.ReadFile(filepath.Join(docs, name))
 	require.NoError(t, err)
 	squeeze := regexp.MustCompile(`[ \t]+`)
 

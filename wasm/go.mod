@@ -231,8 +231,10 @@ require (
 
 replace github.com/timebucket/ephemeral => ..
 
-exclude github.com/cometbft/cometbft v0.38.27
-
-exclude github.com/cosmos/iavl v1.2.4
-
-exclude nhooyr.io/websocket v1.8.17
+// wasmd asks for these. With the root module's versions in their place, the SDK
+// is compiled once for both.
+exclude (
+	github.com/cometbft/cometbft v0.38.27
+	github.com/cosmos/iavl v1.2.4
+	nhooyr.io/websocket v1.8.17
+)
