@@ -28,7 +28,9 @@ func split(text string) stamp {
 	if len(text) > maxTimeBytes {
 		return stamp{}
 	}
-	text = Narrow(text)
+	if text = Narrow(text); len(text) <= len(time.DateOnly) {
+		return stamp{date: text}
+	}
 	for _, form := range stampForms {
 		if p := form.FindStringSubmatch(text); p != nil {
 			return stamp{p[1] + p[8], p[2], p[3], p[4], p[5], strings.ToLower(p[6]), strings.TrimSpace(p[7])}

@@ -57,6 +57,9 @@ func (c Calendar) Learn(column iter.Seq[string]) Calendar {
 	}
 	orders := slices.Clone(dateOrders)
 	for cell := range column {
+		if len(cell) > 4 && IsDigits(cell[:4]) {
+			continue // It starts with its year, as in most large files.
+		}
 		if dates := readDates(split(cell).date); len(dates) > 0 && dates[0].order != "" {
 			orders = slices.DeleteFunc(orders, func(order DateOrder) bool {
 				return !slices.ContainsFunc(dates, func(d date) bool { return d.order == order })

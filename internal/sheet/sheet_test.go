@@ -83,6 +83,7 @@ var sameGrants = map[string]string{
 	"empty columns":           ",address,amount,,\n,$A,100,,\n,$B,2500,,\n",
 	"other columns":           "amount,note,address,joined\n100,\"a, \"\"b\"\"\nc\",$A,2020-01-01\n2500,,$B,2021-01-01\n",
 	"numbers beside":          "address,amount,seats,created,phone\n$A,100,5,1600000000,4155550100\n$B,2500,12,1650000000,4155550101\n",
+	"codes beside":            "address,amount,user_id,Invoice\n$A,100,50123,INV-2027-01\n$B,2500,50124,INV-2027-02\n",
 	"short rows":              "address,amount,expiry\n$A,100\n$B,2500,\n",
 	"nulls":                   "address,amount,expiry\n$A,100,NULL\n$B,2500,\\N\n",
 	"denom column":            "address,amount,denom\n$A,100credits,credits\n$B,2500 credits,\n",

@@ -40,12 +40,15 @@ func (r *reader) watchUnreadColumns(row table.Row) {
 	}
 }
 
+// codeHeader names a column in which 50123 or INV-2027-01 is no time.
+var codeHeader = regexp.MustCompile(`(?i)(^|[^a-z])(id|number|zip|code|postcode|phone|invoice|order|sku|score|rank)$`)
+
 func (r *reader) reportUnreadColumns() {
 	for _, column := range r.unread {
 		name, cells := r.Names[column.index], column.cells
 		times := cells[pastTime] + cells[likeAnExpiry] + cells[futureDate]
-		suspect := cells[futureDate] > 0 || cells[likeAnExpiry] > 0 && times >= cells[notATime] || likeExpiryHeader(name) && times+cells[notATime] > 0
-		if suspect {
+		mostlyTimes := cells[likeAnExpiry] > 0 && times >= cells[notATime] && !codeHeader.MatchString(name)
+		if cells[futureDate] > 0 || mostlyTimes || likeExpiryHeader(name) && times+cells[notATime] > 0 {
 			r.Refuse(r.Line, fmt.Errorf("%s looks like an expiry; read it with --column %s, or say that there is none with --column expiry=",
 				r.Describe(column.index), r.Choice(fieldExpiry, column.index)))
 		} else if name != "" || !r.HasHeader {

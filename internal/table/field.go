@@ -162,7 +162,7 @@ func (t *Table) recognised(field Field) ([]int, error) {
 	return t.fitting(field, possible, func(fit, filled int) bool { return fit > 0 && 2*fit >= filled }), nil
 }
 
-// fitting lists the possible columns in which enough of the cells fit.
+// fitting lists the possible columns in which enough of the first cells fit.
 func (t *Table) fitting(field Field, possible func(column int) bool, enough func(fit, filled int) bool) []int {
 	columns := t.unclaimed(func(i int) bool {
 		return possible(i) && (field.Unlike == nil || !field.Unlike.MatchString(strings.ToLower(t.Names[i])))
@@ -172,6 +172,9 @@ func (t *Table) fitting(field Field, possible func(column int) bool, enough func
 	}
 	fit, filled := make([]int, len(t.Names)), make([]int, len(t.Names))
 	for row := range t.peek {
+		if row.Line > t.Line+sampleLines {
+			break
+		}
 		for _, i := range columns {
 			if cell := row.At(i); cell != "" {
 				if filled[i]++; field.Fits(cell) {

@@ -3,8 +3,8 @@ package table
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -23,14 +23,30 @@ type Problem struct {
 // Problems is an error that lists the first few of each cause, and counts the rest.
 type Problems []Problem
 
-// particulars are what two problems of one cause differ in.
-var particulars = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|'[^']*'|makes it .*|\S*[0-9]\S*`)
+// kindOf leaves out what two problems of one cause differ in: whatever is quoted,
+// the words with digits, and the months that they name.
+func kindOf(cause string) string {
+	var kind strings.Builder
+	for cause != "" {
+		word, err := strconv.QuotedPrefix(cause)
+		if err != nil {
+			word, _, _ = strings.Cut(cause, " ")
+		}
+		if err != nil && !strings.ContainsAny(word, "0123456789") && !slices.Contains(months, word) {
+			kind.WriteString(word)
+		}
+		cause = strings.TrimPrefix(cause[len(word):], " ")
+	}
+	return kind.String()
+}
+
+var months = strings.Fields("January February March April May June July August September October November December")
 
 func (p Problems) Error() string {
 	var causes []Problems
 	index := map[string]int{}
 	for _, problem := range slices.SortedStableFunc(slices.Values(p), func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) }) {
-		kind := particulars.ReplaceAllLiteralString(problem.Cause, "")
+		kind := kindOf(problem.Cause)
 		if _, seen := index[kind]; !seen {
 			index[kind], causes = len(causes), append(causes, nil)
 		}

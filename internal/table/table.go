@@ -25,6 +25,7 @@ const (
 	maxLineBytes  = 64 << 10
 	maxTitleLines = 99
 	maxNotes      = 50
+	sampleLines   = 2_000
 
 	// none is the column of a field that the user says is absent.
 	none = -1
