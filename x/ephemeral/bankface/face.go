@@ -42,7 +42,7 @@ func New(bank bankkeeper.Keeper, k *keeper.Keeper) *Face {
 	if err != nil {
 		panic(fmt.Sprintf("x/ephemeral: the bank face cannot honour bank's send restrictions: %s", err))
 	}
-	return &Face{bank: base, restriction: restriction, keeper: k, core: access.Open(k), queries: keeper.NewQueryServer(k)}
+	return &Face{bank: base, restriction: restriction, keeper: k, core: k.Core(access.Key()), queries: keeper.NewQueryServer(k)}
 }
 
 // isEphemeral says who answers for a denom. Bank wins any name that it has

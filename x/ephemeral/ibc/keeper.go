@@ -41,7 +41,7 @@ type Keeper struct {
 func NewKeeper(cdc codec.BinaryCodec, storeService store.KVStoreService, ephemeral *keeper.Keeper, channels porttypes.ICS4Wrapper) *Keeper {
 	sb := collections.NewSchemaBuilder(storeService)
 	k := &Keeper{
-		core:     access.Open(ephemeral),
+		core:     ephemeral.Core(access.Key()),
 		params:   ephemeral.Params,
 		channels: channels,
 

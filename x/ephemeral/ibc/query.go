@@ -3,7 +3,6 @@ package ibc
 import (
 	"context"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/paging"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
@@ -22,9 +21,8 @@ func (q queryServer) Voucher(ctx context.Context, req *types.QueryVoucherRequest
 
 func (q queryServer) Vouchers(ctx context.Context, req *types.QueryVouchersRequest) (res *types.QueryVouchersResponse, err error) {
 	res = &types.QueryVouchersResponse{}
-	res.Pagination, err = paging.All(ctx, q.k.vouchers, req.GetPagination(), func(_ string, v types.Voucher) (bool, error) {
-		res.Vouchers = append(res.Vouchers, v)
-		return true, nil
+	res.Vouchers, res.Pagination, err = paging.All(ctx, q.k.vouchers, req.GetPagination(), func(_ string, v types.Voucher) (types.Voucher, bool, error) {
+		return v, true, nil
 	})
 	return res, err
 }
@@ -55,9 +53,10 @@ func (q queryServer) Escrows(ctx context.Context, req *types.QueryEscrowsRequest
 	if err != nil {
 		return nil, err
 	}
-	res := &types.QueryEscrowsResponse{AsOf: d.Now}
-	res.Pagination, err = q.k.core.Ledger.Escrows(ctx, d, req.Pagination, func(channel string, live bucket.Book) {
-		res.Escrows = append(res.Escrows, types.Escrow{Channel: channel, Amount: state.Int(live.Sum())})
-	})
+	escrows, page, err := q.k.core.Ledger.Escrows(ctx, d, req.Pagination)
+	res := &types.QueryEscrowsResponse{AsOf: d.Now, Pagination: page}
+	for _, e := range escrows {
+		res.Escrows = append(res.Escrows, types.Escrow{Channel: e.Channel, Amount: state.Int(e.Live.Sum())})
+	}
 	return res, err
 }

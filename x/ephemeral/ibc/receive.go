@@ -61,14 +61,14 @@ func (k *Keeper) receive(ctx context.Context, in channeltypes.Packet) (int, erro
 	}
 	lapsed, live := p.book.Split(d.Now.Unix())
 	if len(live) > 0 {
-		if recipient, err = k.core.Route(ctx, d, ChannelAddress(channel), recipient, state.Int(live.Sum())); err != nil {
+		if recipient, err = k.core.Route(ctx, &d, ChannelAddress(channel), recipient, state.Int(live.Sum())); err != nil {
 			return 0, err
 		}
 	}
 	if returning {
-		err = k.core.Ledger.Release(ctx, d, channel, recipient, live)
+		err = k.core.Ledger.PayFromEscrow(ctx, d, channel, recipient, live)
 	} else {
-		err = k.admit(ctx, d, channel, recipient, p.book)
+		err = k.mintVouchers(ctx, d, channel, recipient, p.book)
 	}
 	if err != nil {
 		return 0, err
@@ -134,12 +134,12 @@ func (k *Keeper) createVoucher(ctx context.Context, d *ledger.Denom, trace types
 	return k.core.Ledger.Create(ctx, d)
 }
 
-// admit lets a voucher grow to the current max_records, since it has no admin
+// mintVouchers lets a voucher grow to the current max_records, since it has no admin
 // to change its schedule.
-func (k *Keeper) admit(ctx context.Context, d ledger.Denom, channel string, recipient sdk.AccAddress, records bucket.Book) error {
+func (k *Keeper) mintVouchers(ctx context.Context, d ledger.Denom, channel string, recipient sdk.AccAddress, records bucket.Book) error {
 	params, err := k.params(ctx)
 	if err != nil {
 		return err
 	}
-	return k.core.Ledger.Admit(ctx, d, channel, recipient, records, params.MaxRecords)
+	return k.core.Ledger.MintVouchers(ctx, d, channel, recipient, records, params.MaxRecords)
 }

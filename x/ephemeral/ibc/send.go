@@ -37,15 +37,15 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 	if p.Sender, err = s.k.core.Addresses.BytesToString(sender); err != nil {
 		return nil, err
 	}
-	if err := s.describe(ctx, d, msg.Channel, &p.PacketData); err != nil {
-		return nil, err
-	}
 	// The channel is checked last, by ibc-go, when the escrow is already written.
 	branch, commit := sdk.UnwrapSDKContext(ctx).CacheContext()
-	if err := s.clear(branch, d, sender, msg); err != nil {
+	if err := s.requireMayLeave(branch, &d, sender, msg); err != nil {
 		return nil, err
 	}
-	if p.book, err = s.k.core.Ledger.Escrow(branch, d, msg.Channel, sender, state.Uint(msg.Amount.Amount), msg.MinExpiresAt); err != nil {
+	if err := s.describe(branch, d, msg.Channel, &p.PacketData); err != nil {
+		return nil, err
+	}
+	if p.book, err = s.k.core.Ledger.Escrow(branch, d, msg.Channel, sender, spendOf(msg)); err != nil {
 		return nil, err
 	}
 	p.Records = state.UnixRecords(p.book)
@@ -62,6 +62,10 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 	return &types.MsgSendResponse{Records: p.Records, Sequence: sequence}, nil
 }
 
+func spendOf(msg *types.MsgSend) ledger.Spend {
+	return ledger.Spend{Amount: state.Uint(msg.Amount.Amount), NotBefore: msg.MinExpiresAt, SkipExpiring: msg.SkipExpiring}
+}
+
 func checkSend(msg *types.MsgSend, now time.Time) error {
 	if err := coretypes.ValidateAmount(msg.Amount.Amount); err != nil {
 		return err
@@ -72,7 +76,7 @@ func checkSend(msg *types.MsgSend, now time.Time) error {
 	if msg.TimeoutAt <= now.Unix() || msg.TimeoutAt > maxTimeout {
 		return types.ErrInvalidTimeout.Wrapf("timeout_at is %d, not in Unix seconds after now (%d) and up to %d", msg.TimeoutAt, now.Unix(), maxTimeout)
 	}
-	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
+	if err := spendOf(msg).Check(); err != nil {
 		return err
 	}
 	return checkTexts(msg.Sender, msg.Receiver, msg.Memo)
@@ -92,13 +96,13 @@ func (s msgServer) describe(ctx context.Context, d ledger.Denom, channel string,
 	return err
 }
 
-// clear applies the issuer's leave, the denom's controls and the chain's send
+// requireMayLeave applies the issuer's leave, the denom's controls and the chain's send
 // restrictions.
-func (s msgServer) clear(ctx context.Context, d ledger.Denom, sender sdk.AccAddress, msg *types.MsgSend) error {
-	if err := s.k.core.RequireTransferable(ctx, d, sender); err != nil {
+func (s msgServer) requireMayLeave(ctx context.Context, d *ledger.Denom, sender sdk.AccAddress, msg *types.MsgSend) error {
+	if err := s.k.core.RequireTransferable(ctx, *d, sender); err != nil {
 		return err
 	}
-	exportable, err := s.k.isExportable(ctx, d)
+	exportable, err := s.k.isExportable(ctx, *d)
 	if err != nil {
 		return err
 	}

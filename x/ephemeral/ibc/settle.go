@@ -50,7 +50,7 @@ func (r route) OnAcknowledgementPacket(ctx sdk.Context, _ string, out channeltyp
 	if err != nil {
 		return err
 	}
-	return r.k.core.Ledger.Retire(ctx, d, channel, held)
+	return r.k.core.Ledger.BurnFromEscrow(ctx, d, channel, held)
 }
 
 // parseAcknowledgement refuses bytes that say neither success nor failure,
@@ -98,7 +98,7 @@ func (k *Keeper) refund(ctx context.Context, d ledger.Denom, channel string, p p
 	if err != nil {
 		return err
 	}
-	return k.core.Ledger.Release(ctx, d, channel, sender, held)
+	return k.core.Ledger.PayFromEscrow(ctx, d, channel, sender, held)
 }
 
 // held is, for each live expiry, the lesser of what is owed and what the

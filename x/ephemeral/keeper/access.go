@@ -2,12 +2,14 @@ package keeper
 
 import "github.com/timebucket/ephemeral/x/ephemeral/internal/access"
 
-func init() {
-	access.Open = func(keeper any) access.Keeper {
-		k := keeper.(*Keeper)
-		return access.Keeper{
-			Ledger: k.ledger, Addresses: k.addresses, Denom: k.denom, Payee: k.payee,
-			RequireAdmin: k.requireAdmin, RequireTransferable: k.requireTransferable, Route: k.route,
-		}
+// Core is the way in for the module's optional parts, such as ibc and bankface.
+// It is no API: other modules cannot make its token, and it panics without one.
+func (k *Keeper) Core(token access.Token) access.Keeper {
+	if token != access.Key() {
+		panic("x/ephemeral: Core is for the module's own packages")
+	}
+	return access.Keeper{
+		Ledger: k.ledger, Addresses: k.addresses, Denom: k.denom, Payee: k.payee,
+		RequireAdmin: k.requireAdmin, RequireTransferable: k.requireTransferable, Route: k.route,
 	}
 }

@@ -20,10 +20,14 @@ import (
 // Mint creates units with the denom's full lifetime. minter must hold that role.
 func (k *Keeper) Mint(ctx context.Context, minter, recipient sdk.AccAddress, amount sdk.Coin) ([]types.Record, error) {
 	return k.change(ctx, amount, []sdk.AccAddress{minter, recipient}, func(ctx context.Context, d ledger.Denom) (bucket.Book, error) {
-		if err := k.requireRole(ctx, d, types.RoleMinter, minter); err != nil {
+		if err := k.requireActiveRole(ctx, d, types.RoleMinter, minter); err != nil {
 			return nil, err
 		}
-		return k.mintOne(ctx, d, ledger.Origin{Sender: minter}, recipient, amount.Amount, d.Schedule().Expiry(d.Now))
+		grant, err := k.grant(ctx, &d, minter, recipient, amount.Amount, ledger.Lifetime{})
+		if err != nil {
+			return nil, err
+		}
+		return k.ledger.Mint(ctx, d, ledger.Origin{Sender: minter}, grant)
 	})
 }
 
@@ -37,7 +41,7 @@ func (k *Keeper) Burn(ctx context.Context, holder sdk.AccAddress, amount sdk.Coi
 // Transfer moves the sender's oldest units with their expiries, and returns them.
 func (k *Keeper) Transfer(ctx context.Context, sender, recipient sdk.AccAddress, amount sdk.Coin) ([]types.Record, error) {
 	return k.change(ctx, amount, []sdk.AccAddress{sender, recipient}, func(ctx context.Context, d ledger.Denom) (bucket.Book, error) {
-		return k.transfer(ctx, d, sender, recipient, amount.Amount, 0)
+		return k.transfer(ctx, d, sender, recipient, ledger.Spend{Amount: state.Uint(amount.Amount)})
 	})
 }
 

@@ -4,8 +4,11 @@ import (
 	"context"
 	"strconv"
 
-	errorsmod "cosmossdk.io/errors"
+	"github.com/holiman/uint256"
+
 	"cosmossdk.io/math"
+
+	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
@@ -14,7 +17,7 @@ import (
 )
 
 func (s msgServer) Burn(ctx context.Context, msg *types.MsgBurn) (*types.MsgBurnResponse, error) {
-	op, err := s.beginOnce(ctx, types.OperationBurn, msg.Sender, msg.Amount.Denom, msg.Reference)
+	op, err := s.beginOnce(ctx, types.OperationBurn, msg, msg.Amount.Denom)
 	if err != nil {
 		return nil, err
 	}
@@ -25,77 +28,69 @@ func (s msgServer) Burn(ctx context.Context, msg *types.MsgBurn) (*types.MsgBurn
 	if err != nil {
 		return nil, err
 	}
-	return &types.MsgBurnResponse{Records: state.UnixRecords(burned)}, s.k.finish(ctx, op, burned)
+	return &types.MsgBurnResponse{Records: state.UnixRecords(burned)}, s.k.writeReceipt(ctx, op, burned)
 }
 
 func (k *Keeper) burn(ctx context.Context, d ledger.Denom, by ledger.Origin, amount math.Int) (bucket.Book, error) {
 	if err := k.requireActive(ctx, d, by.Sender); err != nil {
 		return nil, err
 	}
-	taken, err := k.ledger.Burn(ctx, d, by, ledger.Debit{Holder: by.Sender, Amount: state.Uint(amount)})
-	if err != nil {
-		return nil, err
-	}
-	return taken[0], nil
+	taken, err := k.ledger.Burn(ctx, d, by, ledger.Debit{Holder: by.Sender, Spend: ledger.Spend{Amount: state.Uint(amount)}})
+	return taken[0], err
 }
 
-// BurnFrom ignores freezes, so that units can be taken back from a frozen account.
+// BurnFrom ignores its holders' freezes, so that units can be taken back from a
+// frozen account.
 func (s msgServer) BurnFrom(ctx context.Context, msg *types.MsgBurnFrom) (*types.MsgBurnFromResponse, error) {
 	if err := checkLength("rows", len(msg.Rows), types.MaxRows); err != nil {
 		return nil, err
 	}
-	op, err := s.beginOnce(ctx, types.OperationBurn, msg.Sender, msg.Denom, msg.Reference)
+	op, err := s.beginInRole(ctx, types.RoleBurner, types.OperationBurn, msg, msg.Denom)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.k.requireRole(ctx, op.denom, types.RoleBurner, op.Sender); err != nil {
-		return nil, err
-	}
-	if err := requireUnpaused(op.denom); err != nil {
-		return nil, err
-	}
-	ledger.ChargeRecords(ctx, len(msg.Rows))
-	debits := make([]ledger.Debit, len(msg.Rows))
-	for i, row := range msg.Rows {
-		if debits[i], err = s.parseBurnRow(row, msg.UpTo); err != nil {
-			return nil, errorsmod.Wrapf(err, "row %d", i+1)
+	debits, err := parseRows(ctx, &op, msg.Rows, func(row types.BurnRow) (debit ledger.Debit, err error) {
+		if debit.Spend, err = parseSpend(row.Amount, row.ExpiresAt, row.Permanent, msg.UpTo); err != nil {
+			return debit, err
 		}
-	}
-	taken, err := atomically(ctx, func(ctx context.Context) ([]bucket.Book, error) {
-		return s.k.ledger.Burn(ctx, op.denom, op.Origin, debits...)
+		debit.Holder, err = s.k.address("holder", row.Holder)
+		op.isFor(debit.Holder)
+		return debit, err
 	})
 	if err != nil {
 		return nil, err
 	}
-	return &types.MsgBurnFromResponse{Results: s.report(ctx, op.denom, debits, taken)}, s.k.finish(ctx, op, taken...)
-}
-
-func (s msgServer) parseBurnRow(row types.BurnRow, upTo bool) (ledger.Debit, error) {
-	amount, err := types.ParseAmount(row.Amount)
+	taken, err := s.k.ledger.Burn(ctx, op.denom, op.Origin, debits...)
 	if err != nil {
-		return ledger.Debit{}, err
+		return nil, err
 	}
-	debit := ledger.Debit{Amount: state.Uint(amount), UpTo: upTo}
-	if row.ExpiresAt != 0 || row.Permanent {
-		if debit.Expiry, err = (types.UnixRecord{ExpiresAt: row.ExpiresAt, Permanent: row.Permanent}).Expiry(); err != nil {
-			return debit, err
-		}
-	}
-	debit.Holder, err = s.k.address("holder", row.Holder)
-	return debit, err
-}
-
-// report gives each row's result, and emits an event for each that fell short.
-func (s msgServer) report(ctx context.Context, d ledger.Denom, debits []ledger.Debit, taken []bucket.Book) []types.BurnResult {
 	results := make([]types.BurnResult, len(debits))
 	for i, debit := range debits {
 		burned := taken[i].Sum()
 		shortfall := debit.Amount.Sub(&debit.Amount, &burned)
 		results[i] = types.BurnResult{Holder: s.k.show(debit.Holder), Burned: burned.Dec(), Shortfall: shortfall.Dec(), Records: state.UnixRecords(taken[i])}
-		if !shortfall.IsZero() {
-			emit(ctx, types.EventTypeShortfall, types.AttributeKeyDenom, d.Name, types.AttributeKeyHolder, results[i].Holder,
-				types.AttributeKeyAmount, results[i].Shortfall, types.AttributeKeyRow, strconv.Itoa(i+1))
-		}
+		s.announceShortfall(ctx, op.denom, i, debit.Holder, *shortfall)
 	}
-	return results
+	return &types.MsgBurnFromResponse{Results: results}, s.k.writeReceipt(ctx, op, taken...)
+}
+
+// parseSpend reads a row's amount, and the record that it names, if any.
+func parseSpend(digits string, expiresAt int64, permanent, upTo bool) (ledger.Spend, error) {
+	amount, err := types.ParseAmount(digits)
+	if err != nil {
+		return ledger.Spend{}, err
+	}
+	spend := ledger.Spend{Amount: state.Uint(amount), UpTo: upTo}
+	if expiresAt != 0 || permanent {
+		spend.Expiry, err = types.UnixRecord{ExpiresAt: expiresAt, Permanent: permanent}.Expiry()
+	}
+	return spend, err
+}
+
+// announceShortfall emits what the row at index did not get, if anything.
+func (s msgServer) announceShortfall(ctx context.Context, d ledger.Denom, index int, holder sdk.AccAddress, shortfall uint256.Int, attributes ...string) {
+	if !shortfall.IsZero() {
+		emit(ctx, types.EventTypeShortfall, append([]string{types.AttributeKeyDenom, d.Name, types.AttributeKeyHolder, s.k.show(holder),
+			types.AttributeKeyAmount, shortfall.Dec(), types.AttributeKeyRow, strconv.Itoa(index + 1)}, attributes...)...)
+	}
 }

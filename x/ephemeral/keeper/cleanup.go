@@ -2,11 +2,13 @@ package keeper
 
 import (
 	"context"
+	"errors"
 
 	"cosmossdk.io/math"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -16,21 +18,24 @@ func (k *Keeper) BeginBlock(ctx context.Context) error {
 	return k.ledger.Advance(ctx, sdk.UnwrapSDKContext(ctx).BlockTime())
 }
 
-// EndBlock frees lapsed records and receipts, within the budgets in params. It
-// calls no other module, so only a damaged store can make it fail.
+// EndBlock gives overdue holds back, and frees lapsed records and receipts, each
+// within a budget of its own. Only a damaged store can make one of them fail.
+// That is reported and tried again, and never halts the chain.
 func (k *Keeper) EndBlock(ctx context.Context) error {
-	params, err := k.params.Get(ctx)
+	params, paramsErr := k.params.Get(ctx)
+	now, clockErr := k.ledger.Now(ctx)
+	err := errors.Join(paramsErr, clockErr)
+	if err == nil {
+		err = errors.Join(
+			k.ledger.ReleaseOverdue(ctx, now),
+			k.ledger.Sweep(ctx, now, int(params.SweepRecords)),
+			k.sweepReceipts(ctx, now, int(params.SweepReceipts)),
+		)
+	}
 	if err != nil {
-		return err
+		ledger.ReportFailure(ctx, err)
 	}
-	now, err := k.ledger.Now(ctx)
-	if err != nil {
-		return err
-	}
-	if err := k.ledger.Sweep(ctx, now, int(params.SweepRecords)); err != nil {
-		return err
-	}
-	return k.sweepReceipts(ctx, now, int(params.SweepReceipts))
+	return nil
 }
 
 func (s msgServer) Prune(ctx context.Context, msg *types.MsgPrune) (*types.MsgPruneResponse, error) {
@@ -47,12 +52,12 @@ func (s msgServer) Prune(ctx context.Context, msg *types.MsgPrune) (*types.MsgPr
 			return nil, err
 		}
 	}
+	pruned, err := s.k.ledger.Prune(ctx, d, holders...)
+	if err != nil {
+		return nil, err
+	}
 	records, amount := 0, math.ZeroInt()
-	for _, holder := range holders {
-		lapsed, err := s.k.ledger.Prune(ctx, d, holder)
-		if err != nil {
-			return nil, err
-		}
+	for _, lapsed := range pruned {
 		records, amount = records+len(lapsed), amount.Add(state.Int(lapsed.Sum()))
 	}
 	return &types.MsgPruneResponse{Records: uint32(records), Amount: amount.String()}, nil

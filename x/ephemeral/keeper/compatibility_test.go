@@ -16,6 +16,7 @@ import (
 
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/access"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/voucher"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -58,10 +59,10 @@ func fixtureHistory(t *testing.T) *chain {
 	c.setParams(func(p *types.Params) { p.CreationClosed = true })
 
 	// These are the calls that the IBC module makes.
-	k := access.Open(c.Keeper)
+	k := c.Keeper.Core(access.Key())
 	d, err := k.Denom(c.Ctx, credits)
 	require.NoError(t, err)
-	_, err = k.Ledger.Escrow(c.Ctx, d, "channel-0", account(alice), *uint256.NewInt(13), 0)
+	_, err = k.Ledger.Escrow(c.Ctx, d, "channel-0", account(alice), ledger.Spend{Amount: *uint256.NewInt(13)})
 	require.NoError(t, err)
 	d, err = k.Denom(c.Ctx, fixtureVoucher)
 	require.ErrorIs(t, err, types.ErrDenomNotFound)
@@ -69,7 +70,7 @@ func fixtureHistory(t *testing.T) *chain {
 	require.NoError(t, k.Ledger.Create(c.Ctx, &d))
 	arrived, err := types.ParseBook(records("11@+12345,12@+999999,13@never"))
 	require.NoError(t, err)
-	require.NoError(t, k.Ledger.Admit(c.Ctx, d, "channel-7", account(bob), arrived, 200))
+	require.NoError(t, k.Ledger.MintVouchers(c.Ctx, d, "channel-7", account(bob), arrived, 200))
 
 	c.at(100, 5)
 	return c

@@ -1,6 +1,7 @@
 package keeper
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 	"strings"
@@ -8,6 +9,7 @@ import (
 	"cosmossdk.io/collections"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/cosmos/cosmos-sdk/types/query"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
@@ -57,6 +59,12 @@ func (s msgServer) SetPaused(ctx context.Context, msg *types.MsgSetPaused) (*typ
 	}
 	if err := s.k.requireRole(ctx, d, types.RoleFreezer, sender); err != nil {
 		return nil, err
+	}
+	if msg.Paused {
+		// As when renouncing: nobody could replace a freezer who never resumed it.
+		if hasAdmin, err := s.k.admins.Has(ctx, d.ID); err != nil || !hasAdmin {
+			return nil, cmp.Or(err, sdkerrors.ErrUnauthorized.Wrapf("%s has no admin, so it cannot be paused", d.Name))
+		}
 	}
 	if err := s.k.ledger.SetControls(ctx, d, d.Controls, msg.Paused); err != nil {
 		return nil, err
@@ -126,10 +134,7 @@ func (q queryServer) Frozen(ctx context.Context, req *types.QueryFrozenRequest) 
 	if !d.Controls.Freezable {
 		return res, nil
 	}
-	res.Pagination, err = paging.Under(ctx, q.k.frozen, collections.PairPrefix[uint64, sdk.AccAddress](d.ID), req.Pagination,
-		func(key frozenKey, _ collections.NoValue) (bool, error) {
-			res.Addresses = append(res.Addresses, q.k.show(key.K2()))
-			return true, nil
-		})
+	res.Addresses, res.Pagination, err = paging.Under(ctx, q.k.frozen, collections.PairPrefix[uint64, sdk.AccAddress](d.ID), req.Pagination,
+		func(key frozenKey, _ collections.NoValue) (string, bool, error) { return q.k.show(key.K2()), true, nil })
 	return answer(res, err)
 }

@@ -46,7 +46,7 @@ func (s msgServer) CreateDenom(ctx context.Context, msg *types.MsgCreateDenom) (
 				return nil, errorsmod.Wrapf(err, "the creation fee is %s", params.CreationFee)
 			}
 		}
-		s.announce(ctx, types.EventTypeCreateDenom, d, sender, append(scheduleAttributes(d.Schedule()),
+		s.announce(ctx, types.EventTypeCreateDenom, d, sender, append(scheduleAttributes(d.Schedule(), d.Adaptive, false),
 			types.AttributeKeyAdmin, denom.Admin, types.AttributeKeyControls, strings.Join(d.Controls.Names(), ","))...)
 		return &types.MsgCreateDenomResponse{Denom: d.Name}, nil
 	})
@@ -56,7 +56,7 @@ func (s msgServer) CreateDenom(ctx context.Context, msg *types.MsgCreateDenom) (
 func (s msgServer) planDenom(msg *types.MsgCreateDenom, sender sdk.AccAddress, params types.Params) (types.Denom, error) {
 	denom := types.Denom{
 		Name: types.FullDenom(s.k.show(sender), msg.Subdenom), TtlSeconds: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, types.DefaultBuckets),
-		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata,
+		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata, Adaptive: msg.Adaptive,
 	}
 	admin, err := s.k.address("admin", cmp.Or(msg.Admin, msg.Sender))
 	if err != nil {
@@ -91,7 +91,7 @@ func (s msgServer) planDenom(msg *types.MsgCreateDenom, sender sdk.AccAddress, p
 // createDenom stores a validated denom, from a message or from genesis.
 func (k *Keeper) createDenom(ctx context.Context, denom types.Denom, now time.Time) (ledger.Denom, error) {
 	d := ledger.Denom{Name: denom.Name, Now: now, Header: state.Header{
-		TtlSeconds: denom.TtlSeconds, Buckets: denom.Buckets, MaxRecords: denom.MaxRecords, Controls: denom.Controls, Paused: denom.Paused,
+		TtlSeconds: denom.TtlSeconds, Buckets: denom.Buckets, MaxRecords: denom.MaxRecords, Controls: denom.Controls, Paused: denom.Paused, Adaptive: denom.Adaptive,
 	}}
 	taken, err := k.ledger.HasDenom(ctx, d.Name)
 	if err != nil {
@@ -134,7 +134,7 @@ func (k *Keeper) describe(ctx context.Context, d ledger.Denom) (types.Denom, err
 	return types.Denom{
 		Name: d.Name, Admin: k.show(admins.Current), PendingAdmin: k.show(admins.Pending),
 		TtlSeconds: d.TtlSeconds, Buckets: d.Buckets, MaxRecords: d.MaxRecords,
-		Controls: d.Controls, Paused: d.Paused, Metadata: metadata,
+		Controls: d.Controls, Paused: d.Paused, Metadata: metadata, Adaptive: d.Adaptive,
 	}, err
 }
 
@@ -147,22 +147,38 @@ func (s msgServer) SetSchedule(ctx context.Context, msg *types.MsgSetSchedule) (
 	if err != nil {
 		return nil, err
 	}
-	schedule := bucket.Schedule{TTL: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, d.Buckets)}
-	if err := types.ValidateSchedule(schedule.TTL, schedule.Buckets, params.MaxRecords); err != nil {
+	schedule, adaptive, maxRecords := bucket.Schedule{TTL: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, d.Buckets)}, d.Adaptive, params.MaxRecords
+	switch msg.Adaptive {
+	case types.AdaptiveUnspecified:
+	case types.AdaptiveOn, types.AdaptiveOff:
+		schedule.TTL, adaptive = cmp.Or(schedule.TTL, d.TtlSeconds), msg.Adaptive == types.AdaptiveOn
+	default:
+		return nil, types.ErrInvalidSchedule.Wrapf("adaptive is %s, which is neither on nor off", msg.Adaptive)
+	}
+	// Turning it off must succeed even if the param has fallen below the slots in use.
+	if d.Adaptive && !adaptive && schedule == d.Schedule() {
+		maxRecords = max(maxRecords, d.MaxRecords)
+	}
+	if err := types.ValidateSchedule(schedule.TTL, schedule.Buckets, maxRecords); err != nil {
 		return nil, err
 	}
-	if err := s.k.ledger.Reschedule(ctx, d, schedule, params.MaxRecords); err != nil {
+	if err := s.k.ledger.Reschedule(ctx, d, schedule, adaptive, maxRecords); err != nil {
 		return nil, err
 	}
-	s.announce(ctx, types.EventTypeSetSchedule, d, admin, scheduleAttributes(schedule)...)
+	s.announce(ctx, types.EventTypeSetSchedule, d, admin, scheduleAttributes(schedule, adaptive, d.Adaptive)...)
 	return &types.MsgSetScheduleResponse{}, nil
 }
 
-func scheduleAttributes(s bucket.Schedule) []string {
-	return []string{
+// scheduleAttributes names adaptive only for a denom that is, or just was.
+func scheduleAttributes(s bucket.Schedule, adaptive, wasAdaptive bool) []string {
+	attributes := []string{
 		types.AttributeKeyTTLSeconds, strconv.FormatInt(s.TTL, 10),
 		types.AttributeKeyBuckets, strconv.FormatUint(uint64(s.Buckets), 10),
 	}
+	if adaptive || wasAdaptive {
+		attributes = append(attributes, types.AttributeKeyAdaptive, strconv.FormatBool(adaptive))
+	}
+	return attributes
 }
 
 func (s msgServer) SetMetadata(ctx context.Context, msg *types.MsgSetMetadata) (*types.MsgSetMetadataResponse, error) {

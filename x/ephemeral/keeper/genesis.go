@@ -2,6 +2,8 @@ package keeper
 
 import (
 	"context"
+	"encoding/hex"
+	"errors"
 	"time"
 
 	"cosmossdk.io/collections"
@@ -41,12 +43,16 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 		ids[d.Name] = d.ID
 	}
 	for _, r := range gs.Receipts {
-		signer, err := k.address("signer", r.Signer)
-		if err != nil {
+		stored := state.Receipt{Amount: r.Amount, Height: r.Height, UsedAt: r.UsedAt.Unix(), ExpiresAt: r.ExpiresAt.Unix(), Rows: r.Rows}
+		var errs [3]error
+		var signer sdk.AccAddress
+		signer, errs[0] = k.address("signer", r.Signer)
+		stored.Account, errs[1] = k.optionalAddress("account", r.Account)
+		stored.Digest, errs[2] = hex.DecodeString(r.Digest)
+		if err := errors.Join(errs[:]...); err != nil {
 			return err
 		}
-		stored := state.Receipt{Amount: r.Amount, Height: r.Height, UsedAt: r.UsedAt.Unix(), ExpiresAt: r.ExpiresAt.Unix()}
-		if err := k.setReceipt(ctx, collections.Join4(signer, ids[r.Denom], r.Operation, r.Reference), stored); err != nil {
+		if err := k.setReceipt(ctx, collections.Join4(signer, ids[r.Denom], r.Operation, r.Reference), state.Receipt{}, stored); err != nil {
 			return err
 		}
 	}

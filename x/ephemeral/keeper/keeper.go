@@ -5,6 +5,7 @@ package keeper
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"cosmossdk.io/collections"
 	"cosmossdk.io/core/address"
@@ -99,16 +100,13 @@ func (k *Keeper) address(field, input string) (sdk.AccAddress, error) {
 	return text.Address(k.addresses, field, input)
 }
 
-// show gives a checked address as text, and no address as "".
-func (k *Keeper) show(addr sdk.AccAddress) string {
-	shown, err := k.addresses.BytesToString(addr)
-	if err != nil {
-		return fmt.Sprintf("%X", []byte(addr))
-	}
-	return shown
-}
+func (k *Keeper) show(addr sdk.AccAddress) string { return k.ledger.Show(addr) }
 
-// atomically keeps the writes and events of do only if it succeeds.
+// ceilSecond rounds a time up, so that a period counted from it is never short.
+func ceilSecond(t time.Time) int64 { return t.Add(time.Second - 1).Unix() }
+
+// atomically keeps the writes and events of do only if it succeeds. It is for
+// the API, and for the handlers that call another module after they write.
 func atomically[T any](ctx context.Context, do func(context.Context) (T, error)) (T, error) {
 	branch, commit := sdk.UnwrapSDKContext(ctx).CacheContext()
 	result, err := do(branch)

@@ -9,8 +9,7 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// msgServer's methods stand in the file of their feature. None changes
-// anything when it fails: it checks before it writes, or runs atomically.
+// msgServer's methods stand in the file of their feature.
 type msgServer struct{ k *Keeper }
 
 // NewMsgServer returns the module's Msg service.

@@ -46,29 +46,35 @@ func (q queryServer) Records(ctx context.Context, req *types.QueryRecordsRequest
 	return answer(&types.QueryRecordsResponse{Records: state.Records(live), AsOf: d.Now}, err)
 }
 
-func (q queryServer) Balances(ctx context.Context, req *types.QueryBalancesRequest) (_ *types.QueryBalancesResponse, err error) {
-	res := &types.QueryBalancesResponse{}
-	res.AsOf, res.Pagination, err = q.holdings(ctx, req, func(_ sdk.AccAddress, d ledger.Denom, live bucket.Book) error {
-		res.Balances = append(res.Balances, sdk.Coin{Denom: d.Name, Amount: state.Int(live.Sum())})
-		return nil
-	})
+func (q queryServer) Balances(ctx context.Context, req *types.QueryBalancesRequest) (*types.QueryBalancesResponse, error) {
+	page, err := q.holdings(ctx, req, false)
+	res := &types.QueryBalancesResponse{AsOf: page.clock, Pagination: page.next}
+	for _, h := range page.holdings {
+		res.Balances = append(res.Balances, sdk.Coin{Denom: h.Denom.Name, Amount: state.Int(h.Live.Sum())})
+	}
 	return answer(res, err)
 }
 
-func (q queryServer) Wallet(ctx context.Context, req *types.QueryWalletRequest) (_ *types.QueryWalletResponse, err error) {
-	res := &types.QueryWalletResponse{}
-	res.AsOf, res.Pagination, err = q.holdings(ctx, req, func(holder sdk.AccAddress, d ledger.Denom, live bucket.Book) (err error) {
-		holding := types.Holding{Denom: d.Name, Amount: state.Int(live.Sum()), NextExpiryAmount: math.ZeroInt(), Controls: d.Controls, Paused: d.Paused}
-		if next := state.Records(live[:1])[0]; !next.Permanent {
+func (q queryServer) Wallet(ctx context.Context, req *types.QueryWalletRequest) (*types.QueryWalletResponse, error) {
+	page, err := q.holdings(ctx, req, true)
+	res := &types.QueryWalletResponse{AsOf: page.clock, Pagination: page.next}
+	for _, h := range page.holdings {
+		d := h.Denom
+		holding := types.Holding{
+			Denom: d.Name, Amount: state.Int(h.Live.Sum()), Held: state.Int(h.Held.Sum()), NextExpiryAmount: math.ZeroInt(), Controls: d.Controls, Paused: d.Paused,
+		}
+		if len(h.Live) > 0 && h.Live[0].Expiry != bucket.Never {
+			next := state.Records(h.Live[:1])[0]
 			holding.NextExpiry, holding.NextExpiryAmount = next.ExpiresAt, next.Amount
 		}
 		if holding.Metadata, err = state.Optional(q.k.metadata.Get(ctx, d.ID)); err != nil {
-			return err
+			return nil, err
 		}
-		holding.Frozen, err = q.k.isFrozen(ctx, d, holder)
+		if holding.Frozen, err = q.k.isFrozen(ctx, d, page.holder); err != nil {
+			return nil, err
+		}
 		res.Holdings = append(res.Holdings, holding)
-		return err
-	})
+	}
 	return answer(res, err)
 }
 
@@ -78,28 +84,32 @@ type holdingsRequest interface {
 	GetPagination() *query.PageRequest
 }
 
-// holdings visits a page of an account's live books, and returns the clock.
-func (q queryServer) holdings(ctx context.Context, req holdingsRequest, visit func(sdk.AccAddress, ledger.Denom, bucket.Book) error) (clock time.Time, page *query.PageResponse, err error) {
-	holder, err := q.address(req.GetAddress())
-	if err != nil {
-		return clock, nil, err
+// holdingsPage is a page of an account's denoms, as of the clock.
+type holdingsPage struct {
+	holder   sdk.AccAddress
+	clock    time.Time
+	holdings []ledger.Holding
+	next     *query.PageResponse
+}
+
+func (q queryServer) holdings(ctx context.Context, req holdingsRequest, withHeld bool) (page holdingsPage, err error) {
+	if page.holder, err = q.address(req.GetAddress()); err != nil {
+		return page, err
 	}
 	if n := len(req.GetDenoms()); n > maxDenomsFilter {
-		return clock, nil, types.ErrInvalidList.Wrapf("%d denoms; the most is %d", n, maxDenomsFilter)
+		return page, types.ErrInvalidList.Wrapf("%d denoms; the most is %d", n, maxDenomsFilter)
 	}
-	if clock, err = q.k.ledger.Clock(ctx); err != nil {
-		return clock, nil, err
+	if page.clock, err = q.k.ledger.Clock(ctx); err != nil {
+		return page, err
 	}
 	var only []uint64
 	for _, name := range req.GetDenoms() {
-		d, err := q.k.ledger.Denom(ctx, name, clock)
+		d, err := q.k.ledger.Denom(ctx, name, page.clock)
 		if err != nil {
-			return clock, nil, err
+			return page, err
 		}
 		only = append(only, d.ID)
 	}
-	page, err = q.k.ledger.Holdings(ctx, holder, only, clock, req.GetPagination(), func(d ledger.Denom, live bucket.Book) error {
-		return visit(holder, d, live)
-	})
-	return clock, page, err
+	page.holdings, page.next, err = q.k.ledger.Holdings(ctx, page.holder, only, withHeld, page.clock, req.GetPagination())
+	return page, err
 }

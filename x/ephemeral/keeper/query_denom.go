@@ -7,7 +7,6 @@ import (
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/paging"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
@@ -38,9 +37,7 @@ func (q queryServer) Holders(ctx context.Context, req *types.QueryHoldersRequest
 		return nil, err
 	}
 	res := &types.QueryHoldersResponse{AsOf: d.Now}
-	res.Pagination, err = q.k.ledger.Holders(ctx, d, req.Pagination, func(holder sdk.AccAddress, live bucket.Book) {
-		res.Holders = append(res.Holders, types.Holder{Address: q.k.show(holder), Amount: state.Int(live.Sum())})
-	})
+	res.Holders, res.Pagination, err = q.k.ledger.Holders(ctx, d, req.Pagination)
 	return answer(res, err)
 }
 
@@ -49,10 +46,34 @@ func (q queryServer) Denom(ctx context.Context, req *types.QueryDenomRequest) (*
 	if err != nil {
 		return nil, err
 	}
+	slots, err := q.k.ledger.Slots(ctx, d)
+	if err != nil {
+		return nil, err
+	}
 	denom, err := q.k.describe(ctx, d)
-	res := &types.QueryDenomResponse{Denom: denom, MintExpiry: state.Time(0), AsOf: d.Now}
+	res := &types.QueryDenomResponse{Denom: denom, MintExpiry: state.Time(0), AsOf: d.Now, FreeSlots: uint32(slots.Free(d.Now.Unix()))}
 	if s := d.Schedule(); !d.IsVoucher() {
 		res.WidthSeconds, res.MintExpiry = s.Width(), state.Time(s.Expiry(d.Now))
+	}
+	return answer(res, err)
+}
+
+func (q queryServer) Preview(ctx context.Context, req *types.QueryPreviewRequest) (*types.QueryPreviewResponse, error) {
+	d, err := q.denom(ctx, req.GetDenom())
+	if err != nil {
+		return nil, err
+	}
+	if d.IsVoucher() {
+		return nil, types.ErrInvalidDenom.Wrapf("%s is a voucher, which only another chain issues", d.Name)
+	}
+	expiry, err := q.k.ledger.Preview(ctx, d, lifetime(req, false))
+	if err != nil {
+		return nil, err
+	}
+	slots, err := q.k.ledger.Slots(ctx, d)
+	res := &types.QueryPreviewResponse{Expiry: state.Time(expiry), SpareSlots: uint32(slots.Spare), FreeSlots: uint32(slots.Free(d.Now.Unix())), AsOf: d.Now}
+	for _, slot := range slots.Taken {
+		res.Slots = append(res.Slots, state.Time(slot))
 	}
 	return answer(res, err)
 }
@@ -62,27 +83,24 @@ func (q queryServer) Denoms(ctx context.Context, req *types.QueryDenomsRequest) 
 	if err != nil {
 		return nil, err
 	}
-	res := &types.QueryDenomsResponse{}
-	list := func(d ledger.Denom) error {
-		denom, err := q.k.describe(ctx, d)
-		res.Denoms = append(res.Denoms, denom)
-		return err
-	}
-	if req.GetAdmin() == "" {
-		res.Pagination, err = q.k.ledger.Denoms(ctx, clock, req.GetPagination(), list)
-		return answer(res, err)
-	}
-	admin, err := q.address(req.Admin)
+	admin, err := q.optionalAddress(req.GetAdmin())
 	if err != nil {
 		return nil, err
 	}
-	res.Pagination, err = paging.Under(ctx, q.k.byAdmin, collections.PairPrefix[sdk.AccAddress, uint64](admin), req.Pagination,
-		func(key adminKey, _ collections.NoValue) (bool, error) {
-			d, err := q.k.ledger.DenomByID(ctx, key.K2(), clock)
-			if err != nil {
-				return false, err
-			}
-			return true, list(d)
-		})
+	res, denoms := &types.QueryDenomsResponse{}, []ledger.Denom(nil)
+	if admin == nil {
+		denoms, res.Pagination, err = q.k.ledger.Denoms(ctx, clock, req.GetPagination())
+	} else {
+		denoms, res.Pagination, err = paging.Under(ctx, q.k.byAdmin, collections.PairPrefix[sdk.AccAddress, uint64](admin), req.Pagination,
+			func(key adminKey, _ collections.NoValue) (ledger.Denom, bool, error) {
+				d, err := q.k.ledger.DenomByID(ctx, key.K2(), clock)
+				return d, true, err
+			})
+	}
+	for i := 0; i < len(denoms) && err == nil; i++ {
+		var denom types.Denom
+		denom, err = q.k.describe(ctx, denoms[i])
+		res.Denoms = append(res.Denoms, denom)
+	}
 	return answer(res, err)
 }

@@ -32,6 +32,13 @@ func (q queryServer) address(input string) (sdk.AccAddress, error) {
 	return addr, nil
 }
 
+func (q queryServer) optionalAddress(input string) (sdk.AccAddress, error) {
+	if input == "" {
+		return nil, nil
+	}
+	return q.address(input)
+}
+
 func (q queryServer) account(ctx context.Context, address, denom string) (sdk.AccAddress, ledger.Denom, error) {
 	addr, err := q.address(address)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 )
 
 // AppendSendRestriction adds a restriction that runs after those already set.
-// Restrictions run on transfers, mints, purchases and refunds. Set them while
+// Restrictions run on transfers, mints, purchases, refunds and extensions. Set them while
 // wiring the app, never in a block.
 func (k *Keeper) AppendSendRestriction(restriction types.SendRestrictionFn) {
 	k.restriction = chain(k.restriction, restriction)
@@ -52,8 +52,9 @@ func (k *Keeper) payee(field, input string) (sdk.AccAddress, error) {
 	return addr, err
 }
 
-// route returns the account that units meant for to really go to.
-func (k *Keeper) route(ctx context.Context, d ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error) {
+// route returns the account that units meant for to really go to. A restriction
+// may change the denom, such as by pausing it, so d is read again after one.
+func (k *Keeper) route(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error) {
 	if k.restriction != nil {
 		var err error
 		if to, err = k.restriction(ctx, from, to, sdk.Coin{Denom: d.Name, Amount: amount}); err != nil {
@@ -62,8 +63,11 @@ func (k *Keeper) route(ctx context.Context, d ledger.Denom, from, to sdk.AccAddr
 		if err := verifyAddresses(to); err != nil {
 			return nil, err
 		}
+		if *d, err = k.ledger.Denom(ctx, d.Name, d.Now); err != nil {
+			return nil, err
+		}
 	}
-	return to, k.requireActive(ctx, d, to)
+	return to, k.requireActive(ctx, *d, to)
 }
 
 // openAccount lets a new recipient sign. A module's address gets a module

@@ -1,7 +1,9 @@
 package keeper
 
 import (
+	"bytes"
 	"context"
+	"encoding/hex"
 	"errors"
 	"time"
 
@@ -17,39 +19,69 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// operation is a message that may carry a reference, between beginOnce and finish.
+// operation is a message that may carry a reference, from beginOnce to writeReceipt.
 type operation struct {
 	ledger.Origin
-	kind  string
-	denom ledger.Denom
-	stale state.Receipt // a lapsed receipt that the sweep has not reached, or zero
+	kind    string
+	denom   ledger.Denom
+	account sdk.AccAddress // whom it is for, if not the sender
+	rows    int
+	digest  []byte
+	stale   state.Receipt // a lapsed receipt that the sweep has not reached, or zero
 }
 
 func (op operation) key() receiptKey {
 	return collections.Join4(op.Sender, op.denom.ID, op.kind, op.Reference)
 }
 
-// beginOnce refuses a reference in use. It comes before the other checks, so
-// that a retry learns that the first try landed whatever has changed since.
-func (s msgServer) beginOnce(ctx context.Context, kind, sender, denom, reference string) (operation, error) {
-	signer, d, err := s.begin(ctx, sender, denom)
-	op := operation{Origin: ledger.Origin{Sender: signer, Reference: reference}, kind: kind, denom: d}
-	if err != nil || reference == "" {
-		return op, err
+// isFor notes the account of a row, if no earlier row had one.
+func (op *operation) isFor(account sdk.AccAddress) {
+	if len(op.account) == 0 {
+		op.account = account
 	}
-	if err := types.ValidateReference(reference); err != nil {
-		return op, err
-	}
-	receipt, err := state.Optional(s.k.receipts.Get(ctx, op.key()))
-	if err == nil && receipt.ExpiresAt > d.Now.Unix() {
-		err = types.ErrDuplicateReference.Wrapf("the %s of %s%s with reference %q landed at height %d", kind, receipt.Amount, d.Name, reference, receipt.Height)
-	}
-	op.stale = receipt
-	return op, err
 }
 
-// finish uses up the reference, if there is one, of an operation that succeeded.
-func (k *Keeper) finish(ctx context.Context, op operation, changed ...bucket.Book) error {
+type referable interface {
+	sdk.Msg
+	GetSender() string
+	GetReference() string
+}
+
+// beginOnce refuses a reference in use. It comes before the other checks, so
+// that a retry learns that the first try landed whatever has changed since.
+func (s msgServer) beginOnce(ctx context.Context, kind string, msg referable, denom string) (operation, error) {
+	signer, d, err := s.begin(ctx, msg.GetSender(), denom)
+	op := operation{Origin: ledger.Origin{Sender: signer, Reference: msg.GetReference()}, kind: kind, denom: d}
+	if err != nil || op.Reference == "" {
+		return op, err
+	}
+	if err := types.ValidateReference(op.Reference); err != nil {
+		return op, err
+	}
+	if op.digest, err = hex.DecodeString(types.Digest(msg)); err != nil {
+		return op, err
+	}
+	if op.stale, err = state.Optional(s.k.receipts.Get(ctx, op.key())); err != nil || op.stale.ExpiresAt <= d.Now.Unix() {
+		return op, err
+	}
+	used := s.k.showReceipt(op.key(), d.Name, op.stale)
+	if used.Digest == "" || bytes.Equal(op.stale.Digest, op.digest) {
+		return op, types.ErrDuplicateReference.Wrapf("the %s of %s%s with reference %q landed at height %d", kind, used.Amount, d.Name, op.Reference, used.Height)
+	}
+	return op, types.ErrReferenceConflict.Wrapf("this %s did not land: at height %d, reference %q went to another, of %s%s for %s", kind, used.Height, op.Reference, used.Amount, d.Name, used.Account)
+}
+
+// beginInRole also requires that the sender may move units in a role.
+func (s msgServer) beginInRole(ctx context.Context, role types.Role, kind string, msg referable, denom string) (operation, error) {
+	op, err := s.beginOnce(ctx, kind, msg, denom)
+	if err != nil {
+		return op, err
+	}
+	return op, s.k.requireActiveRole(ctx, op.denom, role, op.Sender)
+}
+
+// writeReceipt uses up the reference, if there is one, of an operation that succeeded.
+func (k *Keeper) writeReceipt(ctx context.Context, op operation, moved ...bucket.Book) error {
 	if op.Reference == "" {
 		return nil
 	}
@@ -57,25 +89,28 @@ func (k *Keeper) finish(ctx context.Context, op operation, changed ...bucket.Boo
 	if err != nil {
 		return err
 	}
-	if op.stale.ExpiresAt != 0 {
-		if err := k.receiptQueue.Remove(ctx, collections.Join(uint64(op.stale.ExpiresAt), op.key())); err != nil {
-			return err
-		}
-	}
 	var total uint256.Int
-	for _, records := range changed {
+	for _, records := range moved {
 		sum := records.Sum()
 		total.Add(&total, &sum)
 	}
 	now := op.denom.Now
-	return k.setReceipt(ctx, op.key(), state.Receipt{
-		Amount: total.Dec(), Height: sdk.UnwrapSDKContext(ctx).BlockHeight(), UsedAt: now.Unix(),
-		// Rounded up, so that the reference is held for the whole period.
-		ExpiresAt: now.Add(time.Second-1).Unix() + params.ReferenceSeconds,
+	return k.setReceipt(ctx, op.key(), op.stale, state.Receipt{
+		Amount: total.Dec(), Height: sdk.UnwrapSDKContext(ctx).BlockHeight(), UsedAt: now.Unix(), ExpiresAt: ceilSecond(now) + params.ReferenceSeconds,
+		Digest: op.digest, Account: op.account, Rows: uint32(op.rows),
 	})
 }
 
-func (k *Keeper) setReceipt(ctx context.Context, key receiptKey, receipt state.Receipt) error {
+// setReceipt replaces the previous receipt, if any, and keeps the queue in step.
+func (k *Keeper) setReceipt(ctx context.Context, key receiptKey, previous, receipt state.Receipt) error {
+	if previous.ExpiresAt != 0 {
+		if err := k.receiptQueue.Remove(ctx, collections.Join(uint64(previous.ExpiresAt), key)); err != nil {
+			return err
+		}
+	}
+	if bytes.Equal(receipt.Account, key.K1()) {
+		receipt.Account = nil
+	}
 	if err := k.receipts.Set(ctx, key, receipt); err != nil {
 		return err
 	}
@@ -96,9 +131,13 @@ func (k *Keeper) sweepReceipts(ctx context.Context, now time.Time, budget int) e
 }
 
 func (k *Keeper) showReceipt(key receiptKey, denom string, receipt state.Receipt) types.Receipt {
+	if len(receipt.Account) == 0 && len(receipt.Digest) > 0 {
+		receipt.Account = key.K1()
+	}
 	return types.Receipt{
 		Signer: k.show(key.K1()), Denom: denom, Operation: key.K3(), Reference: key.K4(),
 		Amount: receipt.Amount, Height: receipt.Height, UsedAt: state.Time(receipt.UsedAt), ExpiresAt: state.Time(receipt.ExpiresAt),
+		Digest: hex.EncodeToString(receipt.Digest), Account: k.show(receipt.Account), Rows: receipt.Rows,
 	}
 }
 

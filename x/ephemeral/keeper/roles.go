@@ -95,6 +95,15 @@ func (k *Keeper) requireRole(ctx context.Context, d ledger.Denom, role types.Rol
 	return sdkerrors.ErrUnauthorized.Wrapf("%s is neither the admin nor a %s of %s", k.show(addr), role.Word(), d.Name)
 }
 
+// requireActiveRole is requireRole for a role that moves units, which a frozen
+// account may do in no capacity.
+func (k *Keeper) requireActiveRole(ctx context.Context, d ledger.Denom, role types.Role, addr sdk.AccAddress) error {
+	if err := k.requireRole(ctx, d, role, addr); err != nil {
+		return err
+	}
+	return k.requireActive(ctx, d, addr)
+}
+
 func (k *Keeper) showRole(key roleKey) types.RoleGrant {
 	return types.RoleGrant{Role: types.Role(key.K2()), Address: k.show(key.K3())}
 }
@@ -105,10 +114,9 @@ func (q queryServer) Roles(ctx context.Context, req *types.QueryRolesRequest) (*
 		return nil, err
 	}
 	res := &types.QueryRolesResponse{}
-	res.Pagination, err = paging.Under(ctx, q.k.roles, collections.TriplePrefix[uint64, uint64, sdk.AccAddress](d.ID), req.Pagination,
-		func(key roleKey, _ collections.NoValue) (bool, error) {
-			res.Roles = append(res.Roles, q.k.showRole(key))
-			return true, nil
+	res.Roles, res.Pagination, err = paging.Under(ctx, q.k.roles, collections.TriplePrefix[uint64, uint64, sdk.AccAddress](d.ID), req.Pagination,
+		func(key roleKey, _ collections.NoValue) (types.RoleGrant, bool, error) {
+			return q.k.showRole(key), true, nil
 		})
 	return answer(res, err)
 }

@@ -7,7 +7,6 @@ import (
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -47,45 +46,41 @@ func (s msgServer) checkSale(ctx context.Context, sale types.Sale) (types.Sale, 
 }
 
 func (s msgServer) Buy(ctx context.Context, msg *types.MsgBuy) (*types.MsgBuyResponse, error) {
-	op, err := s.beginOnce(ctx, types.OperationBuy, msg.Sender, msg.Amount.Denom, msg.Reference)
+	op, err := s.beginOnce(ctx, types.OperationBuy, msg, msg.Amount.Denom)
 	if err != nil {
 		return nil, err
 	}
-	d := op.denom
-	recipient, err := s.k.payee("recipient", cmp.Or(msg.Recipient, msg.Sender))
+	if op.account, err = s.k.payee("recipient", cmp.Or(msg.Recipient, msg.Sender)); err != nil {
+		return nil, err
+	}
+	if err := (ledger.Spend{NotBefore: msg.MinExpiresAt}).Check(); err != nil {
+		return nil, err
+	}
+	treasury, cost, err := s.quote(ctx, op.denom, msg)
 	if err != nil {
 		return nil, err
 	}
-	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
-		return nil, err
-	}
-	expiry := d.Schedule().Expiry(d.Now)
-	if expiry < msg.MinExpiresAt {
-		return nil, types.ErrExpiresTooSoon.Wrapf("units bought now expire at %d, before %d", expiry, msg.MinExpiresAt)
-	}
-	treasury, cost, err := s.quote(ctx, d, msg)
-	if err != nil {
-		return nil, err
-	}
-	// A frozen buyer could otherwise direct units to an account of its choice.
-	if err := s.k.requireActive(ctx, d, op.Sender); err != nil {
+	if err := s.k.requireActive(ctx, op.denom, op.Sender); err != nil {
 		return nil, err
 	}
 	return atomically(ctx, func(ctx context.Context) (*types.MsgBuyResponse, error) {
-		grant, err := s.k.grant(ctx, d, op.Sender, recipient, msg.Amount.Amount, expiry)
+		grant, err := s.k.grant(ctx, &op.denom, op.Sender, op.account, msg.Amount.Amount, ledger.Lifetime{})
 		if err != nil {
 			return nil, err
 		}
-		if err := s.k.ledger.Mint(ctx, d, op.Origin, grant); err != nil {
+		minted, err := s.k.ledger.Mint(ctx, op.denom, op.Origin, grant)
+		if err != nil {
 			return nil, err
+		}
+		if expiry := minted[0].Expiry; expiry < msg.MinExpiresAt {
+			return nil, types.ErrExpiresTooSoon.Wrapf("units bought now expire at %d, before %d", expiry, msg.MinExpiresAt)
 		}
 		if err := s.k.pay(ctx, op.Sender, treasury, cost); err != nil {
 			return nil, err
 		}
-		s.announce(ctx, types.EventTypeBuy, d, op.Sender, types.AttributeKeyAmount, msg.Amount.Amount.String(),
+		s.announce(ctx, types.EventTypeBuy, op.denom, op.Sender, types.AttributeKeyAmount, msg.Amount.Amount.String(),
 			types.AttributeKeyRecipient, s.k.show(grant.Recipient), types.AttributeKeyTreasury, s.k.show(treasury), types.AttributeKeyPaid, cost.String())
-		minted := bucket.Book{grant.Record}
-		return &types.MsgBuyResponse{Records: state.UnixRecords(minted), Paid: cost}, s.k.finish(ctx, op, minted)
+		return &types.MsgBuyResponse{Records: state.UnixRecords(minted), Paid: cost}, s.k.writeReceipt(ctx, op, minted)
 	})
 }
 

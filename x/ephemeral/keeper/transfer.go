@@ -3,8 +3,6 @@ package keeper
 import (
 	"context"
 
-	"cosmossdk.io/math"
-
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
@@ -17,7 +15,8 @@ func (s msgServer) Transfer(ctx context.Context, msg *types.MsgTransfer) (*types
 	if err := types.ValidateAmount(msg.Amount.Amount); err != nil {
 		return nil, err
 	}
-	if err := ledger.CheckMinExpiry(msg.MinExpiresAt); err != nil {
+	spend := ledger.Spend{Amount: state.Uint(msg.Amount.Amount), NotBefore: msg.MinExpiresAt, SkipExpiring: msg.SkipExpiring}
+	if err := spend.Check(); err != nil {
 		return nil, err
 	}
 	recipient, err := s.k.payee("recipient", msg.Recipient)
@@ -28,22 +27,22 @@ func (s msgServer) Transfer(ctx context.Context, msg *types.MsgTransfer) (*types
 	if err != nil {
 		return nil, err
 	}
-	moved, err := s.k.transfer(ctx, d, sender, recipient, msg.Amount.Amount, msg.MinExpiresAt)
+	moved, err := s.k.transfer(ctx, d, sender, recipient, spend)
 	if err != nil {
 		return nil, err
 	}
 	return &types.MsgTransferResponse{Records: state.UnixRecords(moved)}, nil
 }
 
-func (k *Keeper) transfer(ctx context.Context, d ledger.Denom, sender, recipient sdk.AccAddress, amount math.Int, minExpiry int64) (bucket.Book, error) {
+func (k *Keeper) transfer(ctx context.Context, d ledger.Denom, sender, recipient sdk.AccAddress, spend ledger.Spend) (bucket.Book, error) {
 	if err := k.requireTransferable(ctx, d, sender); err != nil {
 		return nil, err
 	}
-	recipient, err := k.route(ctx, d, sender, recipient, amount)
+	recipient, err := k.route(ctx, &d, sender, recipient, state.Int(spend.Amount))
 	if err != nil {
 		return nil, err
 	}
-	return k.ledger.Transfer(ctx, d, sender, recipient, state.Uint(amount), minExpiry)
+	return k.ledger.Transfer(ctx, d, sender, recipient, spend)
 }
 
 func (k *Keeper) requireTransferable(ctx context.Context, d ledger.Denom, sender sdk.AccAddress) error {

@@ -1,6 +1,7 @@
 package types
 
 import (
+	"cmp"
 	"math/big"
 	"strings"
 
@@ -23,6 +24,11 @@ func ParseAmount(digits string) (math.Int, error) {
 		return math.Int{}, err
 	}
 	return n, ValidateAmount(n)
+}
+
+// ParseTotal reads plain decimal digits as a running total. Empty means zero.
+func ParseTotal(digits string) (math.Int, error) {
+	return parseDigits(cmp.Or(digits, "0"), maxTotalBits)
 }
 
 func parseDigits(digits string, maxBits int) (math.Int, error) {

@@ -1,6 +1,8 @@
 package types
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -100,6 +102,12 @@ func (r Receipt) validate(addresses address.Codec, denoms map[string]bool) error
 		return err
 	}
 	if _, err := parseDigits(r.Amount, maxTotalBits); err != nil {
+		return err
+	}
+	if digest, err := hex.DecodeString(r.Digest); err != nil || len(digest) != 0 && len(digest) != sha256.Size {
+		return fmt.Errorf("the digest %s is not %d bytes in hex", text.Quote(r.Digest), sha256.Size)
+	}
+	if _, err := text.Address(addresses, "account", r.Account); err != nil && r.Account != "" {
 		return err
 	}
 	if !validTime(r.UsedAt) || !r.ExpiresAt.After(r.UsedAt) || r.UsedAt.Nanosecond()|r.ExpiresAt.Nanosecond() != 0 {

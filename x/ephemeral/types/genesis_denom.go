@@ -37,7 +37,12 @@ func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time, check 
 		check(err)
 		check(g.Sale.ValidatePrices())
 	}
-	supply, summed := g.sumBooks(addresses, check)
+	byExpiry, summed := g.sumBooks(addresses, check)
+	summed = g.sumHolds(addresses, clock, byExpiry, check) && summed
+	if scheduled {
+		check(g.addEmptySlots(byExpiry))
+	}
+	supply := slices.SortedFunc(maps.Values(byExpiry), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) })
 	g.validateTotals(supply, summed, check)
 	if scheduled {
 		check(g.validateExpiries(supply, clock))
@@ -51,8 +56,8 @@ func (g GenesisDenom) validateSchedule() error {
 		return fmt.Errorf("max_records is %d, not from 2 to %d", d.MaxRecords, MaxRecordsLimit)
 	case !voucher.IsName(d.Name):
 		return ValidateSchedule(d.TtlSeconds, d.Buckets, d.MaxRecords)
-	case d != (Denom{Name: d.Name, MaxRecords: d.MaxRecords}) || len(g.Roles) > 0 || g.Sale != nil:
-		return errors.New("a voucher has a name and max_records, but no schedule, admin, controls, metadata, roles or sale")
+	case d != (Denom{Name: d.Name, MaxRecords: d.MaxRecords}) || len(g.Roles) > 0 || g.Sale != nil || len(g.Holds) > 0:
+		return errors.New("a voucher has a name and max_records, but no schedule, admin, controls, metadata, roles or sale, and no holds")
 	}
 	return nil
 }
@@ -122,7 +127,7 @@ func (s addressSet) add(addresses address.Codec, field, input string) error {
 
 // sumBooks checks each book and escrow. It returns the supply per expiry, and
 // whether that counts them all.
-func (g GenesisDenom) sumBooks(addresses address.Codec, check faultFn) (bucket.Book, bool) {
+func (g GenesisDenom) sumBooks(addresses address.Codec, check faultFn) (map[int64]bucket.Record, bool) {
 	holders := make(addressSet, len(g.Books))
 	supply, summed := map[int64]bucket.Record{}, true
 	for _, entry := range g.Books {
@@ -144,7 +149,7 @@ func (g GenesisDenom) sumBooks(addresses address.Codec, check faultFn) (bucket.B
 		channels[owner] = true
 		summed = check(g.addBook(supply, owner, entry.Records)) && summed
 	}
-	return slices.SortedFunc(maps.Values(supply), func(a, b bucket.Record) int { return cmp.Compare(a.Expiry, b.Expiry) }), summed
+	return supply, summed
 }
 
 func (g GenesisDenom) addBook(supply map[int64]bucket.Record, owner string, records []UnixRecord) error {
@@ -176,7 +181,7 @@ func (g GenesisDenom) validateTotals(supply bucket.Book, summed bool, check faul
 		{"expired", g.Expired, &expired}, {"burned_permanent", g.BurnedPermanent, &burnedPermanent},
 	} {
 		var err error
-		*total.value, err = parseDigits(cmp.Or(total.digits, "0"), maxTotalBits)
+		*total.value, err = ParseTotal(total.digits)
 		parsed = check(errorsmod.Wrap(err, total.name)) && parsed
 	}
 	if !parsed {
@@ -202,8 +207,13 @@ func (g GenesisDenom) validateExpiries(supply bucket.Book, clock *time.Time) err
 	}
 	latest := g.LatestExpiry
 	for _, record := range supply {
-		if record.Expiry != bucket.Never {
-			latest = max(latest, record.Expiry)
+		if record.Expiry == bucket.Never {
+			continue
+		}
+		latest = max(latest, record.Expiry)
+		// The ledger marks a slot with one more unit.
+		if g.Denom.Adaptive && record.Expiry%g.Denom.Schedule().Width() != 0 && record.Amount.AddUint64(&record.Amount, 1).BitLen() > bucket.AmountBits {
+			return ErrSupplyLimit.Wrapf("the units in the slot %d add up to 2^128-1", record.Expiry)
 		}
 	}
 	if limit := now.Unix() + 2*MaxTTLSeconds; g.LatestExpiry < 0 || latest > limit {

@@ -13,6 +13,12 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 )
 
+// Token proves that its bearer can import this package.
+type Token struct{ issued bool }
+
+// Key returns the token that Keeper.Core asks for.
+func Key() Token { return Token{issued: true} }
+
 // Keeper is a keeper's ledger and its rules.
 type Keeper struct {
 	Ledger    *ledger.Ledger
@@ -25,9 +31,7 @@ type Keeper struct {
 	RequireAdmin func(ctx context.Context, d ledger.Denom, addr sdk.AccAddress) error
 	// RequireTransferable checks that an account may send a denom to another.
 	RequireTransferable func(ctx context.Context, d ledger.Denom, sender sdk.AccAddress) error
-	// Route applies send restrictions, a freeze and a pause to a recipient.
-	Route func(ctx context.Context, d ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error)
+	// Route applies send restrictions, a freeze and a pause to a recipient. It
+	// refreshes d, which a restriction may have changed.
+	Route func(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error)
 }
-
-// Open takes a *keeper.Keeper. Package keeper sets it, since it imports this one.
-var Open func(keeper any) Keeper

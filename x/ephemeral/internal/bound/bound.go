@@ -5,6 +5,8 @@
 // A denom's expiries include those of each of its books, and neither a mint,
 // a transfer nor the passing of time raises the left side. So the rule is
 // checked only at creation, in genesis, at a schedule change and at a refund.
+// The exception is a grant to an adaptive denom, which bucket.Schedule.Place
+// gives an off-schedule expiry only while there is room.
 package bound
 
 import (

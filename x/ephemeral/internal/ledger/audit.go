@@ -34,12 +34,20 @@ type Audit struct {
 // tally is what the pass has learned of one denom.
 type tally struct {
 	Denom
-	scheduled   bool        // its schedule can be computed with
-	held        sums        // in books and escrows
-	escrowed    sums        // in escrows
-	paged       bucket.Book // in its pages
+	scheduled   bool // its schedule can be computed with
+	queued      map[owner]bool
+	owned       sums           // in accounts, escrows and holds
+	parts       map[owner]sums // what each stored sum should be
+	paged       bucket.Book    // in its pages
 	firstQueued int64
 	lastQueued  int64
+}
+
+func (t *tally) part(sum owner) sums {
+	if t.parts[sum] == nil {
+		t.parts[sum] = sums{}
+	}
+	return t.parts[sum]
 }
 
 // Audit checks the ledger's invariants at the stored clock.
@@ -50,9 +58,11 @@ func (l *Ledger) Audit(ctx context.Context, hasAccount func(context.Context, sdk
 		a.Findf("the clock cannot be read: %v", err)
 	}
 	a.headers()
-	queued := a.bookQueue()
-	a.books(queued, hasAccount)
-	a.escrows(queued)
+	a.bookQueue()
+	a.accounts(hasAccount)
+	a.escrows()
+	a.holds()
+	a.sums()
 	a.pages()
 	a.totals()
 	return a
@@ -146,7 +156,7 @@ func (a *Audit) headers() {
 		}
 		// The keeper names what is wrong with a schedule.
 		scheduled := d.IsVoucher() || types.ValidateSchedule(d.TtlSeconds, d.Buckets, types.MaxRecordsLimit) == nil
-		a.byID[d.ID] = &tally{Denom: d, scheduled: scheduled, held: sums{}, escrowed: sums{}, firstQueued: bucket.Never}
+		a.byID[d.ID] = &tally{Denom: d, scheduled: scheduled, queued: map[owner]bool{}, owned: sums{}, parts: map[owner]sums{}, firstQueued: bucket.Never}
 		a.Denoms = append(a.Denoms, d)
 	})
 	Each(a, l.names, func(id uint64, name string) { a.tally(id, "the name "+text.Quote(name)) })

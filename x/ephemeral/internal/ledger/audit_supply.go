@@ -55,7 +55,7 @@ func unitsExpiring(expiry int64) string {
 
 func (a *Audit) pages() {
 	Each(a, a.ledger.pages, func(key pageKey, packed []byte) {
-		what := fmt.Sprintf("supply page %d", key.K2())
+		what := a.ledger.describe(owner{kind: supplyPage, page: key.K2()})
 		t := a.tally(key.K1(), what)
 		if t == nil {
 			return
@@ -71,9 +71,16 @@ func (a *Audit) pages() {
 		t, sorted := a.byID[d.ID], sums{}
 		sorted.add(t.paged)
 		t.paged = sorted.book()
-		a.compare(d, "the supply", t.paged, "the books and escrows", t.held)
+		a.compare(d, "the supply", t.unitsPaged(), "the books", t.owned)
 		a.bound(t)
 	}
+}
+
+func (t *tally) unitsPaged() bucket.Book {
+	if !t.scheduled {
+		return t.paged
+	}
+	return t.units(t.paged)
 }
 
 // bound checks the rule that keeps every book short.
@@ -117,9 +124,9 @@ func (a *Audit) identity(t *tally, totals state.Totals) {
 	if minted.BitLen() > 256 {
 		a.About(t.Denom, "minted has %d bits; the most is 256", minted.BitLen())
 	}
-	held := t.held.book()
+	held := t.owned.book()
 	lapsedHeld, _ := held.Split(a.now.Unix())
-	lapsedPaged, live := t.paged.Split(a.now.Unix())
+	lapsedPaged, live := t.unitsPaged().Split(a.now.Unix())
 	expired := slices.MaxFunc([]*big.Int{sum(lapsedHeld), sum(lapsedPaged)}, (*big.Int).Cmp)
 	if least := new(big.Int).Add(sum(live), burned); least.Add(least, expired).Cmp(minted) > 0 {
 		a.About(t.Denom, "minted is %s, but %s are live, %s burned and at least %s expired", minted, sum(live), burned, expired)

@@ -1,88 +1,204 @@
 package ledger
 
 import (
-	"context"
+	"slices"
+
+	"github.com/holiman/uint256"
 
 	"cosmossdk.io/collections"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
-	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// openBook is a book between load and save. Operations change live.
-type openBook struct {
-	holder       sdk.AccAddress
+// book is an owner's records between load and save.
+type book struct {
+	owner
 	live, lapsed bucket.Book
-	stored       bool // it is in the store and in the holders index
-	queued       bool // it has an entry in the clean-up queue
+	stored       bool // the store has it
+	queued       bool // the clean-up queue has an entry for it
+	changed      bool
+	hold         *holdState // for a hold
+	growth       growth
 }
 
-func (l *Ledger) load(ctx context.Context, d Denom, holder sdk.AccAddress) (openBook, error) {
-	packed, err := l.packedBook(ctx, d.ID, holder)
-	if err != nil {
-		return openBook{}, err
-	}
-	return open(ctx, d, holder, packed)
-}
-
-func (l *Ledger) packedBook(ctx context.Context, id uint64, holder sdk.AccAddress) ([]byte, error) {
-	return state.Optional(l.books.Get(ctx, collections.Join(holder, id)))
-}
-
-func open(ctx context.Context, d Denom, holder sdk.AccAddress, packed []byte) (openBook, error) {
-	book, err := unpack(ctx, packed)
-	lapsed, live := book.Split(d.Now.Unix())
-	return openBook{holder: holder, live: live, lapsed: lapsed, stored: len(book) > 0, queued: len(expiring(book)) > 0}, err
-}
-
-// save is the only writer of books. It drops the lapsed records, and keeps the
-// holders index and the clean-up queue in step.
-func (l *Ledger) save(ctx context.Context, d Denom, b openBook) error {
-	if err := l.emitPruned(ctx, d, b.holder, b.lapsed); err != nil {
-		return err
-	}
-	key := collections.Join(b.holder, d.ID)
-	if len(b.live) == 0 {
-		if err := l.books.Remove(ctx, key); err != nil {
-			return err
+// open returns an owner's book. Each row that names a book pays to read it, even
+// if an earlier row did.
+func (c *change) open(o owner) *book {
+	if b := c.byOwner[o]; b != nil {
+		if !o.isSum() {
+			sdk.UnwrapSDKContext(c.ctx).GasMeter().ConsumeGas(PricesOf(c.ctx).ReadCostFlat, "ephemeral book")
+			ChargeRecords(c.ctx, len(b.live)+len(b.lapsed))
+			b.growth.rereads++
 		}
-		return l.holders.Remove(ctx, collections.Join(d.ID, b.holder))
+		return b
 	}
-	if !b.stored {
-		l.openAccount(ctx, b.holder)
-		if err := l.holders.Set(ctx, collections.Join(d.ID, b.holder)); err != nil {
-			return err
+	if o.kind == supplyPage && c.supply.knows(o.page) {
+		return c.load(o, nil)
+	}
+	packed, err := c.l.cell(c.d.ID, o).get(c.ctx)
+	c.ok(err)
+	return c.load(o, packed)
+}
+
+func (c *change) load(o owner, packed []byte) *book {
+	records, err := unpack(c.ctx, packed)
+	c.ok(err)
+	b := &book{owner: o, stored: len(records) > 0, queued: len(expiring(records)) > 0}
+	b.lapsed, b.live = records.Split(c.d.Now.Unix())
+	c.books, c.byOwner[o] = append(c.books, b), b
+	return b
+}
+
+// edit marks a book for saving, and returns it with the sums that it is part of.
+// An edit drops lapsed records, except from a hold, where they can still cover
+// late usage, and from a page, whose turn in the sweep announces them.
+func (c *change) edit(b *book) []*book {
+	books := []*book{b}
+	switch b.kind {
+	case escrowBook:
+		books = append(books, c.open(owner{kind: allEscrows}))
+	case holdBook:
+		books = append(books, c.open(owner{kind: allHolds}), c.open(heldFor(b.hold.Holder)))
+	}
+	for _, b := range books {
+		if b.changed = true; b.kind != holdBook && b.kind != supplyPage {
+			c.dropLapsed(b)
 		}
 	}
-	if !b.queued {
-		if err := l.enqueue(ctx, d, b.live, false, b.holder); err != nil {
-			return err
+	return books
+}
+
+// dropLapsed forgets a book's lapsed records, and so announces each exactly once.
+func (c *change) dropLapsed(b *book) {
+	if len(b.lapsed) == 0 {
+		return
+	}
+	switch b.kind {
+	case accountBook, holdBook:
+		c.emit(types.EventTypePrune, b.lapsed, Origin{}, c.parties(b)...)
+	case supplyPage:
+		c.emitExpired(c.d.units(b.lapsed))
+	}
+	b.lapsed, b.changed = nil, true
+}
+
+// add puts records into a book. The supply has them already, so they fit.
+func (c *change) add(b *book, records bucket.Book) {
+	for _, b := range c.edit(b) {
+		c.ok(b.live.Merge(records))
+		b.growth.note(records)
+	}
+}
+
+// remove takes exactly these live records out of a book.
+func (c *change) remove(b *book, records bucket.Book) {
+	for _, b := range c.edit(b) {
+		if b.live.Remove(records) != nil {
+			held, asked := b.live.Sum(), records.Sum()
+			c.ok(sdkerrors.ErrInsufficientFunds.Wrapf("the %s%s in %s do not cover the %s asked for, expiry by expiry",
+				held.Dec(), c.d.Name, c.l.describe(b.owner), asked.Dec()))
 		}
 	}
-	return l.books.Set(ctx, key, pack(b.live))
+}
+
+// Spend is an amount to take from a book, oldest first.
+type Spend struct {
+	Amount uint256.Int
+	// Expiry, unless zero, names the only record to take from.
+	Expiry int64
+	// NotBefore is the earliest expiry accepted. An older unit fails the spend,
+	// unless SkipExpiring passes over it.
+	NotBefore    int64
+	SkipExpiring bool
+	// UpTo takes what is there instead of failing.
+	UpTo bool
+}
+
+// Check refuses an earliest expiry that makes no sense.
+func (s Spend) Check() error {
+	if s.NotBefore < 0 {
+		return types.ErrInvalidExpiry.Wrapf("min_expires_at is %d, which is negative", s.NotBefore)
+	}
+	if s.NotBefore == 0 && s.SkipExpiring {
+		return types.ErrInvalidExpiry.Wrap("skip_expiring needs min_expires_at")
+	}
+	return nil
+}
+
+// take removes a spend from a book, and returns its records.
+func (c *change) take(b *book, s Spend) bucket.Book {
+	taken := c.choose(b, s)
+	if len(taken) > 0 {
+		c.remove(b, taken)
+	}
+	return taken
+}
+
+// choose returns the live records that a spend would take.
+func (c *change) choose(b *book, s Spend) bucket.Book {
+	source, which := b.live, ""
+	if s.Expiry != 0 {
+		source, which = only(source, s.Expiry), " with the expiry named"
+	} else if s.SkipExpiring {
+		_, source = source.Split(s.NotBefore - 1)
+		which = " at min_expires_at"
+	}
+	c.padSpend(b, source, s.Amount)
+	taken, err := source.Oldest(c.d.Now.Unix(), &s.Amount, nil)
+	switch {
+	case err != nil && s.UpTo:
+		return slices.Clone(source)
+	case err != nil:
+		short, held := sdkerrors.ErrInsufficientFunds, source.Sum()
+		if b.kind == holdBook {
+			short = types.ErrHoldExceeded
+		}
+		c.ok(short.Wrapf("%s%s is live%s, and %s%[2]s was asked for", held.Dec(), c.d.Name, which, s.Amount.Dec()))
+	case len(taken) > 0 && taken[0].Expiry < s.NotBefore:
+		c.ok(types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d; skip_expiring would leave them", taken[0].Expiry, s.NotBefore))
+	}
+	return taken
+}
+
+// only returns the record with an expiry, if there is one.
+func only(records bucket.Book, expiry int64) bucket.Book {
+	if _, rest := records.Split(expiry - 1); len(rest) > 0 && rest[0].Expiry == expiry {
+		return rest[:1]
+	}
+	return nil
+}
+
+// save is the only writer of books. It keeps their indexes and queues in step.
+func (c *change) save(b *book) {
+	c.padBook(b)
+	records := b.live
+	if len(b.lapsed) > 0 {
+		records = slices.Concat(b.lapsed, b.live)
+	}
+	switch index := collections.Join(c.d.ID, b.address()); {
+	case b.kind == holdBook:
+		c.saveTerms(b)
+	case b.kind == accountBook && len(records) == 0:
+		c.ok(c.l.holders.Remove(c.ctx, index))
+	case b.kind == accountBook && !b.stored:
+		c.l.openAccount(c.ctx, b.address())
+		c.ok(c.l.holders.Set(c.ctx, index))
+	}
+	if b.isSwept() && !b.queued {
+		c.enqueue(b)
+	}
+	c.ok(c.l.cell(c.d.ID, b.owner).put(c.ctx, records))
 }
 
 // enqueue makes a book due when its last expiring record lapses. That expiry is
 // in the supply, so the denom is due by then already.
-func (l *Ledger) enqueue(ctx context.Context, d Denom, live bucket.Book, isEscrow bool, owner []byte) error {
-	records := expiring(live)
-	if len(records) == 0 {
-		return nil
+func (c *change) enqueue(b *book) {
+	if timed := expiring(b.live); len(timed) > 0 {
+		due := uint64(timed[len(timed)-1].Expiry)
+		c.ok(c.l.bookQueue.Set(c.ctx, collections.Join4(c.d.ID, due, b.kind == escrowBook, []byte(b.name))))
 	}
-	return l.bookQueue.Set(ctx, collections.Join4(d.ID, uint64(records[len(records)-1].Expiry), isEscrow, owner))
-}
-
-// credit adds records, which are already in the supply, to a holder's book.
-func (l *Ledger) credit(ctx context.Context, d Denom, holder sdk.AccAddress, records bucket.Book) error {
-	b, err := l.load(ctx, d, holder)
-	if err != nil {
-		return err
-	}
-	padCredit(ctx, d, b, len(records), records.Sum())
-	if err := b.live.Merge(records); err != nil {
-		return err
-	}
-	return l.save(ctx, d, b)
 }

@@ -3,6 +3,8 @@ package ledger
 import (
 	"context"
 
+	"github.com/holiman/uint256"
+
 	storetypes "cosmossdk.io/store/types"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
@@ -43,14 +45,21 @@ func (p Prices) update(bytes int) uint64 { return p.Read(bytes) + max(p.Write(by
 
 // entries is the gas for n more records in values that are read and written.
 func (p Prices) entries(n, bytesEach int) uint64 {
-	return uint64(n) * (types.GasPerRecord + uint64(bytesEach)*(p.ReadCostPerByte+p.WriteCostPerByte))
+	return uint64(n) * (types.GasPerRecord + p.bytes(bytesEach))
+}
+
+func (p Prices) bytes(n int) uint64 { return uint64(n) * (p.ReadCostPerByte + p.WriteCostPerByte) }
+
+// readEntries is the gas for n records of the largest size that are only read.
+func (p Prices) readEntries(n int) uint64 {
+	return uint64(n) * (types.GasPerRecord + (maxAmountBytes+maxGapBytes)*p.ReadCostPerByte)
 }
 
 // largestEntries is entries for records of the largest amount. On the grid a gap
 // stands for a missing record, which would have been dearer to write. What is
 // read may date from an earlier schedule.
-func (p Prices) largestEntries(d Denom, n int) uint64 {
-	if d.onGrid() {
+func (p Prices) largestEntries(e extent, n int) uint64 {
+	if e.onGrid() {
 		return p.entries(n, maxAmountBytes) + uint64(n*maxGapBytes)*p.ReadCostPerByte
 	}
 	return p.entries(n, maxAmountBytes+maxGapBytes)
@@ -74,41 +83,101 @@ func (p Prices) emptyPage(d Denom) uint64 {
 // keyBytes is the length of a prefix and the denom's id.
 func (d Denom) keyBytes() int { return 1 + state.NumberKey.Size(d.ID) }
 
-// onGrid says that every live record is on the schedule or permanent.
-func (d Denom) onGrid() bool {
-	extra := d.extraRecords()
-	return !d.IsVoucher() && (extra == 0 || extra == 1 && d.Controls.AllowPermanent)
+// extent is how far a denom's supply reaches beyond its grid. It follows the
+// stored expiries, so estimates fall again once those have lapsed.
+type extent struct {
+	Denom
+	extra   int // entries off the schedule, the permanent one included
+	pages   int // pages that they may have to themselves
+	crowded int // the most of them on one page
 }
 
-// maxPages bounds the pages with live entries: those that the schedule spans,
-// and one for each other expiry.
-func (d Denom) maxPages() int {
-	return (d.Schedule().Slots()+bucketsPerPage-2)/bucketsPerPage + 1 + d.extraRecords()
+func (c *change) extent() extent {
+	d, s := c.d, c.d.Schedule()
+	most := int(d.PeakRecords) - s.Slots()
+	if e := (extent{d, most, most, most}); d.IsVoucher() || !d.Adaptive && e.onGrid() {
+		return e
+	}
+	e := extent{Denom: d}
+	if d.Controls.AllowPermanent {
+		e.extra, e.pages = 1, 1
+	}
+	if d.Adaptive {
+		e.pages += slotPages
+	}
+	for _, page := range c.openPages(0) {
+		n := d.offSchedule(page.live)
+		for _, entry := range page.lapsed {
+			n += int(min(entry.Expiry%s.Width(), 1))
+		}
+		if e.extra, e.crowded = e.extra+n, max(e.crowded, n); page.page < firstSlotPage || page.page == permanentPage {
+			e.pages += n
+		}
+	}
+	return e
+}
+
+// onGrid says that every live record is on the schedule or permanent.
+func (e extent) onGrid() bool {
+	return !e.IsVoucher() && !e.Adaptive && (e.extra == 0 || e.extra == 1 && e.Controls.AllowPermanent)
+}
+
+// gapBytes bounds the packed gap between two live records.
+func (e extent) gapBytes() int {
+	switch {
+	case !e.onGrid():
+		return maxGapBytes
+	case e.Schedule().Slots() > 127:
+		return 2
+	}
+	return 1
+}
+
+// recordBytes bounds a packed live record of at most amount.
+func (e extent) recordBytes(amount uint256.Int) int { return amount.BitLen()/7 + 1 + e.gapBytes() }
+
+// maxPages bounds the pages with live entries.
+func (e extent) maxPages() int {
+	return (e.Schedule().Slots()+bucketsPerPage-2)/bucketsPerPage + 1 + e.pages
 }
 
 // maxEntries bounds the entries, lapsed ones included, on some of a denom's
-// pages. Only one page that is still in use can hold lapsed entries.
-func (d Denom) maxEntries(pages int) int {
-	return min(pages*bucketsPerPage, d.Schedule().Slots()+bucketsPerPage) + d.extraRecords()
+// pages. Only one page of the grid that is still in use can hold lapsed entries.
+func (e extent) maxEntries(pages int) int {
+	return min(pages*bucketsPerPage, e.Schedule().Slots()+bucketsPerPage) + min(pages*e.crowded, e.extra)
 }
 
-// Ceiling is the most gas that each operation can use.
-type Ceiling struct{ Mint, Burn, Transfer uint64 }
+// Ceiling is the most gas that each operation can use, with books of at most
+// Records live records.
+type Ceiling struct {
+	Mint, Burn, Transfer uint64
+	Records              int
+}
 
 // Ceiling bounds the ledger's part of a single mint, burn or transfer, with
 // finding the time and the denom, but without creating an account. It assumes
 // full books of the largest amounts, so no other account can break it.
-func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) Ceiling {
-	p := PricesOf(ctx)
+func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) (Ceiling, error) {
+	c := l.begin(ctx, d, Origin{})
+	p, e, peak := PricesOf(ctx), c.extent(), int(d.PeakRecords)
+	records, mintPages, slots := min(d.Schedule().Slots()+e.extra, peak), 1, uint64(0)
+	if d.Adaptive {
+		// Any grant may open a slot. It reads them all, and may settle all their pages.
+		records, e.extra, mintPages = peak, e.pages+2*int(d.MaxRecords), 1+slotPages
+		slots = uint64(e.pages+2)*(p.IterNextCostFlat+p.emptyPage(d)) + p.readEntries(2*bucketsPerPage)
+	}
+	e.crowded = e.extra
 	lookup := p.Read(1+clockBytes) + p.Read(1+len(d.Name)+maxHeaderBytes)
-	book := p.update(d.keyBytes()+1+addressBytes+maxBookHeaderBytes) + p.largestEntries(d, int(d.PeakRecords))
+	// A book may still have records from when there were more. They have lapsed, so they are not written.
+	book := p.update(d.keyBytes()+1+addressBytes+maxBookHeaderBytes) + p.largestEntries(e, records) + p.readEntries(peak-records)
 	debit, credit := book+p.DeleteCost, book+p.opening(d, addressBytes)
 	supply := func(pages int) uint64 {
-		return p.update(d.keyBytes()+maxTotalsBytes) + uint64(pages)*p.emptyPage(d) + p.largestEntries(d, d.maxEntries(pages))
+		return p.update(d.keyBytes()+maxTotalsBytes) + uint64(pages)*p.emptyPage(d) + p.largestEntries(e, e.maxEntries(pages))
 	}
 	return Ceiling{
-		Mint:     lookup + credit + supply(1) + p.requeue(d),
-		Burn:     lookup + debit + supply(d.maxPages()),
+		Mint:     lookup + credit + slots + supply(mintPages) + p.requeue(d),
+		Burn:     lookup + debit + supply(e.maxPages()),
 		Transfer: lookup + debit + credit,
-	}
+		Records:  records,
+	}, c.err
 }

@@ -84,39 +84,37 @@ func (l *Ledger) SetControls(ctx context.Context, d Denom, controls types.Contro
 	return l.headers.Set(ctx, d.Name, d.Header)
 }
 
-// Reschedule changes the lifetime of later mints, if the live expiries still
-// fit beside the new grid.
-func (l *Ledger) Reschedule(ctx context.Context, d Denom, s bucket.Schedule, maxRecords uint32) error {
-	d.TtlSeconds, d.Buckets, d.MaxRecords = s.TTL, s.Buckets, maxRecords
-	t, err := l.loadTotals(ctx, d.ID)
-	if err != nil {
-		return err
+// Reschedule changes the expiries of later grants, if the live ones still fit
+// beside the new grid. It lays out every page afresh.
+func (l *Ledger) Reschedule(ctx context.Context, d Denom, s bucket.Schedule, adaptive bool, maxRecords uint32) error {
+	c := l.begin(ctx, d, Origin{})
+	live := c.liveEntries()
+	for _, page := range c.openPages(0) {
+		page.live, page.changed = nil, true
 	}
-	if err := l.repage(ctx, d, &t, nil); err != nil {
-		return err
-	}
-	return l.saveTotals(ctx, d.ID, t)
+	c.d.TtlSeconds, c.d.Buckets, c.d.Adaptive, c.d.MaxRecords = s.TTL, s.Buckets, adaptive, maxRecords
+	c.fillPages(d.units(live), live)
+	return c.commit()
 }
 
 // reserve checks the rule of package bound, and notes the room now needed.
+// Any grant to an adaptive denom, and any packet of a voucher, may fill the rest.
 func (d *Denom) reserve(supply bucket.Book) error {
-	if d.IsVoucher() {
-		return d.reserveVoucher(supply)
+	s, need := d.Schedule(), len(supply)
+	if !d.IsVoucher() {
+		need = bound.Need(s, d.Now, supply, d.Controls.AllowPermanent)
 	}
-	s := d.Schedule()
-	need := bound.Need(s, d.Now, supply, d.Controls.AllowPermanent)
-	if need > int(d.MaxRecords) {
+	switch {
+	case need > int(d.MaxRecords) && d.IsVoucher():
+		return types.ErrRecordLimit.Wrapf("%s would have %d live expiries; max_records is %d", d.Name, need, d.MaxRecords)
+	case need > int(d.MaxRecords):
 		return types.ErrRecordLimit.Wrapf("%s would need %d records (%d on its schedule, %d off it or permanent); max_records is %d",
 			d.Name, need, s.Slots(), need-s.Slots(), d.MaxRecords)
+	case d.Adaptive || d.IsVoucher():
+		need = int(d.MaxRecords)
 	}
 	d.PeakRecords = max(d.PeakRecords, uint32(need))
 	return nil
-}
-
-// extraRecords bounds the expiries outside the schedule, the permanent one
-// included.
-func (d Denom) extraRecords() int {
-	return int(d.PeakRecords) - d.Schedule().Slots()
 }
 
 // offSchedule counts the records that reserve has not already made room for.

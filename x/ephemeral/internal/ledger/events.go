@@ -1,8 +1,6 @@
 package ledger
 
 import (
-	"context"
-
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
@@ -10,50 +8,55 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// party is an account and the attribute that names it in an event.
-type party struct {
-	key  string
-	addr sdk.AccAddress
+// Origin says in events who caused a change, and why. Any part may be empty.
+type Origin struct {
+	Sender                     sdk.AccAddress
+	Reference, Channel, Charge string
 }
 
 // emit lists the exact records, so that an indexer can rebuild every book.
-func (l *Ledger) emit(ctx context.Context, eventType string, d Denom, records bucket.Book, by Origin, parties ...party) error {
+func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...sdk.Attribute) {
 	sum := records.Sum()
-	attributes := append(make([]sdk.Attribute, 0, 6),
-		sdk.NewAttribute(types.AttributeKeyDenom, d.Name),
+	attributes := append(make([]sdk.Attribute, 0, 5+len(more)),
+		sdk.NewAttribute(types.AttributeKeyDenom, c.d.Name),
 		sdk.NewAttribute(types.AttributeKeyAmount, sum.Dec()),
 		sdk.NewAttribute(types.AttributeKeyRecords, state.FormatRecords(records)),
 	)
-	for _, p := range parties {
-		addr, err := l.addresses.BytesToString(p.addr)
-		if err != nil {
-			return err
+	if len(by.Sender) > 0 {
+		attributes = append(attributes, c.party(types.AttributeKeySender, by.Sender))
+	}
+	attributes = append(attributes, more...)
+	for _, cause := range [...]sdk.Attribute{
+		{Key: types.AttributeKeyReference, Value: by.Reference}, {Key: types.AttributeKeyChannel, Value: by.Channel}, {Key: types.AttributeKeyCharge, Value: by.Charge},
+	} {
+		if cause.Value != "" {
+			attributes = append(attributes, cause)
 		}
-		attributes = append(attributes, sdk.NewAttribute(p.key, addr))
 	}
-	if by.Reference != "" {
-		attributes = append(attributes, sdk.NewAttribute(types.AttributeKeyReference, by.Reference))
+	c.events = append(c.events, sdk.NewEvent(eventType, attributes...))
+}
+
+func (c *change) party(key string, addr sdk.AccAddress) sdk.Attribute {
+	shown, err := c.l.addresses.BytesToString(addr)
+	c.ok(err)
+	return sdk.NewAttribute(key, shown)
+}
+
+// parties says whose a book is. An escrow is named by its origin's channel.
+func (c *change) parties(b *book) []sdk.Attribute {
+	switch b.kind {
+	case accountBook:
+		return []sdk.Attribute{c.party(types.AttributeKeyHolder, b.address())}
+	case holdBook:
+		return []sdk.Attribute{
+			c.party(types.AttributeKeyHolder, b.hold.Holder), c.party(types.AttributeKeyCaptor, b.address()), sdk.NewAttribute(types.AttributeKeyHold, b.id),
+		}
 	}
-	if by.Channel != "" {
-		attributes = append(attributes, sdk.NewAttribute(types.AttributeKeyChannel, by.Channel))
-	}
-	sdk.UnwrapSDKContext(ctx).EventManager().EmitEvent(sdk.NewEvent(eventType, attributes...))
 	return nil
 }
 
-func (l *Ledger) emitPruned(ctx context.Context, d Denom, holder sdk.AccAddress, lapsed bucket.Book) error {
-	if len(lapsed) == 0 {
-		return nil
-	}
-	return l.emit(ctx, types.EventTypePrune, d, lapsed, Origin{}, party{types.AttributeKeyHolder, holder})
-}
-
-// emitExpired announces each supply entry as it is dropped, so exactly once.
-func (l *Ledger) emitExpired(ctx context.Context, d Denom, lapsed bucket.Book) error {
+func (c *change) emitExpired(lapsed bucket.Book) {
 	for i := range lapsed {
-		if err := l.emit(ctx, types.EventTypeExpire, d, lapsed[i:i+1], Origin{}); err != nil {
-			return err
-		}
+		c.emit(types.EventTypeExpire, lapsed[i:i+1], Origin{})
 	}
-	return nil
 }

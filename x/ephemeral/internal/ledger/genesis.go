@@ -5,7 +5,9 @@ import (
 	"context"
 	"time"
 
-	"github.com/holiman/uint256"
+	"cosmossdk.io/collections"
+
+	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
@@ -13,70 +15,60 @@ import (
 )
 
 // Import stores the books and totals of a validated genesis entry for a denom
-// just created, and rebuilds its index, queue entries and pages.
+// just created, and rebuilds its indexes, queue entries, sums and pages.
 func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) error {
-	var supply bucket.Book
+	c, supply := l.begin(ctx, d, Origin{}), sums{}
+	c.supply.readAll = true // it has no pages yet
+	address := func(input string) sdk.AccAddress {
+		addr, err := l.addresses.StringToBytes(input)
+		c.ok(err)
+		return addr
+	}
+	parse := func(records []types.UnixRecord) (book bucket.Book) {
+		if len(records) > 0 {
+			var err error
+			book, err = types.ParseBook(records)
+			c.ok(err)
+		}
+		return book
+	}
 	for _, entry := range g.Books {
-		holder, err := l.addresses.StringToBytes(entry.Address)
-		if err != nil {
-			return err
-		}
-		book, err := types.ParseBook(entry.Records)
-		if err != nil {
-			return err
-		}
-		if err := addSupply(&supply, book); err != nil {
-			return err
-		}
-		if err := l.save(ctx, d, openBook{holder: holder, live: book}); err != nil {
-			return err
+		// There may be millions, so each is saved at once and not kept.
+		if b := (book{owner: account(address(entry.Address)), live: parse(entry.Records)}); c.err == nil {
+			supply.add(b.live)
+			c.save(&b)
 		}
 	}
-	if err := l.importEscrows(ctx, d, g.Escrows, &supply); err != nil {
-		return err
+	add := func(b *book, records []types.UnixRecord) {
+		parsed := parse(records)
+		supply.add(parsed)
+		c.add(b, parsed)
 	}
-	t := totals{latestExpiry: g.LatestExpiry}
-	if timed := expiring(supply); len(timed) > 0 {
-		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
+	for _, entry := range g.Escrows {
+		add(c.open(escrow(entry.Channel)), entry.Records)
 	}
-	for _, total := range []struct {
-		value  *uint256.Int
-		digits string
-	}{{&t.minted, g.Minted}, {&t.burned, g.Burned}, {&t.burnedPermanent, g.BurnedPermanent}} {
-		if err := total.value.SetFromDecimal(cmp.Or(total.digits, "0")); err != nil {
-			return err
-		}
+	for _, entry := range g.Holds {
+		b := c.openHold(address(entry.Captor), entry.Id)
+		b.lapsed, b.hold.HoldTerms = parse(entry.Lapsed), state.HoldTerms{Holder: address(entry.Holder), Deadline: entry.Deadline}
+		add(b, entry.Records)
+		l.openAccount(ctx, b.hold.Holder)
 	}
-	if err := d.reserve(supply); err != nil {
-		return err
+	t := c.totals()
+	t.latestExpiry = g.LatestExpiry
+	c.ok(t.minted.SetFromDecimal(cmp.Or(g.Minted, "0")))
+	c.ok(t.burned.SetFromDecimal(cmp.Or(g.Burned, "0")))
+	c.ok(t.burnedPermanent.SetFromDecimal(cmp.Or(g.BurnedPermanent, "0")))
+	emptySlots := make(bucket.Book, len(g.EmptySlots))
+	for i, expiry := range g.EmptySlots {
+		emptySlots[i].Expiry = expiry
 	}
-	if err := l.storeSupply(ctx, d, &t, supply); err != nil {
-		return err
-	}
-	return l.saveTotals(ctx, d.ID, t)
+	c.fillPages(supply.book(), emptySlots)
+	return c.commit()
 }
 
-// importEscrows stores escrows and adds them to supply.
-func (l *Ledger) importEscrows(ctx context.Context, d Denom, escrows []types.GenesisEscrow, supply *bucket.Book) error {
-	var total bucket.Book
-	for _, entry := range escrows {
-		book, err := types.ParseBook(entry.Records)
-		if err != nil {
-			return err
-		}
-		if err := addSupply(&total, book); err != nil {
-			return err
-		}
-		if err := l.saveEscrow(ctx, d, openEscrow{channel: entry.Channel, live: book, total: total}); err != nil {
-			return err
-		}
-	}
-	return addSupply(supply, total)
-}
-
-// Export returns every denom in order of creation, with its totals, live books
-// and escrows. describe fills in the rest of each entry. Lapsed records are left
-// out: they are already counted as expired.
+// Export returns every denom in order of creation, with its totals and books.
+// describe fills in the rest of each entry. Lapsed records are left out, except
+// from holds: they are already counted as expired.
 func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom, *types.GenesisDenom) error) ([]types.GenesisDenom, error) {
 	var entries []types.GenesisDenom
 	position := map[uint64]int{}
@@ -85,13 +77,10 @@ func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom,
 		if err != nil {
 			return true, err
 		}
-		entry, err := l.exportTotals(ctx, d)
-		if err != nil {
-			return true, err
-		}
-		position[id] = len(entries)
-		entries = append(entries, entry)
-		return false, describe(d, &entries[position[id]])
+		c := l.begin(ctx, d, Origin{})
+		position[id], entries = len(entries), append(entries, c.exportDenom())
+		c.ok(describe(d, &entries[position[id]]))
+		return false, c.err
 	})
 	if err != nil {
 		return nil, err
@@ -99,35 +88,39 @@ func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom,
 	// One pass in key order is much faster than a look-up for each holder.
 	err = l.books.Walk(ctx, nil, func(key bookKey, packed []byte) (bool, error) {
 		live, err := unpackLive(ctx, now, packed)
-		if err != nil || len(live) == 0 {
-			return false, err
-		}
-		holder, err := l.addresses.BytesToString(key.K1())
-		entry := &entries[position[key.K2()]]
-		entry.Books = append(entry.Books, types.GenesisBook{Address: holder, Records: state.UnixRecords(live)})
-		return false, err
-	})
-	if err != nil {
-		return nil, err
-	}
-	err = l.escrows.Walk(ctx, nil, func(key escrowKey, packed []byte) (bool, error) {
-		live, err := unpackLive(ctx, now, packed)
-		if entry := &entries[position[key.K1()]]; len(live) > 0 {
-			entry.Escrows = append(entry.Escrows, types.GenesisEscrow{Channel: key.K2(), Records: state.UnixRecords(live)})
+		if entry := &entries[position[key.K2()]]; len(live) > 0 {
+			entry.Books = append(entry.Books, types.GenesisBook{Address: l.Show(key.K1()), Records: state.UnixRecords(live)})
 		}
 		return false, err
 	})
 	return entries, err
 }
 
-func (l *Ledger) exportTotals(ctx context.Context, d Denom) (types.GenesisDenom, error) {
-	supply, err := l.Supply(ctx, d)
-	if err != nil {
-		return types.GenesisDenom{}, err
-	}
-	t, err := l.loadTotals(ctx, d.ID)
-	return types.GenesisDenom{
+// exportDenom gives all of a denom's ledger but its accounts' books.
+func (c *change) exportDenom() types.GenesisDenom {
+	supply, t := c.sumSupply(), c.totals()
+	g := types.GenesisDenom{
 		Minted: supply.Minted.String(), Burned: supply.Burned.String(), Expired: supply.Expired.String(),
 		BurnedPermanent: t.burnedPermanent.Dec(), LatestExpiry: t.latestExpiry,
-	}, err
+	}
+	for _, entry := range c.currentEntries() {
+		if c.d.isSlot(entry.Expiry) && entry.Amount == marker {
+			g.EmptySlots = append(g.EmptySlots, entry.Expiry)
+		}
+	}
+	c.ok(c.l.escrows.Walk(c.ctx, collections.NewPrefixedPairRange[uint64, string](c.d.ID), func(key escrowKey, packed []byte) (bool, error) {
+		if b := c.load(escrow(key.K2()), packed); len(b.live) > 0 {
+			g.Escrows = append(g.Escrows, types.GenesisEscrow{Channel: key.K2(), Records: state.UnixRecords(b.live)})
+		}
+		return false, nil
+	}))
+	c.ok(c.l.holdTerms.Walk(c.ctx, collections.NewPrefixedTripleRange[uint64, sdk.AccAddress, string](c.d.ID), func(key holdKey, terms state.HoldTerms) (bool, error) {
+		b := c.openHold(key.K2(), key.K3())
+		g.Holds = append(g.Holds, types.GenesisHold{
+			Holder: c.l.Show(terms.Holder), Captor: c.l.Show(key.K2()), Id: key.K3(), Deadline: terms.Deadline,
+			Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-int(c.d.MaxRecords)):]),
+		})
+		return false, nil
+	}))
+	return g
 }

@@ -3,11 +3,16 @@
 // event. It knows nothing of roles, controls, sales or references: the keeper
 // decides who may call it.
 //
-// Start at operations.go for mint, burn and transfer.
+// Start at operations.go for mint, burn, transfer and prune. Each is a change
+// (change.go) to some books (book.go), whoever owns them (owner.go).
+//
+// A call that fails may have written part of its work, as when gas runs out.
+// Baseapp rolls a message back, and the keeper's API branches the store.
 package ledger
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"cosmossdk.io/collections"
@@ -23,10 +28,13 @@ import (
 )
 
 type (
-	bookKey   = collections.Pair[sdk.AccAddress, uint64] // account, denom id
-	holderKey = collections.Pair[uint64, sdk.AccAddress] // denom id, account
-	pageKey   = collections.Pair[uint64, uint64]         // denom id, page
-	escrowKey = collections.Pair[uint64, string]         // denom id, channel
+	bookKey   = collections.Pair[sdk.AccAddress, uint64]           // account, denom id
+	holderKey = collections.Pair[uint64, sdk.AccAddress]           // denom id, account
+	pageKey   = collections.Pair[uint64, uint64]                   // denom id, page
+	escrowKey = collections.Pair[uint64, string]                   // denom id, channel
+	holdKey   = collections.Triple[uint64, sdk.AccAddress, string] // denom id, captor, hold id
+	// holdIndexKey is a denom id, a holder, a captor and a hold id.
+	holdIndexKey = collections.Quad[uint64, sdk.AccAddress, sdk.AccAddress, string]
 	// queueKey is a denom id, a due time, whether the book is an escrow, and its
 	// account or channel.
 	queueKey = collections.Quad[uint64, uint64, bool, []byte]
@@ -49,6 +57,13 @@ type Ledger struct {
 	escrows      collections.Map[escrowKey, []byte]
 	escrowTotals collections.Map[uint64, []byte]
 
+	holds         collections.Map[holdKey, []byte]
+	holdTerms     collections.Map[holdKey, state.HoldTerms]
+	holdsByHolder collections.KeySet[holdIndexKey]
+	holdQueue     collections.KeySet[collections.Pair[uint64, holdKey]] // by deadline
+	holdTotals    collections.Map[uint64, []byte]
+	heldFor       collections.Map[bookKey, []byte]
+
 	// A denom is due no later than its next expiry or its first queued book,
 	// unless it is due already.
 	denomQueue collections.KeySet[collections.Pair[uint64, uint64]] // due time, denom id
@@ -58,7 +73,8 @@ type Ledger struct {
 // New declares the ledger's state. It calls openAccount whenever an account
 // gains a book, so that whoever has a book can sign.
 func New(sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address.Codec, openAccount func(context.Context, sdk.AccAddress)) *Ledger {
-	number := state.NumberKey
+	number, addr := state.NumberKey, sdk.AccAddressKey
+	hold := collections.TripleKeyCodec(number, addr, collections.StringKey)
 	return &Ledger{
 		addresses:   addresses,
 		openAccount: openAccount,
@@ -68,13 +84,20 @@ func New(sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address
 		nextID:  collections.NewSequence(sb, state.NextIDPrefix, "next_id"),
 		headers: collections.NewMap(sb, state.HeadersPrefix, "headers", collections.StringKey, codec.CollValue[state.Header](cdc)),
 		names:   collections.NewMap(sb, state.NamesPrefix, "names", number, collections.StringValue),
-		books:   collections.NewMap(sb, state.BooksPrefix, "books", collections.PairKeyCodec(sdk.AccAddressKey, number), state.PackedValue),
-		holders: collections.NewKeySet(sb, state.HoldersPrefix, "holders", collections.PairKeyCodec(number, sdk.AccAddressKey)),
+		books:   collections.NewMap(sb, state.BooksPrefix, "books", collections.PairKeyCodec(addr, number), state.PackedValue),
+		holders: collections.NewKeySet(sb, state.HoldersPrefix, "holders", collections.PairKeyCodec(number, addr)),
 		totals:  collections.NewMap(sb, state.TotalsPrefix, "totals", number, codec.CollValue[state.Totals](cdc)),
 		pages:   collections.NewMap(sb, state.PagesPrefix, "pages", collections.PairKeyCodec(number, number), state.PackedValue),
 
 		escrows:      collections.NewMap(sb, state.EscrowsPrefix, "escrows", collections.PairKeyCodec(number, collections.StringKey), state.PackedValue),
 		escrowTotals: collections.NewMap(sb, state.EscrowTotalsPrefix, "escrow_totals", number, state.PackedValue),
+
+		holds:         collections.NewMap(sb, state.HoldsPrefix, "holds", hold, state.PackedValue),
+		holdTerms:     collections.NewMap(sb, state.HoldTermsPrefix, "hold_terms", hold, codec.CollValue[state.HoldTerms](cdc)),
+		holdsByHolder: collections.NewKeySet(sb, state.HoldsByHolderPrefix, "holds_by_holder", collections.QuadKeyCodec(number, addr, addr, collections.StringKey)),
+		holdQueue:     collections.NewKeySet(sb, state.HoldQueuePrefix, "hold_queue", collections.PairKeyCodec(number, hold)),
+		holdTotals:    collections.NewMap(sb, state.HoldTotalsPrefix, "hold_totals", number, state.PackedValue),
+		heldFor:       collections.NewMap(sb, state.HeldForPrefix, "held_for", collections.PairKeyCodec(addr, number), state.PackedValue),
 
 		denomQueue: collections.NewKeySet(sb, state.DenomQueuePrefix, "denom_queue", collections.PairKeyCodec(number, number)),
 		bookQueue: collections.NewKeySet(sb, state.BookQueuePrefix, "book_queue",
@@ -136,17 +159,13 @@ func count(packed []byte) (int, error) {
 	return bucket.Count(packed)
 }
 
-func pack(book bucket.Book) []byte {
-	const typicalRecordBytes = 4
-	return bucket.Encode(make([]byte, 0, maxBookHeaderBytes+len(book)*typicalRecordBytes), book)
-}
-
-// put stores a book, or deletes an empty one.
-func put[K any](ctx context.Context, in collections.Map[K, []byte], key K, book bucket.Book) error {
-	if len(book) == 0 {
-		return in.Remove(ctx, key)
+// Show gives a checked address as text, and no address as "".
+func (l *Ledger) Show(addr sdk.AccAddress) string {
+	shown, err := l.addresses.BytesToString(addr)
+	if err != nil {
+		return fmt.Sprintf("%X", []byte(addr))
 	}
-	return in.Set(ctx, key, pack(book))
+	return shown
 }
 
 // ChargeRecords pays for a loop over n records, rows or supply entries.

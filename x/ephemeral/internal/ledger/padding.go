@@ -5,126 +5,152 @@ import (
 
 	"github.com/holiman/uint256"
 
+	storetypes "cosmossdk.io/store/types"
+
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // Time alone can make an operation dearer than its simulation: a mint that
 // merged opens a new record or page, a lapsed record pushes a spend onto later
-// ones, and the sweep deletes a book that must then be opened again. In
-// simulation only, the functions here charge for the most that can add, however
-// long the wait, so that --gas auto needs no adjustment.
+// ones, and the end blocker deletes a book or gives a hold back. In simulation
+// only, a change pays for the most that this can add, so that --gas auto needs
+// no adjustment. It does so where it saves a book or the supply, and where it
+// takes units, so every operation inherits it.
+
+// growth is what a change has done to a book that time could make dearer.
+type growth struct {
+	records, rereads int
+	amount           uint256.Int
+}
+
+func (g *growth) note(added bucket.Book) {
+	g.records += len(added)
+	increase(&g.amount, added)
+}
+
+// allowance is the same for the supply.
+type allowance struct {
+	pages   int  // how many more it could come to write
+	requeue bool // it added an expiry, which could come to be the first
+	extent  *extent
+}
 
 func simulating(ctx context.Context) bool {
 	return sdk.UnwrapSDKContext(ctx).ExecMode() == sdk.ExecModeSimulate
 }
 
-func pad(ctx context.Context, gas func(Prices) uint64) {
-	if simulating(ctx) {
-		sdk.UnwrapSDKContext(ctx).GasMeter().ConsumeGas(gas(PricesOf(ctx)), "ephemeral simulation")
+func (c *change) pad(gas func(Prices, extent) uint64) {
+	if !simulating(c.ctx) || c.err != nil {
+		return
 	}
-}
-
-// gapBytes bounds the packed gap between two live records.
-func (d Denom) gapBytes() int {
-	switch {
-	case !d.onGrid():
-		return maxGapBytes
-	case d.Schedule().Slots() > 127:
-		return 2
+	if c.allowance.extent == nil {
+		e := c.unmetered().extent()
+		c.allowance.extent = &e
 	}
-	return 1
+	sdk.UnwrapSDKContext(c.ctx).GasMeter().ConsumeGas(gas(PricesOf(c.ctx), *c.allowance.extent), "ephemeral simulation")
 }
 
-// recordBytes bounds a packed live record of at most amount.
-func (d Denom) recordBytes(amount uint256.Int) int {
-	return amount.BitLen()/7 + 1 + d.gapBytes()
+// unmetered reads the stored state, for what only a simulation needs to know.
+func (c *change) unmetered() *change {
+	return c.l.begin(sdk.UnwrapSDKContext(c.ctx).WithGasMeter(storetypes.NewInfiniteGasMeter()), c.d, Origin{})
 }
 
-// padRecords pays for n more records of at most amount in a book.
-func padRecords(ctx context.Context, d Denom, n int, amount uint256.Int) {
-	pad(ctx, func(p Prices) uint64 { return p.WriteCostPerByte * uint64(n*d.recordBytes(amount)) })
+// returning is what the end blocker could give back to a book in the meantime.
+func (c *change) returning(b *book) bucket.Book {
+	if b.kind != accountBook || !c.d.Controls.Burnable {
+		return nil
+	}
+	return c.unmetered().open(heldFor(b.address())).live
 }
 
-// padCredit pays for n records that may not merge, for the gaps that a finer
-// step would add to the others, and for reopening the book.
-func padCredit(ctx context.Context, d Denom, b openBook, n int, amount uint256.Int) {
-	pad(ctx, func(p Prices) uint64 {
-		gas := p.WriteCostPerByte * uint64(maxBookHeaderBytes)
-		if b.stored {
-			gas += p.WriteCostPerByte*uint64(n*d.recordBytes(amount)+len(b.live)*d.gapBytes()) + p.opening(d, len(b.holder))
+// padBook pays for a book that is written where it is now deleted, for added
+// records that may not merge, for the gaps that a finer step would put between
+// the others, and for opening the book again.
+func (c *change) padBook(b *book) {
+	c.pad(func(p Prices, e extent) (gas uint64) {
+		if b.kind == supplyPage {
+			return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + p.bytes(maxBookHeaderBytes+maxPageNumberBytes)
+		}
+		g, returning := b.growth, c.returning(b)
+		if len(returning) > 0 {
+			gas = p.Write(e.keyBytes()+1+len(b.name)) + p.entries(len(returning), e.recordBytes(returning.Sum()))
+		} else if g.records == 0 {
+			return 0
+		}
+		added := min(g.records, int(e.PeakRecords))
+		gas += p.WriteCostPerByte*uint64(maxBookHeaderBytes+added*e.recordBytes(g.amount)+len(b.live)*e.gapBytes()) +
+			uint64(g.rereads*(added+len(returning)))*types.GasPerRecord
+		switch {
+		case b.stored && b.isSwept():
+			gas += p.opening(e.Denom, len(b.name))
+		case b.kind == holdBook && b.hold.stored.Deadline != 0:
+			gas += 3 * p.Write(e.keyBytes()+maxTimeKeyBytes+len(b.name)+len(b.id)+len(b.hold.Holder)+8)
 		}
 		return gas
 	})
 }
 
-// padRepeats pays for grants to one account that merge now and may not later,
-// when each would lengthen the book for every grant after it.
-func padRepeats(ctx context.Context, d Denom, grants []Grant, total uint256.Int) {
-	pad(ctx, func(p Prices) (gas uint64) {
-		earlier := make(map[string]int, len(grants))
-		for _, grant := range grants {
-			gas += p.entries(min(earlier[string(grant.Recipient)], int(d.PeakRecords)), d.recordBytes(total))
-			earlier[string(grant.Recipient)]++
+// padSupply pays for the totals growing, for more pages, all full, and for
+// making the denom due earlier.
+func (c *change) padSupply() {
+	c.pad(func(p Prices, e extent) uint64 {
+		size := e.recordBytes(c.supply.minted)
+		gas := p.entries(1, size+maxBookHeaderBytes+maxPageNumberBytes)
+		if more := min(c.allowance.pages, e.maxPages()); more > 0 {
+			gas += uint64(more)*p.emptyPage(e.Denom) + p.entries(e.maxEntries(more), size)
+		}
+		if c.allowance.requeue {
+			gas += p.requeue(e.Denom)
 		}
 		return gas
 	})
 }
 
-// padSupply pays for as many more pages, all full, for writing each page touched
-// where the simulation may have deleted it, and for the totals growing.
-func padSupply(ctx context.Context, d Denom, t totals, touched, more int) {
-	pad(ctx, func(p Prices) uint64 {
-		size := d.recordBytes(t.minted)
-		gas := uint64(touched)*(max(p.WriteCostFlat, p.DeleteCost)-p.DeleteCost) +
-			p.entries(1, size+(touched+1)*(maxBookHeaderBytes+maxPageNumberBytes))
-		if more = min(more, d.maxPages()); more > 0 {
-			gas += uint64(more)*p.emptyPage(d) + p.entries(d.maxEntries(more), size)
+// padSpend pays for the most records that amount can come to span in source,
+// written to a book and its two sums, and notes the pages that they could be on.
+func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
+	c.pad(func(p Prices, e extent) uint64 {
+		records, pages := laterSpend(c.d, source, amount)
+		if returning := len(c.returning(b)); returning > 0 {
+			records, pages = len(source)+returning, len(source)+returning
+		} else if c.d.Adaptive && records > 0 {
+			pages = records + 1 // slot pages are in no order
 		}
-		return gas
+		c.allowance.pages += pages
+		return 3 * p.WriteCostPerByte * uint64(records*e.recordBytes(amount))
 	})
 }
 
-func padRequeue(ctx context.Context, d Denom) {
-	pad(ctx, func(p Prices) uint64 { return p.requeue(d) })
-}
-
-// padPrune pays for rewriting a book in which nothing has lapsed yet.
-func padPrune(ctx context.Context, d Denom, b openBook) {
-	if len(expiring(b.live)) > 0 {
-		pad(ctx, func(p Prices) uint64 {
-			return max(p.Write(d.keyBytes()+1+len(b.holder)+len(pack(b.live))), 2*p.DeleteCost)
-		})
-	}
-}
-
-// laterSpend finds, in simulation, the most records that amount can span once
-// one or more of the oldest have lapsed, and the most pages that it can then
-// write beyond those that it changes now. It is one pass of a sliding window.
+// laterSpend finds the most records that amount can span once one or more of
+// the oldest have lapsed, and the most pages of the grid that it can then write
+// beyond those that it changes now. It is one pass of a sliding window.
 //
 // The last window counts even though it falls short of amount: an up-to burn
 // takes it, and so can a spend that follows another by the same holder.
-func laterSpend(ctx context.Context, d Denom, live bucket.Book, amount uint256.Int) (records, pages int) {
-	if !simulating(ctx) || len(live) < 2 {
+func laterSpend(d Denom, live bucket.Book, amount uint256.Int) (records, pages int) {
+	if len(live) < 2 {
 		return 0, 0
 	}
+	page := func(i int) uint64 { return d.gridPage(live[i].Expiry) }
 	var held uint256.Int // the sum of live[start:end]
 	beyond := 0          // the first record on a page that amount does not reach now
 	for start, end := 0, 0; start < len(live); start++ {
 		for ; end < len(live) && held.Lt(&amount); end++ {
 			held.Add(&held, &live[end].Amount)
 		}
-		last := d.page(live[end-1].Expiry)
+		last := page(end - 1)
 		if start == 0 {
-			for beyond < len(live) && d.page(live[beyond].Expiry) <= last {
+			for beyond < len(live) && page(beyond) <= last {
 				beyond++
 			}
 		} else {
 			records = max(records, end-start)
 		}
 		if first := max(start, beyond); first < end {
-			pages = max(pages, int(min(last-d.page(live[first].Expiry), uint64(end-first-1)))+1)
+			pages = max(pages, int(min(last-page(first), uint64(end-first-1)))+1)
 		}
 		if held.Lt(&amount) {
 			break

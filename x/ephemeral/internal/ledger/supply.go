@@ -1,8 +1,6 @@
 package ledger
 
 import (
-	"context"
-
 	"github.com/holiman/uint256"
 
 	"cosmossdk.io/collections"
@@ -16,121 +14,104 @@ import (
 // pages and expired is what is left, so neither waits for clean-up.
 type totals struct {
 	minted, burned, burnedPermanent uint256.Int
-	latestExpiry, due               int64
+	latestExpiry                    int64
+	due                             int64 // zero if never
 }
 
-func (l *Ledger) loadTotals(ctx context.Context, id uint64) (totals, error) {
-	stored, err := state.Optional(l.totals.Get(ctx, id))
-	t := totals{latestExpiry: stored.LatestExpiry, due: stored.Due}
-	t.minted.SetBytes(stored.Minted)
-	t.burned.SetBytes(stored.Burned)
-	t.burnedPermanent.SetBytes(stored.BurnedPermanent)
-	return t, err
+// supplyChange is what a change knows of the supply, besides its open pages.
+type supplyChange struct {
+	totals
+	loaded bool
+	wasDue int64 // the time of the denom's entry in the queue
+
+	readAll bool // every stored page from this one on is open
+	from    uint64
+	slots   *bucket.Slots
 }
 
-func (l *Ledger) saveTotals(ctx context.Context, id uint64, t totals) error {
-	if t == (totals{}) {
-		return nil
+func (s *supplyChange) knows(page uint64) bool { return s.readAll && page >= s.from }
+
+// totals returns the denom's totals, which commit will then save.
+func (c *change) totals() *totals {
+	s := &c.supply
+	if !s.loaded {
+		stored, err := state.Optional(c.l.totals.Get(c.ctx, c.d.ID))
+		s.loaded, s.latestExpiry, s.due, s.wasDue = c.ok(err), stored.LatestExpiry, stored.Due, stored.Due
+		s.minted.SetBytes(stored.Minted)
+		s.burned.SetBytes(stored.Burned)
+		s.burnedPermanent.SetBytes(stored.BurnedPermanent)
 	}
-	return l.totals.Set(ctx, id, state.Totals{
-		Minted: t.minted.Bytes(), Burned: t.burned.Bytes(), BurnedPermanent: t.burnedPermanent.Bytes(),
-		LatestExpiry: t.latestExpiry, Due: t.due,
-	})
+	return &s.totals
 }
 
-// raiseSupply adds records to the pages, and makes the denom due by the first
-// of them. movable counts the records whose expiry depends on the time.
-func (l *Ledger) raiseSupply(ctx context.Context, d Denom, t *totals, records bucket.Book, movable int) error {
-	touched, err := l.updatePages(ctx, d, records, addSupply)
-	if err != nil {
-		return err
+func (c *change) saveTotals() {
+	c.padSupply()
+	s := &c.supply
+	if s.due != s.wasDue && s.wasDue != 0 {
+		c.ok(c.l.denomQueue.Remove(c.ctx, collections.Join(uint64(s.wasDue), c.d.ID)))
 	}
-	padSupply(ctx, d, *t, touched, movable)
-	if timed := expiring(records); len(timed) > 0 {
-		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
+	if s.due != s.wasDue && s.due != 0 {
+		c.ok(c.l.denomQueue.Set(c.ctx, collections.Join(uint64(s.due), c.d.ID)))
 	}
-	return l.expedite(ctx, d, t, records)
+	if s.totals != (totals{}) {
+		c.ok(c.l.totals.Set(c.ctx, c.d.ID, state.Totals{
+			Minted: s.minted.Bytes(), Burned: s.burned.Bytes(), BurnedPermanent: s.burnedPermanent.Bytes(),
+			LatestExpiry: s.latestExpiry, Due: s.due,
+		}))
+	}
 }
 
-// lowerSupply moves records from the pages to burned.
-func (l *Ledger) lowerSupply(ctx context.Context, d Denom, records bucket.Book, laterPages int) error {
-	if len(records) == 0 {
-		return nil
-	}
-	t, err := l.loadTotals(ctx, d.ID)
-	if err != nil {
-		return err
-	}
-	touched, err := l.updatePages(ctx, d, records, (*bucket.Book).Remove)
-	if err != nil {
-		return err
-	}
-	padSupply(ctx, d, t, touched, laterPages)
-	sum, permanent := records.Sum(), records[len(expiring(records)):].Sum()
-	t.burned.Add(&t.burned, &sum)
-	t.burnedPermanent.Add(&t.burnedPermanent, &permanent)
-	return l.saveTotals(ctx, d.ID, t)
-}
-
-// expedite makes the denom due by the first expiry in records. Only the sweep
-// makes it due later, since only the sweep knows of its queued books.
-func (l *Ledger) expedite(ctx context.Context, d Denom, t *totals, records bucket.Book) error {
-	if len(expiring(records)) == 0 {
-		return nil
-	}
-	padRequeue(ctx, d)
-	if t.due != 0 && t.due <= records[0].Expiry {
-		return nil
-	}
-	return l.requeue(ctx, d, t, records[0].Expiry)
-}
-
-// requeue makes the denom due at a time, which may be bucket.Never.
-func (l *Ledger) requeue(ctx context.Context, d Denom, t *totals, at int64) error {
-	if t.due != 0 {
-		if err := l.denomQueue.Remove(ctx, collections.Join(uint64(t.due), d.ID)); err != nil {
-			return err
+// noteExpiries makes the denom due by the first expiry in records, and notes the
+// last. Only the sweep makes it due later, since only it knows of queued books.
+func (c *change) noteExpiries(records bucket.Book) {
+	if t, timed := c.totals(), expiring(records); len(timed) > 0 {
+		t.latestExpiry, c.allowance.requeue = max(t.latestExpiry, timed[len(timed)-1].Expiry), true
+		if t.due == 0 || timed[0].Expiry < t.due {
+			t.due = timed[0].Expiry
 		}
 	}
-	if t.due = 0; at == bucket.Never {
-		return nil
-	}
-	t.due = at
-	return l.denomQueue.Set(ctx, collections.Join(uint64(at), d.ID))
 }
 
-// addSupply enforces the one limit on amounts. It is per expiry, so it clears
-// with time and no single mint can ruin a denom.
-func addSupply(supply *bucket.Book, records bucket.Book) error {
-	if supply.Merge(records) != nil {
-		held, added := supply.Sum(), records.Sum()
-		return types.ErrSupplyLimit.Wrapf("adding %s units to %s would bring one expiry's supply to 2^128 or more", added.Dec(), held.Dec())
+// mint adds new records to the supply.
+func (c *change) mint(records bucket.Book) {
+	c.addSupply(records)
+	increase(&c.totals().minted, records)
+}
+
+// burn takes records that have left a book out of the supply.
+func (c *change) burn(from *book, records bucket.Book) {
+	if len(records) == 0 {
+		return
 	}
+	c.removeSupply(records)
+	t := c.totals()
+	increase(&t.burned, records)
+	increase(&t.burnedPermanent, records[len(expiring(records)):])
+	c.emit(types.EventTypeBurn, records, c.by, c.parties(from)...)
+}
+
+func increase(total *uint256.Int, records bucket.Book) {
+	sum := records.Sum()
+	total.Add(total, &sum)
+}
+
+// unburn counts permanent and expiring units apart. Otherwise a refund could
+// make permanent units of a denom that never had them or gave them up.
+func (t *totals) unburn(d Denom, records bucket.Book) error {
+	timed := expiring(records)
+	if n := len(timed); n > 0 && timed[n-1].Expiry > t.latestExpiry {
+		return types.ErrInvalidExpiry.Wrapf("%d is later than any expiry that %s has issued (%d)", timed[n-1].Expiry, d.Name, t.latestExpiry)
+	}
+	var burnedTimed uint256.Int
+	burnedTimed.Sub(&t.burned, &t.burnedPermanent)
+	sum, permanent := timed.Sum(), records[len(timed):].Sum()
+	if sum.Gt(&burnedTimed) {
+		return types.ErrRefundLimit.Wrapf("%s expiring units of %s were asked for, and %s are burned", sum.Dec(), d.Name, burnedTimed.Dec())
+	}
+	if permanent.Gt(&t.burnedPermanent) {
+		return types.ErrRefundLimit.Wrapf("%s permanent units of %s were asked for, and %s are burned", permanent.Dec(), d.Name, t.burnedPermanent.Dec())
+	}
+	t.burned.Sub(&t.burned, sum.Add(&sum, &permanent))
+	t.burnedPermanent.Sub(&t.burnedPermanent, &permanent)
 	return nil
-}
-
-// Supply returns a denom's totals.
-func (l *Ledger) Supply(ctx context.Context, d Denom) (types.Supply, error) {
-	t, err := l.loadTotals(ctx, d.ID)
-	if err != nil {
-		return types.Supply{}, err
-	}
-	expiries, err := l.Expiries(ctx, d)
-	if err != nil {
-		return types.Supply{}, err
-	}
-	packed, err := state.Optional(l.escrowTotals.Get(ctx, d.ID))
-	if err != nil {
-		return types.Supply{}, err
-	}
-	escrowed, err := unpackLive(ctx, d.Now, packed)
-	minted, live, burned := state.Int(t.minted), state.Int(expiries.Sum()), state.Int(t.burned)
-	return types.Supply{Minted: minted, Live: live, Burned: burned, Expired: minted.Sub(live).Sub(burned), Escrowed: state.Int(escrowed.Sum())}, err
-}
-
-// Expiries returns a denom's live supply per expiry: at most max_records entries.
-func (l *Ledger) Expiries(ctx context.Context, d Denom) (bucket.Book, error) {
-	_, supply, err := l.readPages(ctx, d.ID, d.page(d.Now.Unix()))
-	_, live := supply.Split(d.Now.Unix())
-	return live, err
 }

@@ -31,29 +31,26 @@ type Source[K, V any] interface {
 	KeyCodec() codec.KeyCodec[K]
 }
 
-// Visit handles one entry, and says whether it went on the page.
-type Visit[K, V any] func(key K, value V) (listed bool, err error)
+// Item makes a list's item from an entry, or says that the entry is left out.
+type Item[K, V, T any] func(key K, value V) (item T, listed bool, err error)
 
-// All visits one page of source.
-func All[K, V any](ctx context.Context, source Source[K, V], req *query.PageRequest, visit Visit[K, V]) (*query.PageResponse, error) {
-	return walk(ctx, source, nil, req, visit)
+// All returns one page of source.
+func All[K, V, T any](ctx context.Context, source Source[K, V], req *query.PageRequest, item Item[K, V, T]) ([]T, *query.PageResponse, error) {
+	return walk(ctx, []Source[K, V]{source}, nil, req, item)
 }
 
-// Under visits one page of the entries under a partial key, such as a
-// collections.PairPrefix.
-func Under[K, V any](ctx context.Context, source Source[K, V], partial K, req *query.PageRequest, visit Visit[K, V]) (*query.PageResponse, error) {
+// Under returns one page of the entries under a partial key, such as a
+// collections.PairPrefix. Keys that only also has are listed with a zero value.
+func Under[K, V, T any](ctx context.Context, source Source[K, V], partial K, req *query.PageRequest, item Item[K, V, T], also ...Source[K, V]) ([]T, *query.PageResponse, error) {
 	prefix, err := collections.EncodeKeyWithPrefix(nil, source.KeyCodec(), partial)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return walk(ctx, source, prefix, req, visit)
+	return walk(ctx, append([]Source[K, V]{source}, also...), prefix, req, item)
 }
 
-func walk[K, V any](ctx context.Context, source Source[K, V], prefix []byte, req *query.PageRequest, visit Visit[K, V]) (*query.PageResponse, error) {
-	p, err := newPage(req)
-	if err != nil {
-		return nil, err
-	}
+func walk[K, V, T any](ctx context.Context, sources []Source[K, V], prefix []byte, req *query.PageRequest, item Item[K, V, T]) ([]T, *query.PageResponse, error) {
+	p := newPage[T](req)
 	start, end, order := slices.Concat(prefix, p.Key), storetypes.PrefixEndBytes(prefix), collections.OrderAscending
 	if p.Reverse {
 		if len(p.Key) > 0 {
@@ -61,96 +58,131 @@ func walk[K, V any](ctx context.Context, source Source[K, V], prefix []byte, req
 		}
 		start, order = prefix, collections.OrderDescending
 	}
-	entries, err := source.IterateRaw(ctx, start, end, order)
-	if err != nil {
-		return nil, err
-	}
-	defer entries.Close()
-	for ; entries.Valid(); entries.Next() {
-		entry, err := entries.KeyValue()
-		if err != nil {
-			return nil, err
+	cursors := make([]cursor[K, V], len(sources))
+	for i := 0; i < len(sources) && p.err == nil; i++ {
+		cursors[i].codec = sources[i].KeyCodec()
+		if cursors[i].entries, p.err = sources[i].IterateRaw(ctx, start, end, order); p.err == nil {
+			defer cursors[i].entries.Close()
+			p.err = cursors[i].read()
 		}
-		if p.full() {
-			next, err := collections.EncodeKeyWithPrefix(nil, source.KeyCodec(), entry.Key)
-			if err != nil {
-				return nil, err
+	}
+	for p.err == nil {
+		var next cursor[K, V]
+		for i, c := range cursors {
+			if c.raw != nil && (next.raw == nil || p.compare(c.raw, next.raw) < 0) {
+				if next.raw, next.Key = c.raw, c.Key; i == 0 {
+					next.Value = c.Value
+				} else {
+					next.Value = *new(V)
+				}
 			}
-			return &query.PageResponse{NextKey: next[len(prefix):]}, nil
 		}
-		if err := p.count(visit(entry.Key, entry.Value)); err != nil {
-			return nil, err
+		if next.raw == nil || !p.offer(next.raw[len(prefix):], func() (T, bool, error) { return item(next.Key, next.Value) }) {
+			break
+		}
+		for i := 0; i < len(cursors) && p.err == nil; i++ {
+			if bytes.Equal(cursors[i].raw, next.raw) {
+				cursors[i].entries.Next()
+				p.err = cursors[i].read()
+			}
 		}
 	}
-	return p.last(), nil
+	return p.result()
 }
 
-// Keys visits one page of the given keys, once each and in store order.
-func Keys[K any](keyCodec codec.KeyCodec[K], keys []K, req *query.PageRequest, visit func(K) (bool, error)) (*query.PageResponse, error) {
-	p, err := newPage(req)
-	if err != nil {
-		return nil, err
-	}
-	compare := bytes.Compare
-	if p.Reverse {
-		compare = func(a, b []byte) int { return bytes.Compare(b, a) }
-	}
-	encoded := make([][]byte, len(keys))
-	for i, key := range keys {
-		if encoded[i], err = collections.EncodeKeyWithPrefix(nil, keyCodec, key); err != nil {
-			return nil, err
-		}
-	}
-	slices.SortFunc(encoded, compare)
-	for _, next := range slices.CompactFunc(encoded, bytes.Equal) {
-		if len(p.Key) > 0 && compare(next, p.Key) < 0 {
-			continue
-		}
-		if p.full() {
-			return &query.PageResponse{NextKey: next}, nil
-		}
-		_, key, err := keyCodec.Decode(next)
-		if err != nil {
-			return nil, err
-		}
-		if err := p.count(visit(key)); err != nil {
-			return nil, err
-		}
-	}
-	return p.last(), nil
+// cursor is an iterator with its entry read. raw is the encoded key, or nil at the end.
+type cursor[K, V any] struct {
+	collections.KeyValue[K, V]
+	raw     []byte
+	entries collections.Iterator[K, V]
+	codec   codec.KeyCodec[K]
 }
 
-type page struct {
-	query.PageRequest
-	listed, scanned uint64
-}
-
-func newPage(req *query.PageRequest) (*page, error) {
-	p := &page{PageRequest: *cmp.Or(req, &query.PageRequest{})}
-	if p.Offset != 0 {
-		return nil, types.ErrInvalidList.Wrapf("pagination.offset is %d, but offsets are not supported; pass the last page's next_key as pagination.key", p.Offset)
+func (c *cursor[K, V]) read() (err error) {
+	if c.raw = nil; !c.entries.Valid() {
+		return nil
 	}
-	if len(p.Key) > maxKeyBytes {
-		return nil, types.ErrInvalidList.Wrapf("pagination.key is %d bytes; the most is %d", len(p.Key), maxKeyBytes)
-	}
-	p.Limit = min(cmp.Or(p.Limit, defaultLimit), maxLimit)
-	return p, nil
-}
-
-func (p *page) full() bool { return p.listed == p.Limit || p.scanned == maxScanned }
-
-func (p *page) count(listed bool, err error) error {
-	p.scanned++
-	if listed {
-		p.listed++
+	if c.KeyValue, err = c.entries.KeyValue(); err == nil {
+		c.raw, err = collections.EncodeKeyWithPrefix(nil, c.codec, c.Key)
 	}
 	return err
 }
 
-// last ends a list. Its total is known only if this was also the first page.
-func (p *page) last() *query.PageResponse {
-	if p.CountTotal && len(p.Key) == 0 {
-		return &query.PageResponse{Total: p.listed}
+// Keys returns one page of the given keys, once each and in store order.
+func Keys[K, T any](keyCodec codec.KeyCodec[K], keys []K, req *query.PageRequest, item func(K) (T, bool, error)) ([]T, *query.PageResponse, error) {
+	p := newPage[T](req)
+	encoded := make([]collections.KeyValue[[]byte, K], len(keys))
+	for i := 0; i < len(keys) && p.err == nil; i++ {
+		encoded[i].Value = keys[i]
+		encoded[i].Key, p.err = collections.EncodeKeyWithPrefix(nil, keyCodec, keys[i])
 	}
-	return &query.PageResponse{}
+	slices.SortFunc(encoded, func(a, b collections.KeyValue[[]byte, K]) int { return p.compare(a.Key, b.Key) })
+	for i, next := range encoded {
+		skipped := len(p.Key) > 0 && p.compare(next.Key, p.Key) < 0 || i > 0 && bytes.Equal(next.Key, encoded[i-1].Key)
+		if p.err != nil || !skipped && !p.offer(next.Key, func() (T, bool, error) { return item(next.Value) }) {
+			break
+		}
+	}
+	return p.result()
+}
+
+// page collects the items of one page, and remembers the first error.
+type page[T any] struct {
+	query.PageRequest
+	items           []T
+	nextKey         []byte
+	listed, scanned uint64
+	err             error
+}
+
+func newPage[T any](req *query.PageRequest) *page[T] {
+	p := &page[T]{PageRequest: *cmp.Or(req, &query.PageRequest{})}
+	if p.Offset != 0 {
+		p.err = types.ErrInvalidList.Wrapf("pagination.offset is %d, but offsets are not supported; pass the last page's next_key as pagination.key", p.Offset)
+	}
+	if len(p.Key) > maxKeyBytes {
+		p.err = types.ErrInvalidList.Wrapf("pagination.key is %d bytes; the most is %d", len(p.Key), maxKeyBytes)
+	}
+	// As in the SDK, only a first page is counted.
+	p.Limit, p.CountTotal = min(cmp.Or(p.Limit, defaultLimit), maxLimit), p.CountTotal && len(p.Key) == 0
+	return p
+}
+
+func (p *page[T]) compare(a, b []byte) int {
+	if p.Reverse {
+		return bytes.Compare(b, a)
+	}
+	return bytes.Compare(a, b)
+}
+
+// offer takes the next entry, and says whether to go on. Past the end of the
+// page, that is only to count.
+func (p *page[T]) offer(key []byte, item func() (T, bool, error)) bool {
+	if p.nextKey == nil && (p.listed == p.Limit || p.scanned == maxScanned) {
+		p.nextKey = key
+	}
+	if p.CountTotal && p.scanned == maxScanned {
+		p.err = types.ErrInvalidList.Wrapf("pagination.count_total would scan more than %d keys; leave it out, and count the pages", maxScanned)
+	}
+	if p.err != nil || p.nextKey != nil && !p.CountTotal {
+		return false
+	}
+	made, listed, err := item()
+	if p.scanned, p.err = p.scanned+1, err; listed {
+		if p.listed++; p.nextKey == nil {
+			p.items = append(p.items, made)
+		}
+	}
+	return p.err == nil
+}
+
+func (p *page[T]) result() ([]T, *query.PageResponse, error) {
+	if p.err != nil {
+		return nil, nil, p.err
+	}
+	res := &query.PageResponse{NextKey: p.nextKey}
+	if p.CountTotal {
+		res.Total = p.listed
+	}
+	return p.items, res, nil
 }

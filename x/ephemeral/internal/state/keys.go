@@ -29,6 +29,13 @@ var (
 	BookQueuePrefix    = collections.NewPrefix(10)
 	EscrowsPrefix      = collections.NewPrefix(11)
 	EscrowTotalsPrefix = collections.NewPrefix(12)
+
+	HoldsPrefix         = collections.NewPrefix(13)
+	HoldTermsPrefix     = collections.NewPrefix(14)
+	HoldsByHolderPrefix = collections.NewPrefix(15)
+	HoldQueuePrefix     = collections.NewPrefix(16)
+	HoldTotalsPrefix    = collections.NewPrefix(17)
+	HeldForPrefix       = collections.NewPrefix(18)
 )
 
 // The keeper's prefixes.

@@ -1,0 +1,65 @@
+package keeper
+
+import (
+	"context"
+
+	errorsmod "cosmossdk.io/errors"
+
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
+)
+
+// Extend gives no power that minting does not, so each holder must be an account
+// that the same units could be minted to.
+func (s msgServer) Extend(ctx context.Context, msg *types.MsgExtend) (*types.MsgExtendResponse, error) {
+	if err := checkLength("rows", len(msg.Rows), types.MaxRows); err != nil {
+		return nil, err
+	}
+	op, err := s.beginInRole(ctx, types.RoleMinter, types.OperationExtend, msg, msg.Denom)
+	if err != nil {
+		return nil, err
+	}
+	extensions, err := parseRows(ctx, &op, msg.Rows, func(row types.ExtendRow) (e ledger.Extension, err error) {
+		if e.Lifetime = lifetime(&row, false).Lifetime; len(row.Records) > 0 {
+			if e.Records, err = parseBook(ctx, row.Records); err != nil {
+				return e, err
+			}
+		}
+		e.Holder, err = s.k.payee("holder", row.Holder)
+		op.isFor(e.Holder)
+		return e, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return atomically(ctx, func(ctx context.Context) (*types.MsgExtendResponse, error) {
+		extended, err := s.k.ledger.Extend(ctx, op.denom, op.Origin, extensions...)
+		if err != nil {
+			return nil, err
+		}
+		res, moved := &types.MsgExtendResponse{}, []bucket.Book{}
+		for i, e := range extended {
+			// Only now is the amount known, which a send restriction is told.
+			if err := s.requireReceivable(ctx, &op, extensions[i], e.To); err != nil {
+				return nil, errorsmod.Wrapf(err, "row %d", i+1)
+			}
+			moved, res.Results = append(moved, e.To), append(res.Results, types.ExtendResult{Moved: state.UnixRecords(e.From), Records: state.UnixRecords(e.To)})
+		}
+		return res, s.k.writeReceipt(ctx, op, moved...)
+	})
+}
+
+func (s msgServer) requireReceivable(ctx context.Context, op *operation, e ledger.Extension, records bucket.Book) error {
+	if len(records) == 0 {
+		return nil
+	}
+	to, err := s.k.route(ctx, &op.denom, op.Sender, e.Holder, state.Int(records.Sum()))
+	if err == nil && !to.Equals(e.Holder) {
+		return sdkerrors.ErrUnauthorized.Wrapf("a send restriction diverts %s from %s", op.denom.Name, s.k.show(e.Holder))
+	}
+	return err
+}
