@@ -15,6 +15,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
@@ -51,17 +52,19 @@ type Config struct {
 	Memo       string
 	// GasAdjustment multiplies the gas that a simulation used. The default is 1.3.
 	GasAdjustment float64
-	// Ordered uses the account's sequence even if the chain takes unordered
-	// transactions.
-	Ordered bool
+	// PreferOrdered uses the account's sequence until another sender takes one
+	// first. By default transactions are unordered, if the chain allows it.
+	PreferOrdered bool
 	// TimeoutBlocks is how long a transaction may wait for a block, and so how
-	// long it takes to prove that a lost one is dead. The default is 20.
+	// long it takes to prove that a lost one is dead. The default is 20. It
+	// doubles, up to three times, for an operation whose transactions expire.
 	TimeoutBlocks int64
 
 	// Timeout bounds a Send, Settle or WaitTx whose context has no deadline. The
 	// default is two minutes.
 	Timeout time.Duration
-	// RequestTimeout bounds each request to the node. The default is 15 seconds.
+	// RequestTimeout bounds each request to the node, and twice that all of its
+	// tries. The default is 15 seconds.
 	RequestTimeout time.Duration
 }
 
@@ -93,13 +96,13 @@ func ReadHome(home, key string) (Config, error) {
 // Client is a connection to one node, with at most one key. It holds nothing
 // that needs closing.
 type Client struct {
-	cfg Config
-	// rpc tries a request several times. once does not, so that a broadcast
-	// knows whether a copy of it may have been lost on the way.
-	rpc, once rpcclient.Client
+	cfg       Config
+	rpc       *node
 	address   string
 	publicKey *codectypes.Any
 	queue     queue
+	// Either makes transactions use the account's sequence.
+	preferOrdered, lacksUnordered atomic.Bool
 }
 
 // Open is ReadHome followed by New.
@@ -122,8 +125,8 @@ func New(ctx context.Context, cfg Config) (_ *Client, err error) {
 	cfg.RequestTimeout = cmp.Or(cfg.RequestTimeout, 15*time.Second)
 	c := &Client{cfg: cfg}
 	c.queue.slots = make(chan struct{}, maxInFlight)
-	c.queue.ordered.Store(cfg.Ordered)
-	if c.rpc, c.once, err = dial(cfg.Node, cfg.RequestTimeout); err != nil {
+	c.preferOrdered.Store(cfg.PreferOrdered)
+	if c.rpc, err = dial(cfg.Node, cfg.RequestTimeout); err != nil {
 		return nil, err
 	}
 	if cfg.ChainID == "" {

@@ -31,6 +31,8 @@ type Draft struct {
 	// TimeoutTime is partly random. That is an unordered transaction's nonce, and
 	// keeps two senders of the same messages from signing the same bytes.
 	TimeoutTime time.Time
+
+	since int64 // the chain's height before it existed
 }
 
 // The SDK lets an unordered transaction live ten minutes, by default.
@@ -73,10 +75,10 @@ func (c *Client) newDraft(ctx context.Context) (*Draft, error) {
 		AccountNumber: account.AccountNumber,
 		Sequence:      account.Sequence,
 		Unordered:     true,
-		TimeoutHeight: node.SyncInfo.LatestBlockHeight + c.cfg.TimeoutBlocks,
+		since:         node.SyncInfo.LatestBlockHeight,
 		TimeoutTime:   node.SyncInfo.LatestBlockTime.Add(unorderedLife - rand.N(time.Minute)),
 	}
-	if c.queue.ordered.Load() {
+	if c.preferOrdered.Load() || c.lacksUnordered.Load() {
 		d.order()
 	}
 	return d, nil
@@ -112,7 +114,7 @@ func (c *Client) simulate(ctx context.Context, d *Draft) (uint64, error) {
 		case !errors.As(err, &refusal):
 			return gas, err
 		case d.Unordered && refusesUnordered(refusal):
-			c.queue.ordered.CompareAndSwap(false, refusal.Is(sdkerrors.ErrNotSupported))
+			c.lacksUnordered.CompareAndSwap(false, refusal.Is(sdkerrors.ErrNotSupported))
 			d.order()
 		case refusal.Is(sdkerrors.ErrWrongSequence) && numberIn(expectedSequence, refusal.Log) >= 0:
 			d.Sequence = uint64(numberIn(expectedSequence, refusal.Log))
@@ -132,8 +134,8 @@ func isLate(err *ChainError) bool {
 }
 
 func (c *Client) simulateOnce(ctx context.Context, d Draft) (uint64, error) {
-	// Paying any fee costs gas, so the simulation pays the least.
-	d.Gas = 1
+	// Paying any fee costs gas, so the simulation pays the least. It cannot be late.
+	d.Gas, d.TimeoutHeight = 1, d.since+10_000
 	raw, err := c.encode(d)
 	if err != nil {
 		return 0, hopeless{err}
@@ -170,8 +172,7 @@ func (c *Client) Simulate(ctx context.Context, msgs ...sdk.Msg) (uint64, error) 
 	if err != nil {
 		return 0, err
 	}
-	// Nothing is sent, so a slow node need not make it late.
-	d.Msgs, d.TimeoutHeight = msgs, d.TimeoutHeight+1000
+	d.Msgs = msgs
 	return c.simulate(ctx, d)
 }
 

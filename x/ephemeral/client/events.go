@@ -32,7 +32,9 @@ func ParseRecords(text string) ([]types.UnixRecord, error) {
 		record := types.UnixRecord{Amount: amount, Permanent: expiry == "never"}
 		_, err := types.ParseAmount(amount)
 		if err == nil && !record.Permanent {
-			record.ExpiresAt, err = strconv.ParseInt(expiry, 10, 64)
+			if record.ExpiresAt, err = strconv.ParseInt(expiry, 10, 64); err == nil && strconv.FormatInt(record.ExpiresAt, 10) != expiry {
+				err = strconv.ErrSyntax
+			}
 		}
 		if err == nil {
 			_, err = record.Expiry()

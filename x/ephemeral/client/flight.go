@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
-	cmttypes "github.com/cometbft/cometbft/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 
@@ -85,14 +85,15 @@ func (f *flight) prepare(ctx context.Context) (err error) {
 		}
 	}
 	f.draft.Msgs = messagesOf(f.calls)
+	// On a chain that outruns its client, the same allowance would never do.
+	f.each(func(call *call) {
+		f.draft.TimeoutHeight = max(f.draft.TimeoutHeight, f.draft.since+f.cfg.TimeoutBlocks<<min(call.expiries, 3))
+	})
 	signed, err := f.sign(ctx, *f.draft)
 	if err != nil {
 		return hopeless{err}
 	}
-	ticket := Ticket{
-		ChainID: f.cfg.ChainID, TxHash: fmt.Sprintf("%X", cmttypes.Tx(signed).Hash()),
-		Since: f.draft.TimeoutHeight - f.cfg.TimeoutBlocks, TimeoutHeight: f.draft.TimeoutHeight,
-	}
+	ticket := Ticket{ChainID: f.cfg.ChainID, TxHash: hashOf(signed), Since: f.draft.since, TimeoutHeight: f.draft.TimeoutHeight}
 	if !f.draft.Unordered {
 		ticket.Signer, ticket.Sequence = f.address, f.draft.Sequence
 	}
@@ -230,7 +231,7 @@ func (f *flight) deliver(ctx context.Context) (*coretypes.ResultTx, error) {
 
 // broadcast gives false and nil if the node gave no verdict.
 func (f *flight) broadcast(ctx context.Context) (accepted bool, refusal *ChainError) {
-	res, err := f.once.BroadcastTxSync(ctx, f.signed)
+	res, err := f.rpc.once.BroadcastTxSync(ctx, f.signed)
 	switch {
 	case err == nil && res.Code == 0:
 		return true, nil
@@ -241,22 +242,19 @@ func (f *flight) broadcast(ctx context.Context) (accepted bool, refusal *ChainEr
 	}
 	// The mempool's own refusals have no codes. Others, such as "full" and "still
 	// rechecking", pass by themselves.
-	as := func(kind interface{ ABCICode() uint32 }) *ChainError {
-		return &ChainError{sdkerrors.RootCodespace, kind.ABCICode(), err.Error()}
+	if tooLarge.MatchString(err.Error()) {
+		return false, &ChainError{sdkerrors.RootCodespace, sdkerrors.ErrTxTooLarge.ABCICode(), err.Error()}
 	}
-	switch text := strings.ToLower(err.Error()); {
-	case strings.Contains(text, "tx too large"), strings.Contains(text, "tx size is too big"), strings.Contains(text, "request body too large"):
-		return false, as(sdkerrors.ErrTxTooLarge)
-	default:
-		return strings.Contains(text, "already exists in cache"), nil
-	}
+	return isKnownToMempool(err), nil
 }
+
+var tooLarge = regexp.MustCompile(`(?i)tx too large|tx size is too big|request body too large|Status: 413`)
 
 // mayStillLand recognises a refusal that a copy of the transaction may itself
 // have caused, or that passes with time. Any other is the node's last word.
 func (f *flight) mayStillLand(refusal *ChainError) bool {
 	return refusal.Is(sdkerrors.ErrWrongSequence) || refusal.Is(sdkerrors.ErrMempoolIsFull) || refusal.Is(sdkerrors.ErrTxInMempoolCache) ||
-		isLate(refusal) || f.draft.Unordered && refusal.Is(sdkerrors.ErrInvalidRequest) && strings.Contains(refusal.Log, "unordered")
+		isLate(refusal) || f.draft.Unordered && refusal.Is(sdkerrors.ErrInvalidRequest) && strings.Contains(refusal.Log, "unordered nonce")
 }
 
 // conclude ends each call, or queues it again once its transaction is proved dead.
@@ -267,6 +265,8 @@ func (f *flight) conclude(ctx context.Context, tx *coretypes.ResultTx, err error
 		case tx != nil:
 			f.concludeInBlock(ctx, call, f.tickets[i], tx)
 		case errors.Is(err, ErrExpired):
+			f.preferOrdered.Store(false)
+			call.expiries++
 			// It has a cause if it failed in a block without paying.
 			if errors.As(err, &refusal) && call.failAgain() {
 				call.end(Result{Status: Refused, Rejection: refusal}, refusal)
@@ -275,8 +275,8 @@ func (f *flight) conclude(ctx context.Context, tx *coretypes.ResultTx, err error
 			}
 		case !errors.As(err, &refusal):
 			call.giveUp(err)
-		case f.draft.Unordered && refusal.Is(sdkerrors.ErrNotSupported):
-			f.queue.ordered.Store(true)
+		case f.draft.Unordered && refusesUnordered(refusal):
+			f.lacksUnordered.Store(true)
 			f.retry(call, err)
 		default:
 			call.end(Result{Status: Refused, Rejection: refusal}, refusal)

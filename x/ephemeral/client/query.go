@@ -150,3 +150,12 @@ func (c *Client) Frozen(ctx context.Context, denom string) iter.Seq2[string, err
 		return res.GetAddresses(), res.GetPagination(), err
 	})
 }
+
+// Holds lists a denom's open holds. A holder or a captor that is not empty
+// narrows the list.
+func (c *Client) Holds(ctx context.Context, denom, holder, captor string) iter.Seq2[types.Hold, error] {
+	return Pages(ctx, c, func(ctx context.Context, page *query.PageRequest) ([]types.Hold, *query.PageResponse, error) {
+		res, err := c.Query().Holds(ctx, &types.QueryHoldsRequest{Denom: denom, Holder: holder, Captor: captor, Pagination: page})
+		return res.GetHolds(), res.GetPagination(), err
+	})
+}

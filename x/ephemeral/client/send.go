@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/gogoproto/proto"
@@ -71,7 +70,8 @@ type call struct {
 	ctx      context.Context
 	done     chan struct{}
 	bytes    int
-	failures int
+	failures int // in blocks
+	expiries int
 
 	mu     sync.Mutex
 	ended  bool
@@ -109,7 +109,7 @@ func (c *call) giveUp(cause error) {
 		cause = c.ctx.Err()
 	}
 	if cause = withCause(cause, c.last); c.live {
-		c.endLocked(Result{}, unknown(c.result.Ticket, cause))
+		c.endLocked(Result{}, unknown(c.result.Ticket.TxHash, cause))
 	} else {
 		c.endLocked(Result{Status: Refused}, fmt.Errorf("it did not land: %w", cause))
 	}
@@ -153,8 +153,7 @@ func (c *call) isOver() bool {
 // queue holds the calls that wait for a transaction. A goroutine serves it only
 // while it has any.
 type queue struct {
-	slots   chan struct{}
-	ordered atomic.Bool
+	slots chan struct{}
 
 	mu      sync.Mutex
 	waiting []*call

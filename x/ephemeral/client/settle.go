@@ -7,9 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
+	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	txtypes "github.com/cosmos/cosmos-sdk/types/tx"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -51,7 +55,7 @@ func (c *Client) Settle(ctx context.Context, ticket Ticket) (Result, error) {
 	case errors.Is(err, ErrExpired):
 		return Result{Status: Refused, Ticket: ticket}, err
 	case err != nil:
-		return Result{Ticket: ticket}, unknown(ticket, err)
+		return Result{Ticket: ticket}, unknown(ticket.TxHash, err)
 	}
 	result, err := resultOf(ticket, tx)
 	// A later message might have met the reference of one before it.
@@ -61,8 +65,8 @@ func (c *Client) Settle(ctx context.Context, ticket Ticket) (Result, error) {
 	return result, err
 }
 
-func unknown(ticket Ticket, cause error) error {
-	return fmt.Errorf("transaction %s may have landed or may still land, but its result is unknown: %w", ticket.TxHash, cause)
+func unknown(txHash string, cause error) error {
+	return fmt.Errorf("transaction %s may have landed or may still land, but its result is unknown: %w", txHash, cause)
 }
 
 // WaitTx waits until the node's index shows a transaction, whoever sent it and
@@ -71,6 +75,20 @@ func (c *Client) WaitTx(ctx context.Context, txHash string) (*coretypes.ResultTx
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
 	return c.follow(ctx, Ticket{TxHash: txHash}, nil)
+}
+
+// TxResponse gives a transaction as the SDK's commands print it.
+func (c *Client) TxResponse(ctx context.Context, tx *coretypes.ResultTx) (*sdk.TxResponse, error) {
+	res, err := c.rpc.Header(ctx, &tx.Height)
+	if err != nil {
+		return nil, err
+	}
+	if res.Header == nil {
+		return nil, fmt.Errorf("the node did not give the header of block %d", tx.Height)
+	}
+	// A transaction's bytes are also the encoding of its decoded form.
+	packed := &codectypes.Any{TypeUrl: sdk.MsgTypeURL(&txtypes.Tx{}), Value: tx.Tx}
+	return sdk.NewResponseResultTx(tx, packed, res.Header.Time.Format(time.RFC3339)), nil
 }
 
 // follower is the search for one transaction.
@@ -92,12 +110,14 @@ func (c *Client) follow(ctx context.Context, ticket Ticket, between func(height 
 	}
 	f := follower{Client: c, ticket: ticket, hash: hash, scanned: ticket.Since}
 	var wait backoff
-	for last := error(nil); ; {
+	var last error
+	for first := true; ; first = false {
 		tx, err := f.look(ctx, between)
 		if tx != nil || errors.As(err, &hopeless{}) {
 			return tx, err
 		}
-		if ctx.Err() == nil {
+		// A request that the deadline cut short says little, unless it was the first.
+		if ctx.Err() == nil || first {
 			last = err
 		}
 		if !wait.sleep(ctx) {

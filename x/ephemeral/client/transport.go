@@ -7,11 +7,14 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
 	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
+	cmttypes "github.com/cometbft/cometbft/types"
 )
 
 // ErrNoAnswer means that the node could not be reached, or did not answer in
@@ -24,27 +27,80 @@ const (
 	longestPause = 500 * time.Millisecond
 )
 
-func dial(node string, timeout time.Duration) (retrying, once rpcclient.Client, err error) {
-	if node == "" {
-		return nil, nil, errors.New("no node is named")
+// Dial gives CometBFT's client with deadlines and retries. A request has timeout
+// to be answered, and twice that for all of its tries. It suits the SDK's
+// client.Context, whose calls have no deadline of their own.
+func Dial(url string, timeout time.Duration) (rpcclient.Client, error) {
+	return dial(url, timeout)
+}
+
+// node is a client that repeats lost requests.
+type node struct {
+	rpcclient.Client
+	// once does not, so that a broadcast knows whether a copy of it was lost.
+	once    rpcclient.Client
+	timeout time.Duration
+}
+
+func dial(url string, timeout time.Duration) (*node, error) {
+	if url == "" {
+		return nil, errors.New("no node is named")
 	}
 	// CometBFT's dialer knows tcp:// and unix:// addresses.
-	base, err := jsonrpc.DefaultHTTPClient(node)
+	base, err := jsonrpc.DefaultHTTPClient(url)
 	if err != nil {
-		return nil, nil, fmt.Errorf("node %q: %w", node, err)
+		return nil, fmt.Errorf("node %q: %w", url, err)
 	}
 	if pool, ok := base.Transport.(*http.Transport); ok {
 		// A node serves 900 connections at most, and drops one that idles for 10 s.
 		pool.MaxConnsPerHost, pool.MaxIdleConnsPerHost, pool.IdleConnTimeout = 64, 64, 5*time.Second
 	}
 	with := func(tries int) (rpcclient.Client, error) {
-		return rpchttp.NewWithClient(node, "/websocket", &http.Client{Transport: transport{base.Transport, timeout, tries}})
+		return rpchttp.NewWithClient(url, "/websocket", &http.Client{Transport: transport{base.Transport, timeout, tries}})
 	}
-	if retrying, err = with(requestTries); err == nil {
-		once, err = with(1)
+	n := &node{timeout: timeout}
+	if n.Client, err = with(requestTries); err == nil {
+		n.once, err = with(1)
 	}
-	return retrying, once, err
+	return n, err
 }
+
+// BroadcastTxSync offers the same bytes again if the answer is lost or the mempool
+// is busy. After a lost answer no refusal is passed on, since the first copy may
+// be its cause.
+func (n *node) BroadcastTxSync(ctx context.Context, tx cmttypes.Tx) (*coretypes.ResultBroadcastTx, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*n.timeout)
+	defer cancel()
+	wait := backoff{next: 4 * firstPause}
+	for lost := 0; ; {
+		res, err := n.once.BroadcastTxSync(ctx, tx)
+		again := err != nil && strings.Contains(err.Error(), "rechecking")
+		switch {
+		case err == nil && res.Code == 0:
+			return res, nil
+		case errors.Is(err, ErrNoAnswer):
+			lost++
+			again = lost < requestTries
+		case lost > 0 && isKnownToMempool(err):
+			return &coretypes.ResultBroadcastTx{Hash: tx.Hash()}, nil
+		}
+		switch {
+		case again && wait.sleep(ctx):
+		case lost == 0:
+			return res, err
+		case err == nil:
+			return nil, unknown(hashOf(tx), fmt.Errorf("an answer was lost, and the next was %q", res.Log))
+		default:
+			return nil, unknown(hashOf(tx), err)
+		}
+	}
+}
+
+func isKnownToMempool(err error) bool {
+	return err != nil && strings.Contains(err.Error(), "tx already exists in cache")
+}
+
+func hashOf(tx cmttypes.Tx) string { return fmt.Sprintf("%X", tx.Hash()) }
 
 // transport gives each request a deadline, and repeats one that is lost or that
 // a proxy fails.
@@ -56,20 +112,22 @@ type transport struct {
 
 func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	defer req.Body.Close()
+	ctx, cancel := context.WithTimeout(req.Context(), 2*t.timeout)
+	defer cancel()
 	wait := backoff{next: 4 * firstPause}
 	for try := 1; ; try++ {
-		res, err := t.try(req)
+		res, err := t.try(ctx, req)
 		if err == nil {
 			return res, nil
 		}
-		if try == t.tries || !wait.sleep(req.Context()) {
+		if try == t.tries || !wait.sleep(ctx) {
 			return nil, fmt.Errorf("%w: %w", ErrNoAnswer, err)
 		}
 	}
 }
 
-func (t transport) try(req *http.Request) (_ *http.Response, err error) {
-	ctx, cancel := context.WithTimeout(req.Context(), t.timeout)
+func (t transport) try(ctx context.Context, req *http.Request) (_ *http.Response, err error) {
+	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
 	req = req.Clone(ctx)
 	if req.Body, err = req.GetBody(); err != nil {
