@@ -1,19 +1,21 @@
 package main
 
 import (
+	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/cometbft/cometbft/crypto/tmhash"
 	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/client/rpc"
-	authtx "github.com/cosmos/cosmos-sdk/x/auth/tx"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 	"sigs.k8s.io/yaml"
+
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 // newWaitTxCmd is the SDK's command, but it polls the index. The SDK's subscribes
@@ -31,19 +33,33 @@ func newWaitTxCmd() *cobra.Command {
 			return err
 		}
 		timeout, _ := cmd.Flags().GetDuration(rpc.TimeoutFlag)
-		for deadline := time.Now().Add(timeout); ; time.Sleep(50 * time.Millisecond) {
-			response, err := authtx.QueryTx(clientCtx, hash)
-			switch {
-			case err == nil:
-				return clientCtx.PrintProto(response)
-			case !strings.Contains(err.Error(), "not found"): // the RPC has no code for it
-				return err
-			case time.Now().After(deadline):
-				return fmt.Errorf("timed out: transaction %s is not in a block after %s", hash, timeout)
-			}
+		// However short the timeout, there is time to look once.
+		ctx, cancel := context.WithTimeout(cmd.Context(), max(timeout, time.Second))
+		defer cancel()
+		response, err := waitTx(ctx, clientCtx.NodeURI, hash)
+		switch {
+		case err == nil:
+			return clientCtx.PrintProto(response)
+		case errors.Is(err, ephemeral.ErrNoAnswer) && ctx.Err() != nil:
+			return fmt.Errorf("timed out after %s, and transaction %s may or may not be in a block: %w", timeout, hash, err)
+		case ctx.Err() != nil:
+			return fmt.Errorf("timed out: transaction %s is not in a block after %s", hash, timeout)
 		}
+		return err
 	}
 	return cmd
+}
+
+func waitTx(ctx context.Context, node, hash string) (*sdk.TxResponse, error) {
+	chain, err := ephemeral.New(ctx, ephemeral.Config{Node: node, Prefix: sdk.GetConfig().GetBech32AccountAddrPrefix()})
+	if err != nil {
+		return nil, err
+	}
+	tx, err := chain.WaitTx(ctx, hash)
+	if err != nil {
+		return nil, err
+	}
+	return chain.TxResponse(ctx, tx)
 }
 
 // hashToWaitFor takes the argument, or else the piped output of a tx command.

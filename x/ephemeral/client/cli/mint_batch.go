@@ -1,21 +1,18 @@
 package cli
 
 import (
-	"bufio"
+	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/cosmos/cosmos-sdk/client/flags"
-	sdkinput "github.com/cosmos/cosmos-sdk/client/input"
 	"github.com/cosmos/cosmos-sdk/client/tx"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 
+	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/batch"
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
 )
 
 const (
@@ -29,12 +26,11 @@ func mintBatchCmd() *cobra.Command {
 		Short: "Mint to every row of a CSV file, exactly once",
 		Long: `Mint to every row of a CSV file, exactly once.
 
-The columns are address, amount and, if you like, expiry: a DURATION, a TIME,
-never, or empty for the denom's lifetime. A file may have 1,000,000 rows and
-128 MiB. Every row is checked before any is sent.
+` + grantFileHelp + `
 
-If it is stopped, run it again: it goes on from where it was. A file that has
-been minted is not minted again until you give it a new --label.`,
+Every row is checked before any is sent. If the command is stopped, run it again:
+the same rows go on from where they were. Any other file that names an address
+already minted to stops, until you give it a new --label or add --skip-minted.`,
 		Example: "mint-batch grants.csv credits --dry-run --from issuer\nmint-batch grants.csv credits --label 2030-01 --from issuer",
 		Args:    withUsage(cobra.ExactArgs(2)),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -50,6 +46,7 @@ been minted is not minted again until you give it a new --label.`,
 		},
 	}
 	addTxFlags(cmd)
+	addGrantFileFlags(cmd)
 	set := cmd.Flags()
 	set.String(flagLabel, "", "Name this round of grants, such as 2030-01; the same file under a new `TEXT` is minted again")
 	set.Bool(flagSkipMinted, false, "The file is a new version of one minted earlier: mint only the rows that are new")
@@ -59,9 +56,9 @@ been minted is not minted again until you give it a new --label.`,
 	return cmd
 }
 
-func (in *input) batchJob() (*batch.Job, error) {
-	job := &batch.Job{
-		Client:     in.ctx,
+func (in *input) batchJob() (job *batch.Job, err error) {
+	job = &batch.Job{
+		Home:       in.ctx.HomeDir,
 		Denom:      in.denom(in.args[1]),
 		SkipMinted: in.on(flagSkipMinted),
 		MaxGas:     flag(in, flags.FlagGas, flags.ParseGasSetting).Gas,
@@ -77,7 +74,7 @@ func (in *input) batchJob() (*batch.Job, error) {
 	} else if !job.DryRun {
 		in.check(errNoSigner)
 	}
-	for _, name := range []string{flags.FlagUnordered, flags.FlagTimeoutHeight, flags.TimeoutDuration, flags.FlagAux, flags.FlagOffline} {
+	for _, name := range append([]string{flags.FlagAux}, timingFlags...) {
 		if in.cmd.Flags().Changed(name) && !job.DryRun && !in.ctx.GenerateOnly {
 			in.check(fmt.Errorf("--%s does not work here: mint-batch orders and times its own transactions", name))
 		}
@@ -85,39 +82,14 @@ func (in *input) batchJob() (*batch.Job, error) {
 	if in.err != nil {
 		return nil, in.err
 	}
-	return job, in.readSheet(job)
-}
-
-func (in *input) readSheet(job *batch.Job) (err error) {
 	if job.Path, err = filepath.Abs(in.args[0]); err != nil {
-		return err
+		return nil, err
 	}
-	file, err := os.Open(in.args[0])
-	if err != nil {
-		return err
+	if err := in.connect(); err != nil {
+		return nil, err
 	}
-	defer file.Close()
-	if job.Sheet, err = sheet.Read(file, job.Denom, in.addressCodec(), time.Now()); err != nil {
-		return fmt.Errorf("nothing was sent: %w", err)
-	}
-	for _, note := range job.Notes {
-		in.note("%s", note)
-	}
-	return nil
-}
-
-func (in *input) confirm(question string) error {
-	if in.ctx.SkipConfirm {
-		return nil
-	}
-	switch yes, err := sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr()); {
-	case errors.Is(err, io.EOF):
-		return errUnanswered
-	case err == nil && !yes:
-		return errCanceled
-	default:
-		return err
-	}
+	job.Sheet, err = in.readGrants(in.args[0], job.Denom)
+	return job, err
 }
 
 func (in *input) runBatch(job *batch.Job) error {
@@ -128,7 +100,10 @@ func (in *input) runBatch(job *batch.Job) error {
 	if err != nil {
 		return err
 	}
-	return in.printJSON(result)
+	return in.printJSON(struct {
+		batch.Result
+		sheet.Summary
+	}{result, job.Summary})
 }
 
 func (in *input) generateBatch(job *batch.Job) error {
@@ -153,6 +128,13 @@ func (in *input) batchResult(job *batch.Job) (batch.Result, error) {
 	if err != nil {
 		return batch.Result{}, err
 	}
-	job.Factory = in.forSimulation(factory)
+	if job.Client, err = in.chain(factory); err != nil {
+		return batch.Result{}, err
+	}
+	job.GasAdjustment, job.PaysFees = factory.GasAdjustment(), !factory.GasPrices().IsZero() || !factory.Fees().IsZero()
+	job.Simulate = func(_ context.Context, msgs ...sdk.Msg) (uint64, error) {
+		res, err := in.simulate(factory.WithGas(0), msgs...)
+		return res.GasUsed, err
+	}
 	return job.Run(in.cmd.Context())
 }

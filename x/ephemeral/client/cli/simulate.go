@@ -2,11 +2,18 @@ package cli
 
 import (
 	"errors"
+	"regexp"
+	"strconv"
+	"strings"
 
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/client/tx"
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 )
 
@@ -24,30 +31,55 @@ func (in *input) estimateGasByDefault() {
 	}
 }
 
-// forSimulation makes a factory simulate with no gas limit, and with the
-// signer's real type of key if the keyring has it.
-func (in *input) forSimulation(factory tx.Factory) tx.Factory {
-	return factory.WithGas(0).WithSimulateAndExecute(in.ctx.FromName != "")
-}
-
-// simulate gives the gas limit that msg needs, and what it would do.
-func (in *input) simulate(factory tx.Factory, msg sdk.Msg) (uint64, *sdk.Result, error) {
+// estimate gives the gas limit that msg needs, and what it would do.
+func (in *input) estimate(factory tx.Factory, msg sdk.Msg) (uint64, *sdk.Result, error) {
 	if in.ctx.Offline {
 		return 0, nil, errors.New("cannot simulate with --offline; give --gas a number")
 	}
-	factory, err := in.forSimulation(factory).Prepare(in.ctx)
-	if err != nil {
-		return 0, nil, show.QueryError(err)
-	}
-	res, gas, err := tx.CalculateGas(in.ctx, factory, msg)
+	adjusted := func(res sdk.SimulationResponse) uint64 { return uint64(factory.GasAdjustment() * float64(res.GasUsed)) }
+	res, err := in.simulate(factory.WithGas(0), msg)
 	if err == nil && !factory.GasPrices().IsZero() {
 		// The fee was zero while the gas was unknown, and paying one costs gas.
-		res, gas, err = tx.CalculateGas(in.ctx, factory.WithGas(gas), msg)
+		res, err = in.simulate(factory.WithGas(adjusted(res)), msg)
 	}
-	if err != nil {
-		return 0, nil, show.QueryError(err)
+	return adjusted(res), res.Result, err
+}
+
+var expectedSequence = regexp.MustCompile(`account sequence mismatch, expected (\d+)`)
+
+// simulate goes through the SDK's factory, which knows fee payers and multisig
+// keys. It follows the signer's sequence past what waits in the mempool.
+func (in *input) simulate(factory tx.Factory, msgs ...sdk.Msg) (res sdk.SimulationResponse, err error) {
+	// This makes it use the signer's real type of key, if the keyring has it.
+	if factory, err = factory.WithSimulateAndExecute(in.ctx.FromName != "").Prepare(in.ctx); err != nil {
+		return res, show.QueryError(err)
 	}
-	return gas, res.Result, nil
+	for tries := 1; ; tries++ {
+		unsigned, err := factory.BuildSimTx(msgs...)
+		if err != nil {
+			return res, err
+		}
+		// Unlike the Simulate service, this path keeps the error's code.
+		reply, err := in.ctx.Client.ABCIQuery(in.cmd.Context(), "/app/simulate", unsigned)
+		if err != nil {
+			return res, err
+		}
+		answer := reply.Response
+		if answer.IsOK() {
+			err := in.ctx.Codec.UnmarshalJSON(answer.Value, &res)
+			return res, err
+		}
+		refusal := &ephemeral.ChainError{Codespace: answer.Codespace, Code: answer.Code, Log: strings.TrimPrefix(answer.Log, "failed to simulate tx: ")}
+		expected := expectedSequence.FindStringSubmatch(answer.Log)
+		if !refusal.Is(sdkerrors.ErrWrongSequence) || expected == nil || tries == 20 {
+			return res, refused{refusal, show.QueryError(status.Error(codes.Unknown, refusal.Log)).Error()}
+		}
+		sequence, err := strconv.ParseUint(expected[1], 10, 64)
+		if err != nil {
+			return res, err
+		}
+		factory = factory.WithSequence(sequence)
+	}
 }
 
 func (in *input) printDryRun(estimate tx.GasEstimateResponse, result *sdk.Result) error {

@@ -13,41 +13,44 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
-	"slices"
 
-	"github.com/cosmos/cosmos-sdk/client"
-	"github.com/cosmos/cosmos-sdk/client/tx"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // Job is one invocation of mint-batch.
 type Job struct {
-	Client  client.Context
-	Factory tx.Factory
-	Sender  string // may be empty in a dry run
-	Denom   string
-	Path    string
+	Client *client.Client
+	// Simulate gives the gas that messages use, or a *client.ChainError.
+	Simulate func(context.Context, ...sdk.Msg) (uint64, error)
+	Home     string
+	Sender   string // may be empty in a dry run
+	Denom    string
+	Path     string
 	*sheet.Sheet
 
-	// Label tells deliberate repeats of a file apart.
+	// Label names a round of grants, in which each address is served by one file.
 	Label string
-	// SkipMinted confirms that a file which overlaps an earlier one continues it.
+	// SkipMinted confirms that a file which overlaps earlier ones continues them.
 	SkipMinted bool
 	// MaxGas caps each transaction. Zero leaves that to the block's limit.
 	MaxGas uint64
-	DryRun bool
-	Log    io.Writer
+	// GasAdjustment raises the margin on an estimate, if it is above the usual one.
+	GasAdjustment float64
+	// PaysFees says that running out of gas would cost the signer something.
+	PaysFees bool
+	DryRun   bool
+	Log      io.Writer
 	// Confirm returns an error unless the user agrees.
 	Confirm func(question string) error
 
-	journal   *journal
-	result    Result
-	maxGas    uint64
-	maxBytes  int
-	batchRows int
+	journal *journal
+	result  Result
+	noIndex bool
 }
 
 // Result counts rows, except for Total, which is the sum of the whole file.
@@ -66,14 +69,8 @@ func (j *Job) say(format string, args ...any) {
 	fmt.Fprintf(j.Log, format+"\n", args...)
 }
 
-func (j *Job) scope() string {
-	return fmt.Sprintf("%q %q %q %q", j.Client.ChainID, j.Sender, j.Denom, j.Label)
-}
-
-// firstPlan leaves the chain's ID out, since receipts outlive an export.
-func (j *Job) firstPlan() plan {
-	return newPlan(fmt.Sprintf("%q %q %q", j.Sender, j.Denom, j.Label), j.Path, grantsOf(j.Rows), nil)
-}
+// round leaves the chain's ID out, since receipts outlive an export.
+func (j *Job) round() string { return fmt.Sprintf("%q %q %q", j.Sender, j.Denom, j.Label) }
 
 // CheckFile is a dry run without a node.
 func (j *Job) CheckFile() (Result, error) {
@@ -93,7 +90,22 @@ func (j *Job) Message() (*types.MsgMintBatch, error) {
 	if len(j.Rows) > types.MaxRows {
 		return nil, fmt.Errorf("the file has %d rows, and one message holds at most %d; split it", len(j.Rows), types.MaxRows)
 	}
-	return j.message(j.Rows, (&run{plan: j.firstPlan()}).reference()), nil
+	return j.message(j.Rows, newPlan(j.round(), j.Path, grantsOf(j.Rows)).reference(0)), nil
+}
+
+func (j *Job) message(rows []sheet.Row, reference string) *types.MsgMintBatch {
+	msg := &types.MsgMintBatch{Sender: j.Sender, Denom: j.Denom, Reference: reference, Rows: make([]types.MintRow, len(rows))}
+	for i, row := range rows {
+		msg.Rows[i] = types.MintRow{
+			Recipient:  row.Recipient,
+			Amount:     row.Amount.String(),
+			TtlSeconds: row.Lifetime.TTLSeconds,
+			ExpiresAt:  row.Lifetime.ExpiresAt,
+			Permanent:  row.Lifetime.Permanent,
+			Exact:      row.Lifetime.Exact,
+		}
+	}
+	return msg
 }
 
 func refuseFile(problems sheet.Problems) error {
@@ -108,7 +120,8 @@ func (j *Job) Run(ctx context.Context) (_ Result, err error) {
 		more, _ := j.check(ctx, j.Rows)
 		return Result{}, refuseFile(append(more, j.Problems...))
 	}
-	j.journal, err = openJournal(filepath.Join(j.Client.HomeDir, "mint-batch"), j.scope(), j.DryRun, func() {
+	scope := fmt.Sprintf("%q %s", j.Client.ChainID(), j.round())
+	j.journal, err = openJournal(filepath.Join(j.Home, "mint-batch"), scope, j.DryRun, func() {
 		j.say("Waiting for another mint-batch of %s to end.", j.Denom)
 	})
 	if err != nil {
@@ -116,10 +129,11 @@ func (j *Job) Run(ctx context.Context) (_ Result, err error) {
 	}
 	defer func() { err = errors.Join(err, j.journal.close()) }()
 
-	r, rows, err := j.resume(ctx)
+	r, err := j.match(ctx)
 	if err != nil {
-		return Result{}, err
+		return Result{}, fmt.Errorf("nothing was sent: %w", err)
 	}
+	rows := pick(j.Rows, r.Grants[r.Done:])
 	j.result.ChainChecked, j.result.AlreadyMinted = true, len(j.Rows)-len(rows)
 	if len(rows) == 0 {
 		j.say("Every row is already minted. To mint the file again, give a new --label.")
@@ -133,74 +147,15 @@ func (j *Job) Run(ctx context.Context) (_ Result, err error) {
 	} else if len(problems) > 0 {
 		return Result{}, refuseFile(problems)
 	}
-	if !j.DryRun {
-		err = j.mint(ctx, r, rows)
-	}
-	return j.result, err
-}
-
-// resume returns the file's run, new or old, and the rows it has yet to mint.
-func (j *Job) resume(ctx context.Context) (*run, []sheet.Row, error) {
-	runs, err := j.journal.runs()
-	if err != nil {
-		return nil, nil, err
-	}
-	first := j.firstPlan()
-	r, err := j.match(runs, first.ID)
-	if err != nil {
-		return nil, nil, err
-	}
-	if r == nil {
-		r = &run{key: first.ID, plan: first}
-	}
-	if j.Sender == "" {
-		return r, j.Rows, nil
-	}
-	interrupted := !r.finished()
-	if err := j.checkSameChain(ctx, r); err != nil {
-		return nil, nil, err
-	}
-	if err := j.catchUp(ctx, r); err != nil {
-		return nil, nil, err
-	}
-	left, missing := subtract(j.Rows, r.minted())
-	if len(missing) == 0 && slices.Equal(grantsOf(left), r.Grants[r.Done:]) {
-		return r, left, nil
-	}
-	return j.replan(ctx, r, interrupted)
-}
-
-// replan adapts a run to an edited file. The new plan has new references, so
-// the old one's last batch must be settled first.
-func (j *Job) replan(ctx context.Context, r *run, interrupted bool) (*run, []sheet.Row, error) {
-	if r.Pending != nil {
-		j.say("The file has changed. Waiting until transaction %s lands or times out, at height %d.", r.Pending.TxHash, r.Pending.TimeoutHeight)
-		if _, err := j.settle(ctx, r, false); err != nil {
-			return nil, nil, err
-		}
-	}
-	left, missing := subtract(j.Rows, r.minted())
-	if err := j.checkEdit(r, interrupted, left, missing); err != nil {
-		return nil, nil, err
-	}
-	next := &run{key: r.key, plan: newPlan(r.reference(), j.Path, grantsOf(left), r.minted()), progress: progress{Last: r.Last}}
-	if err := j.catchUp(ctx, next); err != nil {
-		return nil, nil, err
-	}
-	return next, left[next.Done:], nil
-}
-
-func (j *Job) mint(ctx context.Context, r *run, rows []sheet.Row) error {
-	if err := j.readLimits(ctx); err != nil {
-		return err
+	if j.DryRun {
+		return j.result, nil
 	}
 	if err := j.Confirm(fmt.Sprintf("Mint %s %s in %s?", sheet.Total(rows), j.Denom, show.Count(len(rows), "row"))); err != nil {
-		return err
+		return Result{}, err
 	}
-	j.batchRows = types.MaxRows
 	if err := j.send(ctx, r, rows); err != nil {
-		return fmt.Errorf("%w\nStopped with at least %d of %d rows minted. Run the same command to resume", err, len(j.Rows)-(len(r.Grants)-r.Done), len(j.Rows))
+		return Result{}, fmt.Errorf("%w\nStopped with at least %d of %d rows minted. Run the same command to resume", err, len(j.Rows)-r.left(), len(j.Rows))
 	}
 	j.result.Minted = len(rows)
-	return nil
+	return j.result, nil
 }

@@ -1,19 +1,23 @@
 package batch_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/internal/faulty"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/batch"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -41,9 +45,9 @@ func (all cases) start(t *testing.T, referenceSeconds int64) {
 func TestSending(t *testing.T) {
 	cases{
 		"once, and again only under a new label": func(t *testing.T, o *operator) {
-			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", Minted: 6, Transactions: 3, ChainChecked: true}, o.run(o.job(grants(six...), &link{})))
+			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", Minted: 6, Transactions: 3, ChainChecked: true}, o.mint(grants(six...)))
 			require.Contains(t, o.log.String(), "minted 4 of 6 rows (66%)")
-			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", AlreadyMinted: 6, ChainChecked: true}, o.run(o.job(grants(six...), &link{})))
+			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", AlreadyMinted: 6, ChainChecked: true}, o.mint(grants(six...)))
 			o.requireHeld(six...)
 
 			job := o.job(grants(six...), &link{})
@@ -54,7 +58,7 @@ func TestSending(t *testing.T) {
 		"within the block's gas": func(t *testing.T, o *operator) {
 			l := &link{block: &cmttypes.BlockParams{MaxGas: 300_000}}
 			require.Greater(t, o.run(o.job(grants(six...), l)).Transactions, 1)
-			for _, signed := range l.sent {
+			for _, signed := range l.transactions() {
 				decoded, err := o.Client.TxConfig.TxDecoder()(signed)
 				require.NoError(t, err)
 				require.LessOrEqual(t, decoded.(sdk.FeeTx).GetGas(), uint64(225_000))
@@ -75,7 +79,7 @@ func TestSending(t *testing.T) {
 			job = o.job(grants(six...), l)
 			job.Confirm = func(question string) error { return errors.New("no to " + question) }
 			o.fail(job, "no to Mint 16 "+o.denom+" in 6 rows?")
-			require.Empty(t, l.sent)
+			require.Empty(t, l.transactions())
 		},
 		"every bad line is named first": func(t *testing.T, o *operator) {
 			o.send(&types.MsgSetFrozen{Sender: o.address.String(), Denom: o.denom, Holder: holder(2), Frozen: true})
@@ -91,7 +95,7 @@ func TestSending(t *testing.T) {
 			} {
 				require.Regexp(t, fmt.Sprintf("line %d: .*%s", line, cause), said)
 			}
-			require.Empty(t, l.sent)
+			require.Empty(t, l.transactions())
 		},
 		"a denom that will not take it": func(_ *testing.T, o *operator) {
 			for denom, cause := range map[string]string{"credits": "is not a minter of credits", "nope": "denom not found"} {
@@ -102,49 +106,49 @@ func TestSending(t *testing.T) {
 			o.send(&types.MsgSetPaused{Sender: o.address.String(), Denom: o.denom, Paused: true})
 			o.fail(o.job(grants(1), &link{}), "is paused")
 		},
-		"a transaction that the mempool loses": func(t *testing.T, o *operator) {
-			o.run(o.job(grants(six...), &link{broadcast: func(count int, send func() error) error {
+		"a transaction that the mempool loses": func(_ *testing.T, o *operator) {
+			o.run(o.job(grants(six...), &link{broadcast: func(count int, r *faulty.Request) {
 				if count == 2 {
-					return nil
+					r.Reply(coretypes.ResultBroadcastTx{})
 				}
-				return send()
 			}}))
-			require.Contains(t, o.log.String(), "was in no block after 20 blocks")
 			o.requireHeld(six...)
 		},
-		"a busy node that drops an answer, then a request": func(t *testing.T, o *operator) {
-			dropped := fmt.Errorf("post failed: %w", &url.Error{Op: "Post", URL: "node", Err: io.EOF})
-			o.run(o.job(grants(six...), &link{broadcast: func(count int, send func() error) error {
-				switch count {
-				case 1:
-					return errors.Join(send(), dropped)
-				case 2:
-					return dropped
+		"a proxy that fails the first of each request": func(_ *testing.T, o *operator) {
+			var seen sync.Map
+			o.run(o.job(grants(six...), with(func(r *faulty.Request) {
+				switch _, again := seen.LoadOrStore(r.Method+r.Params.Path+string(r.Params.Tx), nil); {
+				case again:
+				case r.IsBroadcast():
+					r.Fail("mempool is still rechecking after a new committed block, so it is considered as full")
+				default:
+					r.BadGateway()
 				}
-				return send()
-			}}))
-			require.Contains(t, o.log.String(), "Trying again: the node did not answer")
+			})))
 			o.requireHeld(six...)
 		},
-		"a freeze on the way": func(_ *testing.T, o *operator) {
+		"a freeze on the way": func(t *testing.T, o *operator) {
 			freeze := &types.MsgSetFrozen{Sender: o.address.String(), Denom: o.denom, Holder: holder(3), Frozen: true}
-			o.fail(o.job(grants(six...), &link{broadcast: func(count int, send func() error) error {
+			once := sync.OnceFunc(func() {
+				_, err := o.Send(o.key, freeze)
+				assert.NoError(t, err)
+			})
+			o.fail(o.job(grants(six...), &link{broadcast: func(count int, _ *faulty.Request) {
 				if count == 2 {
-					o.send(freeze)
+					once()
 				}
-				return send()
 			}}), "Stopped with at least 2 of 6 rows minted")
 			o.requireHeld(1, 2)
 			freeze.Frozen = false
 			o.send(freeze)
-			o.run(o.job(grants(six...), &link{}))
+			o.mint(grants(six...))
 			o.requireHeld(six...)
 		},
 		"a message signed elsewhere counts as the file": func(t *testing.T, o *operator) {
 			msg, err := o.job(grants(six...), &link{}).Message()
 			require.NoError(t, err)
 			o.send(msg)
-			require.Equal(t, 6, o.run(o.job(grants(six...), &link{})).AlreadyMinted)
+			require.Equal(t, 6, o.mint(grants(six...)).AlreadyMinted)
 			o.requireHeld(six...)
 		},
 	}.start(t, month)
@@ -154,24 +158,21 @@ func TestSending(t *testing.T) {
 // against a node with no index, while its last transaction may be on its way.
 func TestResumeFromEveryPoint(t *testing.T) {
 	t.Parallel()
-	const most = 60
+	const most = 40
 	rows := []int{1, 2, 1, 3}
-	c, whole := startChain(t, most+1, month), &link{}
-	o := c.next(t)
-	require.Equal(t, 2, o.run(o.job(grants(rows...), whole)).Transactions)
-
 	all := cases{}
-	for call := 1; call <= min(whole.calls, most); call++ {
+	for call := 1; call <= most; call++ {
 		all[fmt.Sprint("call ", call)] = func(t *testing.T, o *operator) {
 			// Fewer looks at a waiting transaction can end a run before its cut.
-			if _, err := o.job(grants(rows...), &link{cutAt: call}).Run(t.Context()); err != nil {
-				require.ErrorContains(t, err, errCut.Error())
+			job := o.job(grants(rows...), &link{cutAt: call})
+			if _, err := job.Run(job.ctx); err != nil {
+				require.ErrorIs(t, err, context.Canceled)
 			}
-			o.run(o.job(grants(rows...), &link{noIndex: true}))
+			o.run(o.job(grants(rows...), with(faulty.NoIndex)))
 			o.requireHeld(rows...)
 		}
 	}
-	all.run(t, c)
+	all.run(t, startChain(t, most, month))
 }
 
 func TestResumeWithChanges(t *testing.T) {
@@ -179,13 +180,13 @@ func TestResumeWithChanges(t *testing.T) {
 		"on a machine with no journal and other limits": func(t *testing.T, o *operator) {
 			o.stop(grants(six...), 2, true)
 			o.home = t.TempDir()
-			result := o.run(o.job(grants(six...), &link{noIndex: true, block: &cmttypes.BlockParams{}}))
+			result := o.run(o.job(grants(six...), &link{rules: []faulty.Rule{faulty.NoIndex}, block: &cmttypes.BlockParams{}}))
 			require.Equal(t, []int{4, 2}, []int{result.AlreadyMinted, result.Minted})
 			o.requireHeld(six...)
 		},
 		"while another machine sends the same file": func(t *testing.T, o *operator) {
 			first, second := o.job(grants(six...), &link{}), o.job(grants(six...), &link{})
-			second.Client, second.Log = second.Client.WithHomeDir(t.TempDir()), &strings.Builder{}
+			second.Home, second.Log = t.TempDir(), &strings.Builder{}
 			done := make(chan error)
 			go func() {
 				_, err := second.Run(t.Context())
@@ -204,55 +205,77 @@ func TestResumeWithChanges(t *testing.T) {
 		},
 		"sorted": func(_ *testing.T, o *operator) {
 			o.stop(grants(six...), 2, true)
-			o.run(o.job(grants(5, 4, 3, 2, 1, 1), &link{}))
+			o.mint(grants(5, 4, 3, 2, 1, 1))
 			o.requireHeld(six...)
 		},
 		"an unsent row replaced while its transaction is late": func(t *testing.T, o *operator) {
-			held := cutAtBroadcast(2, false)
-			o.fail(o.job(grants(six...), held), errCut.Error())
-			o.run(o.job(grants(1, 2, 3, 9, 1, 5), &link{}))
-			res, err := o.Client.BroadcastTxSync(held.sent[1])
+			late := o.stop(grants(six...), 2, false)
+			job := o.job(grants(1, 2, 3, 9, 1, 5), &link{})
+			o.fail(job, "add --skip-minted")
+			job.SkipMinted = true
+			o.run(job)
+			res, err := o.Client.BroadcastTxSync(late)
 			require.NoError(t, err)
 			require.NotZero(t, res.Code)
-			require.Contains(t, o.log.String(), "The file has changed. Waiting")
 			o.requireHeld(1, 2, 3, 9, 1, 5)
+
+			// The first file is no longer one to resume.
+			job = o.job(grants(six...), &link{})
+			o.fail(job, "and 1 more")
+			job.SkipMinted = true
+			o.run(job)
+			o.requireHeld(1, 2, 3, 9, 1, 5, 4)
 		},
 		"a minted row changed": func(_ *testing.T, o *operator) {
 			o.stop(grants(six...), 1, true)
 			o.fail(o.job(strings.Replace(grants(six...), ",2,", ",20,", 1), &link{}), "line 3: "+holder(2)+" was already minted 2")
 			o.requireHeld(1, 2)
 		},
+		"every amount or expiry changed": func(_ *testing.T, o *operator) {
+			o.mint(grants(1, 2))
+			for _, ending := range []string{"50,\n", ",1h\n"} {
+				job := o.job(strings.ReplaceAll(grants(1, 2), ",\n", ending), &link{})
+				o.fail(job, "changes grants that are already minted")
+				job.SkipMinted = true
+				o.fail(job, "changes grants that are already minted")
+			}
+			o.requireHeld(1, 2)
+		},
 		"minted rows deleted": func(_ *testing.T, o *operator) {
 			o.stop(grants(1, 2, 3, 4), 1, true)
-			job := o.job(grants(3, 4), &link{})
-			o.fail(job, "add --skip-minted")
-			job.SkipMinted = true
-			o.run(job)
+			o.mint(grants(3, 4))
+			o.fail(o.job(grants(1, 2, 3, 4), &link{}), "has 4 rows already minted")
 			o.requireHeld(1, 2, 3, 4)
 		},
-		"rows added to a finished file": func(t *testing.T, o *operator) {
-			o.run(o.job(grants(1, 2), &link{}))
-			job := o.job(grants(7, 1, 2), &link{})
-			o.fail(job, "and 1 more; to mint only those, add --skip-minted")
-			job.SkipMinted = true
-			require.Equal(t, 1, o.run(job).Minted)
-			require.Equal(t, 3, o.run(o.job(grants(7, 1, 2), &link{})).AlreadyMinted)
-			o.requireHeld(1, 2, 7)
+		"corrected before anything landed": func(_ *testing.T, o *operator) {
+			o.stop(grants(1, 2), 1, false)
+			o.mint(grants(1, 3))
+			o.requireHeld(1, 3)
 		},
-		"another file that shares a row": func(t *testing.T, o *operator) {
-			o.run(o.job(grants(1, 2), &link{}))
-			job := o.job(grants(1, 3, 4), &link{})
-			job.Path = "/other.csv"
+		"rows added to a finished file": func(t *testing.T, o *operator) {
+			o.mint(grants(1, 2))
+			job := o.job(grants(7, 1, 2, 1), &link{})
+			o.fail(job, "and 2 more; to mint only those, add --skip-minted")
+			job.SkipMinted = true
+			require.Equal(t, 2, o.run(job).Minted)
+			require.Equal(t, 4, o.mint(grants(7, 1, 2, 1)).AlreadyMinted)
+			o.requireHeld(1, 2, 7, 1)
+		},
+		"one path for new people, then for two who return": func(_ *testing.T, o *operator) {
+			o.mint(grants(1, 2))
+			o.mint(grants(3, 4))
+			job := o.job(grants(1, 3), &link{})
+			o.fail(job, "to mint every row as a new grant, give a new --label")
+			job.Label = "return"
 			o.run(job)
-			require.Contains(t, o.log.String(), `1 row here also appeared in "/grants.csv"`)
-			o.requireHeld(1, 2, 1, 3, 4)
+			o.requireHeld(1, 2, 3, 4, 1, 3)
 		},
 		"against a chain that lacks what landed": func(t *testing.T, o *operator) {
 			before, err := o.WaitForHeight(0)
 			require.NoError(t, err)
 			o.stop(grants(six...), 2, false)
-			job := o.job(grants(six...), &link{noIndex: true})
-			job.Client = job.Client.WithHeight(before.Height)
+			job := o.job(grants(six...), with(faulty.NoIndex))
+			job.ctx = client.AtHeight(job.ctx, before.Height)
 			o.fail(job, "it is behind, or the chain was reset")
 			o.requireHeld(1, 2)
 		},
@@ -264,33 +287,94 @@ func TestResumeAfterReferencesLapse(t *testing.T) {
 		"a batch that cannot be proved stops the run": func(t *testing.T, o *operator) {
 			o.stop(grants(six...), 2, true)
 			o.outliveReferences()
-			blind := &link{noIndex: true}
+			blind := with(pruned)
 			said := o.fail(o.job(grants(six...), blind), "cannot prove whether a batch landed")
 			require.Contains(t, said, fmt.Sprintf("2 rows from %s to %s; the 2 before it are minted", holder(3), holder(4)))
-			require.Empty(t, blind.sent)
+			require.Empty(t, blind.transactions())
 			o.requireHeld(1, 2, 3, 4)
 
-			require.Equal(t, 4, o.run(o.job(grants(six...), &link{})).AlreadyMinted)
+			require.Equal(t, 4, o.run(o.job(grants(six...), with(faulty.NoIndex))).AlreadyMinted)
 			o.requireHeld(six...)
 		},
-		"an unused sequence proves that it did not land": func(_ *testing.T, o *operator) {
+		"the blocks prove that it did not land": func(_ *testing.T, o *operator) {
 			o.stop(grants(six...), 2, false)
+			o.send(&types.MsgSetPaused{Sender: o.address.String(), Denom: o.denom})
 			o.outliveReferences()
-			o.run(o.job(grants(six...), &link{}))
+			o.run(o.job(grants(six...), with(faulty.NoIndex)))
 			o.requireHeld(six...)
 		},
 		"the journal alone remembers a finished file": func(t *testing.T, o *operator) {
-			o.run(o.job(grants(1, 2), &link{}))
+			o.mint(grants(1, 2))
 			o.outliveReferences()
-			require.Equal(t, 2, o.run(o.job(grants(1, 2), &link{noIndex: true})).AlreadyMinted)
+			require.Equal(t, 2, o.run(o.job(grants(1, 2), with(pruned))).AlreadyMinted)
 			o.requireHeld(1, 2)
 		},
-		"the index alone remembers a finished file": func(t *testing.T, o *operator) {
-			o.run(o.job(grants(six...), &link{}))
+		"the index alone remembers a finished file, if it answers": func(t *testing.T, o *operator) {
+			o.mint(grants(six...))
 			o.outliveReferences()
 			o.home = t.TempDir()
-			require.Equal(t, 6, o.run(o.job(grants(six...), &link{})).AlreadyMinted)
+			o.fail(o.job(grants(six...), with(func(r *faulty.Request) {
+				if r.Method == "tx_search" {
+					r.Fail("context deadline exceeded")
+				}
+			})), "cannot prove that these rows were never minted")
+			require.Equal(t, 6, o.mint(grants(six...)).AlreadyMinted)
 			o.requireHeld(six...)
 		},
+		"others have used its reference first": func(t *testing.T, o *operator) {
+			msg, err := o.job(grants(1, 2), &link{}).Message()
+			require.NoError(t, err)
+			other, err := client.New(t.Context(), client.Config{Node: o.Client.NodeURI, Keyring: o.Client.Keyring, Key: "issuer"})
+			require.NoError(t, err)
+			var senders sync.WaitGroup
+			for i := range 31 {
+				senders.Go(func() {
+					name := fmt.Sprint("d", i)
+					_, err := other.Do(t.Context(), client.Operation{Gas: 1_000_000, Msgs: []sdk.Msg{
+						&types.MsgCreateDenom{Sender: other.Address(), Subdenom: name, TtlSeconds: 1000},
+						&types.MsgMint{Sender: other.Address(), Recipient: holder(1), Amount: sdk.NewInt64Coin(types.FullDenom(other.Address(), name), 1), Reference: msg.Reference},
+					}})
+					assert.NoError(t, err)
+				})
+			}
+			senders.Wait()
+			require.Equal(t, 2, o.mint(grants(1, 2)).Minted)
+			o.outliveReferences()
+			o.home = t.TempDir()
+			require.Equal(t, 2, o.mint(grants(1, 2)).AlreadyMinted)
+			o.requireHeld(1, 2)
+		},
 	}.start(t, briefPeriod)
+}
+
+func TestLargeFile(t *testing.T) {
+	o, rows := startChain(t, 1, month).next(t), upTo(3500)
+	roomy := func(l *link) *link {
+		l.block = &cmttypes.BlockParams{MaxGas: 200_000_000}
+		return l
+	}
+	blocked := authtypes.NewModuleAddress(authtypes.FeeCollectorName).String() + ",1,\n"
+	require.Regexp(t, "line 3502: .*blocked", o.fail(o.job(grants(rows...)+blocked, roomy(&link{})), "nothing was sent"))
+
+	// The second transaction has three batches, and is not simulated.
+	l := roomy(cutAtBroadcast(2, true))
+	o.fail(o.job(grants(rows...), l), "at least 1000 of 3500 rows")
+	decoded, err := o.Client.TxConfig.TxDecoder()(l.transactions()[1])
+	require.NoError(t, err)
+	require.Len(t, decoded.GetMsgs(), 3)
+	l.mu.Lock()
+	require.Equal(t, 3+1, l.simulations)
+	l.mu.Unlock()
+
+	o.run(o.job(grants(rows...), roomy(with(faulty.NoIndex))))
+	o.requireHeld(rows...)
+}
+
+// The first rows go to one account and are cheap, so the next run out of gas.
+func TestGasThatGrowsAlongTheFile(t *testing.T) {
+	o := startChain(t, 1, month).next(t)
+	rows := append(slices.Repeat([]int{1}, 1000), upTo(300)...)
+	o.run(o.job(grants(rows...), &link{block: &cmttypes.BlockParams{}}))
+	require.Contains(t, o.log.String(), "out of gas")
+	o.requireHeld(rows...)
 }

@@ -6,99 +6,144 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 
 	"cosmossdk.io/math"
-	"github.com/cosmos/cosmos-sdk/types/query"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
+	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/lifetime"
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// maxRefusals ends the search for rows that fail in simulation, each of which
-// costs several round trips.
-const maxRefusals = 100
+const (
+	// maxRefusals ends the search for rows that fail in simulation, each of which
+	// costs several round trips.
+	maxRefusals = 100
+	// simulatedRows is how much of a file is simulated before it is sent. To
+	// simulate a row costs the node nearly as much as to mint it.
+	simulatedRows = 3 * types.MaxRows
+)
 
 // check tries rows against the chain without sending any. Queries find what
 // they can, and simulation finds the rest: blocked recipients and the host
 // chain's own restrictions.
 func (j *Job) check(ctx context.Context, rows []sheet.Row) (sheet.Problems, error) {
-	denom, err := j.node().Denom(ctx, &types.QueryDenomRequest{Denom: j.Denom})
+	forecast, err := lifetime.Ask(ctx, j.Client.Query(), j.Denom)
 	if err != nil {
 		return nil, show.QueryError(err)
 	}
-	if err := lifetime.CheckSchedule(denom.Denom); err != nil {
-		return nil, err
-	}
-	if denom.Denom.Paused {
+	if forecast.Denom.Denom.Paused {
 		return nil, fmt.Errorf("%s is paused", j.Denom)
 	}
-	frozen, err := j.frozen(ctx)
+	frozen := map[string]bool{}
+	for address, err := range j.Client.Frozen(ctx, j.Denom) {
+		if err != nil {
+			return nil, show.QueryError(err)
+		}
+		frozen[address] = true
+	}
+	supply, err := j.supply(ctx)
 	if err != nil {
 		return nil, err
 	}
 	var problems sheet.Problems
 	var plausible []sheet.Row
 	for _, row := range rows {
-		if _, err := row.Lifetime.Expiry(denom); err != nil {
+		switch expiry, err := forecast.Mint(row.Lifetime); {
+		case err != nil:
 			problems = append(problems, sheet.Problem{Line: row.Line, Cause: err.Error()})
-		} else if frozen[row.Recipient] {
+		case frozen[row.Recipient]:
 			problems = append(problems, sheet.Problem{Line: row.Line, Cause: row.Recipient + " is frozen"})
-		} else {
+		case !supply.add(expiry, row.Amount):
+			problems = append(problems, sheet.Problem{Line: row.Line, Cause: "with this row, the units that share its expiry pass the limit of 2^128-1"})
+		default:
 			plausible = append(plausible, row)
 		}
 	}
-	overflow, err := j.checkSupply(ctx, denom, plausible)
-	if err != nil {
-		return nil, err
-	}
-	if problems = append(problems, overflow...); j.Sender == "" {
+	if j.Sender == "" {
 		j.say("Without --from, the minter's role and blocked recipients are not checked.")
 		return problems, nil
 	}
-	if err := j.checkMinter(ctx, denom.Denom); err != nil {
+	if frozen[j.Sender] {
+		return nil, fmt.Errorf("%s is frozen", j.Sender)
+	}
+	if err := j.checkMinter(ctx, forecast.Denom.Denom); err != nil {
 		return nil, err
+	}
+	if !j.DryRun && len(plausible) > simulatedRows {
+		if plausible, err = j.sample(ctx, plausible); err != nil {
+			return nil, err
+		}
 	}
 	refused, err := j.simulateAll(ctx, plausible)
 	return append(problems, refused...), err
 }
 
-func (j *Job) frozen(ctx context.Context) (map[string]bool, error) {
-	frozen := map[string]bool{}
-	return frozen, eachPage(func(page *query.PageRequest) (*query.PageResponse, error) {
-		res, err := j.node().Frozen(ctx, &types.QueryFrozenRequest{Denom: j.Denom, Pagination: page})
-		for _, address := range res.GetAddresses() {
-			frozen[address] = true
+// supplies is the supply of each expiry, whose limit no single transaction's
+// simulation can see a file reach.
+type supplies map[int64]math.Int
+
+func (j *Job) supply(ctx context.Context) (supplies, error) {
+	res, err := j.Client.Query().Expiries(ctx, &types.QueryExpiriesRequest{Denom: j.Denom})
+	if err != nil {
+		return nil, show.QueryError(err)
+	}
+	supply := supplies{}
+	for _, record := range res.Records {
+		if record.ExpiresAt == nil {
+			supply[bucket.Never] = record.Amount
+		} else {
+			supply[record.ExpiresAt.Unix()] = record.Amount
 		}
-		return res.GetPagination(), err
-	})
+	}
+	return supply, nil
+}
+
+// add reports whether the amount fits.
+func (s supplies) add(expiry int64, amount math.Int) bool {
+	if before, found := s[expiry]; found {
+		amount = amount.Add(before)
+	}
+	fits := types.ValidateAmount(amount) == nil
+	if fits {
+		s[expiry] = amount
+	}
+	return fits
 }
 
 func (j *Job) checkMinter(ctx context.Context, denom types.Denom) error {
 	if denom.Admin == j.Sender {
 		return nil
 	}
-	minter := false
-	err := eachPage(func(page *query.PageRequest) (*query.PageResponse, error) {
-		res, err := j.node().Roles(ctx, &types.QueryRolesRequest{Denom: j.Denom, Pagination: page})
-		minter = minter || slices.Contains(res.GetRoles(), types.RoleGrant{Role: types.RoleMinter, Address: j.Sender})
-		return res.GetPagination(), err
-	})
-	if err == nil && !minter {
-		return fmt.Errorf("%s is not a minter of %s", j.Sender, j.Denom)
-	}
-	return err
-}
-
-func eachPage(read func(*query.PageRequest) (*query.PageResponse, error)) error {
-	for page := (&query.PageRequest{Limit: 1000}); ; {
-		res, err := read(page)
-		if page.Key = res.GetNextKey(); err != nil || len(page.Key) == 0 {
+	for role, err := range j.Client.Roles(ctx, j.Denom) {
+		if err != nil || role == (types.RoleGrant{Role: types.RoleMinter, Address: j.Sender}) {
 			return show.QueryError(err)
 		}
 	}
+	return fmt.Errorf("%s is not a minter of %s", j.Sender, j.Denom)
+}
+
+// sample gives the rows of a large file that are worth simulating: the first,
+// and those to a module's account, which is what a chain blocks.
+func (j *Job) sample(ctx context.Context, rows []sheet.Row) ([]sheet.Row, error) {
+	res, err := authtypes.NewQueryClient(j.Client).ModuleAccounts(ctx, &authtypes.QueryModuleAccountsRequest{})
+	if err != nil {
+		return nil, show.QueryError(err)
+	}
+	modules := map[string]bool{}
+	for _, packed := range res.Accounts {
+		var account authtypes.ModuleAccount
+		if account.Unmarshal(packed.Value) == nil && account.BaseAccount != nil {
+			modules[account.Address] = true
+		}
+	}
+	others := slices.DeleteFunc(rows[simulatedRows:], func(row sheet.Row) bool { return !modules[row.Recipient] })
+	return rows[:simulatedRows+len(others)], nil
 }
 
 func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused sheet.Problems, err error) {
@@ -118,13 +163,20 @@ func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused sheet.
 	return refused, nil
 }
 
+// isAboutMessages tells the chain's verdict on messages from its verdict on the
+// signer or the fee, and from a failure to get one.
+func isAboutMessages(err error) bool {
+	var refusal *client.ChainError
+	return errors.As(err, &refusal) && strings.Contains(refusal.Log, "failed to execute message") || errors.Is(err, sdkerrors.ErrOutOfGas)
+}
+
 // bisect adds to refused each of the rows that fails in simulation by itself.
 func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused sheet.Problems) (sheet.Problems, error) {
 	if len(refused) >= maxRefusals {
 		return refused, nil
 	}
-	_, err := j.simulate(ctx, j.message(rows, ""))
-	if !errors.As(err, &refusal{}) {
+	_, err := j.Simulate(ctx, j.message(rows, ""))
+	if !isAboutMessages(err) {
 		return refused, err
 	}
 	if len(rows) == 1 {
@@ -138,34 +190,3 @@ func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused sheet.Proble
 
 // The chain numbers the rows of a message, which are not the file's lines.
 var rowPrefix = regexp.MustCompile(`^row \d+: `)
-
-// checkSupply finds the row at which the file would reach the limit on one
-// expiry's supply, which no single transaction's simulation can see.
-func (j *Job) checkSupply(ctx context.Context, denom *types.QueryDenomResponse, rows []sheet.Row) (sheet.Problems, error) {
-	res, err := j.node().Expiries(ctx, &types.QueryExpiriesRequest{Denom: j.Denom})
-	if err != nil {
-		return nil, show.QueryError(err)
-	}
-	supply := map[int64]math.Int{}
-	for _, record := range res.Records {
-		if record.ExpiresAt == nil {
-			supply[bucket.Never] = record.Amount
-		} else {
-			supply[record.ExpiresAt.Unix()] = record.Amount
-		}
-	}
-	for _, row := range rows {
-		expiry, err := row.Lifetime.Expiry(denom)
-		if err != nil {
-			return nil, err
-		}
-		sum := row.Amount
-		if before, found := supply[expiry]; found {
-			sum = sum.Add(before)
-		}
-		if supply[expiry] = sum; types.ValidateAmount(sum) != nil {
-			return sheet.Problems{{Line: row.Line, Cause: "with this row, the units that share its expiry pass the limit of 2^128-1"}}, nil
-		}
-	}
-	return nil, nil
-}

@@ -3,106 +3,107 @@ package batch_test
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
-	cmtbytes "github.com/cometbft/cometbft/libs/bytes"
-	rpcclient "github.com/cometbft/cometbft/rpc/client"
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/internal/faulty"
+	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/testutil/network"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/batch"
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-var errCut = errors.New("the link is cut")
-
 // link is the way to a real node, with the faults that a test asks for.
 type link struct {
-	rpcclient.Client
-	noIndex bool
-	// cutAt counts down queries and broadcasts. The one that reaches zero is
-	// carried out but not answered, and none after it is carried out.
+	rules []faulty.Rule
+	// cutAt counts requests, but for those that poll. That one is carried out and
+	// not answered, and the run ends there as if it were killed.
 	cutAt int
-	// broadcast stands between the job and the mempool. It is given the count so
-	// far, from 1.
-	broadcast func(count int, send func() error) error
+	// broadcast sees each new transaction, with the count so far from 1.
+	broadcast func(count int, r *faulty.Request)
 	// block replaces the chain's limits.
 	block *cmttypes.BlockParams
 
-	calls int
-	sent  []cmttypes.Tx
+	kill context.CancelFunc
+
+	mu                 sync.Mutex
+	calls, simulations int
+	sent               []cmttypes.Tx
 }
 
-func through[T any](l *link, call func() (T, error)) (none T, _ error) {
-	if l.calls++; l.cutAt > 0 && l.calls > l.cutAt {
-		return none, errCut
+func with(rules ...faulty.Rule) *link { return &link{rules: rules} }
+
+// pruned acts as a node that keeps no old blocks and no index.
+func pruned(r *faulty.Request) {
+	if faulty.NoIndex(r); r.Method == "block" {
+		r.Fail("height 1 is not available, lowest height is 900")
 	}
-	res, err := call()
-	if l.calls == l.cutAt {
-		return none, errCut
+}
+
+// count notes a request, and gives the number of its transaction if it has one.
+func (l *link) count(r *faulty.Request) (cut bool, transaction int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if r.Method != "tx" && r.Method != "abci_info" {
+		l.calls++
+		cut = l.calls == l.cutAt
 	}
-	return res, err
-}
-
-func (l *link) ABCIQueryWithOptions(ctx context.Context, path string, data cmtbytes.HexBytes, opts rpcclient.ABCIQueryOptions) (*coretypes.ResultABCIQuery, error) {
-	return through(l, func() (*coretypes.ResultABCIQuery, error) {
-		return l.Client.ABCIQueryWithOptions(ctx, path, data, opts)
-	})
-}
-
-func (l *link) BroadcastTxSync(ctx context.Context, tx cmttypes.Tx) (*coretypes.ResultBroadcastTx, error) {
-	return through(l, func() (*coretypes.ResultBroadcastTx, error) {
-		l.sent = append(l.sent, tx)
-		res := &coretypes.ResultBroadcastTx{Hash: tx.Hash()}
-		send := func() (err error) {
-			res, err = l.Client.BroadcastTxSync(ctx, tx)
-			return err
-		}
-		var err error
-		if l.broadcast == nil {
-			err = send()
-		} else {
-			err = l.broadcast(len(l.sent), send)
-		}
-		return res, err
-	})
-}
-
-func (l *link) TxSearch(ctx context.Context, query string, prove bool, page, perPage *int, order string) (*coretypes.ResultTxSearch, error) {
-	if l.noIndex {
-		return nil, errors.New("transaction indexing is disabled")
+	if r.Params.Path == "/app/simulate" {
+		l.simulations++
 	}
-	return l.Client.TxSearch(ctx, query, prove, page, perPage, order)
+	if !r.IsBroadcast() {
+		return cut, 0
+	}
+	if cmttypes.Txs(l.sent).Index(r.Params.Tx) < 0 {
+		l.sent = append(l.sent, r.Params.Tx)
+	}
+	return cut, cmttypes.Txs(l.sent).Index(r.Params.Tx) + 1
 }
 
-// ConsensusParams always fails without a height, as a node does while it runs a block.
-func (l *link) ConsensusParams(_ context.Context, height *int64) (*coretypes.ResultConsensusParams, error) {
-	if height == nil {
-		return nil, errors.New("could not find consensus params")
+func (l *link) transactions() []cmttypes.Tx {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.sent
+}
+
+func (l *link) cut(r *faulty.Request, delivered bool) {
+	if delivered {
+		r.Deliver()
 	}
-	return &coretypes.ResultConsensusParams{ConsensusParams: cmttypes.ConsensusParams{Block: *l.block}}, nil
+	l.kill()
+	r.Drop()
+}
+
+func (l *link) rule(r *faulty.Request) {
+	switch cut, transaction := l.count(r); {
+	case cut:
+		l.cut(r, true)
+	case transaction > 0 && l.broadcast != nil:
+		l.broadcast(transaction, r)
+	case r.Method == "consensus_params":
+		r.Reply(coretypes.ResultConsensusParams{ConsensusParams: cmttypes.ConsensusParams{Block: *l.block}})
+	}
 }
 
 // cutAtBroadcast ends a run at its nth transaction, which the node gets or not.
 func cutAtBroadcast(nth int, delivered bool) *link {
-	return &link{broadcast: func(count int, send func() error) error {
-		if count < nth {
-			return send()
+	l := &link{}
+	l.broadcast = func(count int, r *faulty.Request) {
+		if count == nth {
+			l.cut(r, delivered)
 		}
-		if delivered {
-			return errors.Join(send(), errCut)
-		}
-		return errCut
-	}}
+	}
+	return l
 }
 
 // chain runs cases side by side on one node, each with a signer and a denom of
@@ -161,58 +162,85 @@ func holder(number int) string { return testutil.Address(fmt.Sprint("holder", nu
 
 // grants is a file that gives each numbered holder its number of units.
 func grants(numbers ...int) string {
-	file := "address,amount,expiry\n"
+	var file strings.Builder
+	file.WriteString("address,amount,expiry\n")
 	for _, number := range numbers {
-		file += fmt.Sprintf("%s,%d,\n", holder(number), number)
+		fmt.Fprintf(&file, "%s,%d,\n", holder(number), number)
 	}
-	return file
+	return file.String()
+}
+
+// upTo counts from 1.
+func upTo(last int) (numbers []int) {
+	for number := range last {
+		numbers = append(numbers, number+1)
+	}
+	return numbers
 }
 
 // twoRowBytes is a block size that makes every transaction of grants two rows.
 const twoRowBytes = 2580
 
-// job mints a file two rows at a time, unless the link has limits of its own.
-func (o *operator) job(file string, l *link) *batch.Job {
-	o.t.Helper()
-	rows, err := sheet.Read(strings.NewReader(file), o.denom, o.Client.TxConfig.SigningContext().AddressCodec(), time.Now())
-	require.NoError(o.t, err)
-	if l.Client = o.Client.Client.(rpcclient.Client); l.block == nil {
-		l.block = &cmttypes.BlockParams{MaxBytes: twoRowBytes}
-	}
-	return &batch.Job{
-		Client:  o.Client.WithGRPCClient(nil).WithClient(l).WithHomeDir(o.home).WithFromName(o.key).WithFromAddress(o.address),
-		Factory: o.Factory(o.key).WithGas(0).WithSimulateAndExecute(true),
-		Sender:  o.address.String(), Denom: o.denom, Path: "/grants.csv", Sheet: rows,
-		Log: &o.log, Confirm: func(string) error { return nil },
-	}
+// job is a run that its link can kill.
+type job struct {
+	*batch.Job
+	ctx context.Context
 }
 
-func (o *operator) run(job *batch.Job) batch.Result {
+// job mints a file two rows at a time, unless the link has limits of its own.
+func (o *operator) job(file string, l *link) job {
 	o.t.Helper()
-	result, err := job.Run(o.t.Context())
+	rows, err := sheet.Read(strings.NewReader(file), sheet.Options{Denom: o.denom, Addresses: o.Client.TxConfig.SigningContext().AddressCodec(), Now: time.Now()})
 	require.NoError(o.t, err)
+	if l.block == nil {
+		l.block = &cmttypes.BlockParams{MaxBytes: twoRowBytes}
+	}
+	var ctx context.Context
+	ctx, l.kill = context.WithCancel(o.t.Context())
+	chain, err := client.New(ctx, client.Config{
+		Node: faulty.Proxy(o.t, o.Client.NodeURI, append([]faulty.Rule{l.rule}, l.rules...)...), ChainID: o.Client.ChainID, Prefix: "cosmos",
+		Keyring: o.Client.Keyring, Key: o.key, PreferOrdered: true,
+	})
+	require.NoError(o.t, err)
+	return job{&batch.Job{
+		Client: chain, Simulate: chain.Simulate, Home: o.home, Sender: o.address.String(), Denom: o.denom, Path: "/grants.csv", Sheet: rows,
+		Log: &o.log, Confirm: func(string) error { return nil },
+	}, ctx}
+}
+
+func (o *operator) run(j job) batch.Result {
+	o.t.Helper()
+	result, err := j.Run(j.ctx)
+	require.NoError(o.t, err, o.log.String())
 	return result
 }
 
-// fail requires a run to end in an error with this cause, and returns its text.
-func (o *operator) fail(job *batch.Job, cause string) string {
+// mint runs a file over a sound link.
+func (o *operator) mint(file string) batch.Result {
 	o.t.Helper()
-	_, err := job.Run(o.t.Context())
+	return o.run(o.job(file, &link{}))
+}
+
+// fail requires a run to end in an error with this cause, and returns its text.
+func (o *operator) fail(j job, cause string) string {
+	o.t.Helper()
+	_, err := j.Run(j.ctx)
 	require.ErrorContains(o.t, err, cause)
 	return err.Error()
 }
 
-// stop runs a file until the link is cut, then waits for what it sent to land.
-func (o *operator) stop(file string, nth int, delivered bool) {
+// stop runs a file until its nth transaction, waits for that to land if the node
+// got it, and returns it.
+func (o *operator) stop(file string, nth int, delivered bool) cmttypes.Tx {
 	o.t.Helper()
 	l := cutAtBroadcast(nth, delivered)
-	o.fail(o.job(file, l), errCut.Error())
+	o.fail(o.job(file, l), "Run the same command to resume")
+	last := l.transactions()[nth-1]
 	if delivered {
-		require.Eventually(o.t, func() bool {
-			_, err := l.Tx(o.t.Context(), l.sent[nth-1].Hash(), false)
-			return err == nil
-		}, time.Minute, 20*time.Millisecond)
+		_, err := o.job(file, &link{}).Client.WaitTx(o.t.Context(), fmt.Sprintf("%X", last.Hash()))
+		require.NoError(o.t, err)
 	}
+	return last
 }
 
 // briefPeriod is a reference_seconds that a test can outlive.
@@ -231,9 +259,8 @@ func (o *operator) requireHeld(numbers ...int) {
 	for _, number := range numbers {
 		want[holder(number)] += int64(number)
 	}
-	res, err := types.NewQueryClient(o.Client).Holders(o.t.Context(), &types.QueryHoldersRequest{Denom: o.denom})
-	require.NoError(o.t, err)
-	for _, h := range res.Holders {
+	for h, err := range o.job(grants(1), &link{}).Client.Holders(o.t.Context(), o.denom) {
+		require.NoError(o.t, err)
 		got[h.Address] = h.Amount.Int64()
 	}
 	require.Equal(o.t, want, got, o.log.String())

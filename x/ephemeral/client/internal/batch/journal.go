@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -81,19 +82,29 @@ func (j *journal) save(r *run) error {
 	if j.readOnly {
 		return nil
 	}
-	err := j.db.Update(func(tx *bbolt.Tx) error {
-		if !r.stored {
-			if err := put(tx, plansBucket, r.key, r.plan); err != nil {
-				return err
-			}
-		}
-		return put(tx, progressBucket, r.key, r.progress)
-	})
-	if err != nil {
+	if err := j.db.Update(func(tx *bbolt.Tx) error { return r.write(tx) }); err != nil {
 		return fmt.Errorf("cannot write the journal %s: %w", j.db.Path(), err)
 	}
-	r.stored = true
+	r.stored, r.replaces = true, nil
 	return nil
+}
+
+func (r *run) write(tx *bbolt.Tx) error {
+	for _, replaced := range r.replaces {
+		if err := replaced.write(tx); err != nil {
+			return err
+		}
+	}
+	if r.key == "" {
+		// A run that was cut short may have had the same ID.
+		r.key = r.ID + "-" + rand.Text()
+	}
+	if !r.stored {
+		if err := put(tx, plansBucket, r.key, r.plan); err != nil {
+			return err
+		}
+	}
+	return put(tx, progressBucket, r.key, r.progress)
 }
 
 func put(tx *bbolt.Tx, bucket []byte, key string, value any) error {

@@ -1,78 +1,95 @@
 package batch
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 )
 
 const sendAgain = "to mint every row as a new grant, give a new --label"
 
-// match finds the earlier run that the file is a version of, if there is one.
-// It errs towards a match, since a wrong one ends in a question and a missed
-// one in a second mint.
-func (j *Job) match(runs []*run, firstID string) (*run, error) {
-	recipients := make(map[string]bool, len(j.Rows))
-	for _, row := range j.Rows {
-		recipients[row.Recipient] = true
+// match applies the one rule: under a label, the same rows resume, and any other
+// file stops if it names an address that has been minted to.
+//
+// It returns the file's run, as far on as the chain shows it. A new run replaces
+// the unsent rows of the unfinished runs that it overlaps, since resuming one of
+// those would repeat its rows.
+func (j *Job) match(ctx context.Context) (*run, error) {
+	grants := grantsOf(j.Rows)
+	next := &run{plan: newPlan(j.round(), j.Path, grants)}
+	if j.Sender == "" {
+		return next, nil
 	}
-	var related []*run
-	var notes []string
+	runs, err := j.journal.runs()
+	if err != nil {
+		return nil, err
+	}
+	if at := slices.IndexFunc(runs, func(r *run) bool { return r.isOf(grants) }); at >= 0 {
+		return runs[at], j.settle(ctx, runs[at])
+	}
+
+	named := make(map[string]bool, len(j.Rows))
+	for _, row := range j.Rows {
+		named[row.Recipient] = true
+	}
+	isNamed := func(g grant) bool { return named[g.recipient()] }
+	var minted []grant
+	from := map[string]string{} // the file that served each address
 	for _, r := range runs {
-		all := r.all()
-		left, missing := subtract(j.Rows, all)
-		shared := len(j.Rows) - len(left)
-		switch {
-		case len(left) == 0 && len(missing) == 0, r.key == firstID:
-			return r, nil
-		case !r.finished() && slices.ContainsFunc(all, func(g grant) bool { return recipients[g.recipient()] }),
-			shared > 0 && (r.Path == j.Path || j.SkipMinted),
-			shared > len(j.Rows)/2:
-			related = append(related, r)
-		case shared > 0:
-			notes = append(notes, fmt.Sprintf("Note: %s here also appeared in %q. This is another file, so they are minted again.", show.Count(shared, "row"), r.Path))
+		if !slices.ContainsFunc(r.Earlier, isNamed) && !slices.ContainsFunc(r.Grants, isNamed) {
+			continue
+		}
+		if err := j.settle(ctx, r); err != nil {
+			return nil, err
+		}
+		for _, g := range r.minted() {
+			if isNamed(g) {
+				minted, from[g.recipient()] = append(minted, g), r.Path
+			}
+		}
+		if slices.ContainsFunc(r.Grants[r.Done:], isNamed) {
+			r.Grants, r.stored = r.Grants[:r.Done], false
+			next.replaces = append(next.replaces, r)
 		}
 	}
-	if len(related) > 1 {
-		return nil, fmt.Errorf("the file overlaps two earlier ones, %q and %q; delete the rows that those minted, or, %s", related[0].Path, related[1].Path, sendAgain)
+	if len(minted) > 0 {
+		left, skipped := subtract(grants, minted)
+		if err := j.checkOverlap(left, skipped, minted, from); err != nil {
+			return nil, err
+		}
+		next.plan = newPlan(next.ID, j.Path, left)
+		next.Skipped = skipped
+	} else if j.SkipMinted {
+		j.say("Note: this machine's journal shows none of these addresses as minted, so no row is skipped for that.")
 	}
-	for _, note := range notes {
-		j.say("%s", note)
-	}
-	if len(related) == 0 {
-		return nil, nil
-	}
-	return related[0], nil
+	return next, j.catchUp(ctx, next)
 }
 
-// checkEdit decides whether a run may go on with the rows left over after its
-// minted grants are taken from the file. missing are the minted grants that
-// the file no longer has.
-func (j *Job) checkEdit(r *run, interrupted bool, left []sheet.Row, missing []grant) error {
+// checkOverlap refuses a file that names addresses already served, unless the
+// user has asked to skip their rows, and those are still as they were minted.
+func (j *Job) checkOverlap(left, skipped, minted []grant, from map[string]string) error {
+	missing, _ := subtract(minted, skipped)
 	was := make(map[string]grant, len(missing))
 	for _, g := range missing {
 		was[g.recipient()] = g
 	}
 	var changed sheet.Problems
-	for _, row := range left {
+	for _, row := range pick(j.Rows, left) {
 		if g, found := was[row.Recipient]; found {
 			changed = append(changed, sheet.Problem{Line: row.Line, Cause: fmt.Sprintf(
-				"%s was already minted %s, and the row's amount or expiry has changed since", row.Recipient, g.amount())})
+				"%s was already minted %s from %q, and this row's amount or expiry differs", row.Recipient, g.amount(), from[row.Recipient])})
 		}
 	}
 	switch {
 	case len(changed) > 0:
-		return fmt.Errorf("the file differs from %q as it was minted; restore or delete the lines below, or, %s. %w", r.Path, sendAgain, changed)
-	case len(left) == 0 && len(missing) == 0, j.SkipMinted:
+		return fmt.Errorf("the file changes grants that are already minted; restore or delete the lines below, or, %s. %w", sendAgain, changed)
+	case j.SkipMinted:
 		return nil
-	case len(missing) > 0:
-		return fmt.Errorf("the file has %d of the %d rows already minted from %q, and %d others; to mint only the others, add --skip-minted, or, %s",
-			len(j.Rows)-len(left), len(r.minted()), r.Path, len(left), sendAgain)
-	case !interrupted:
-		return fmt.Errorf("the file has the %s already minted from %q, and %d more; to mint only those, add --skip-minted, or, %s",
-			show.Count(len(r.minted()), "row"), r.Path, len(left), sendAgain)
 	}
-	return nil
+	first := skipped[0].recipient()
+	return fmt.Errorf("the file has %s already minted, such as that of %s from %q, and %d more; to mint only those, add --skip-minted, or, %s",
+		show.Count(len(skipped), "row"), first, from[first], len(left), sendAgain)
 }

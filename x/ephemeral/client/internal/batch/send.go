@@ -2,188 +2,177 @@ package batch
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"net"
-	"strings"
+	"slices"
 	"time"
 
-	cmttypes "github.com/cometbft/cometbft/types"
-	"github.com/cosmos/cosmos-sdk/client/tx"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+	"github.com/cosmos/gogoproto/proto"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const (
-	// timeoutBlocks is how long a transaction may wait for a block. After it,
-	// one that has not landed never will.
-	timeoutBlocks = 20
-	maxAttempts   = 5
-	// firstPause follows a lost request, and doubles with each attempt.
-	firstPause = time.Second
-	// envelopeBytes allows for what surrounds the message: memo, fee and signature.
+	// maxFailures is how many transactions in a row may fail before the run stops.
+	maxFailures = 5
+	// envelopeBytes allows for what surrounds the messages: memo, fee and signature.
 	envelopeBytes = 1000
+	// gasMargin covers books that grow before the transaction lands, and
+	// envelopeGas a fee, which is zero while the gas is unknown.
+	gasMargin   = 1.2
+	envelopeGas = 50_000
 )
 
-// send mints rows, which are the run's grants from Done on. One batch is in
-// flight at a time, so what has been minted is always a prefix of the plan.
-func (j *Job) send(ctx context.Context, r *run, rows []sheet.Row) error {
-	for failures := 0; !r.finished(); {
+// sender mints the rest of a run. One transaction is in flight at a time, and its
+// batches land together, so what has been minted is always a prefix of the plan.
+type sender struct {
+	*Job
+	*run
+	limits client.Limits
+	// rowGas is the most that a row has used on average, in a transaction
+	// that landed. While it is trusted, nothing is simulated.
+	rowGas  uint64
+	trusted bool
+}
+
+// send mints rows, which are the run's grants from Done on.
+func (j *Job) send(ctx context.Context, r *run, rows []sheet.Row) (err error) {
+	s := sender{Job: j, run: r}
+	if s.limits, err = j.Client.Limits(ctx); err != nil {
+		return err
+	}
+	if j.MaxGas > 0 && (s.limits.Gas == 0 || j.MaxGas < s.limits.Gas) {
+		s.limits.Gas = j.MaxGas
+	}
+	for failures := 0; r.left() > 0; {
 		done := r.Done
-		failure, err := j.sendBatch(ctx, r, rows[len(rows)-(len(r.Grants)-done):])
-		if err == nil {
-			err = j.catchUp(ctx, r)
-		}
-		if lost := net.Error(nil); errors.As(err, &lost) {
-			// A node that is busy with a large block drops requests. Going round
-			// again is as safe as resuming.
-			failure, err = "the node did not answer: "+err.Error(), nil
-			if failures+1 < maxAttempts {
-				time.Sleep(firstPause << failures)
+		err := s.sendNext(ctx, rows[len(rows)-r.left():])
+		if errors.Is(err, types.ErrDuplicateReference) || errors.Is(err, types.ErrReferenceConflict) {
+			// Another machine is sending the same file.
+			if err := j.catchUp(ctx, r); err != nil {
+				return err
 			}
 		}
+		failures++
 		switch {
-		case err != nil:
-			return err
-		case r.Done > done:
+		case r.Done > done && r.Pending == nil:
 			failures = 0
-			minted := len(j.Rows) - (len(r.Grants) - r.Done)
+			minted := len(j.Rows) - r.left()
 			j.say("minted %d of %d rows (%d%%), height %d", minted, len(j.Rows), minted*100/len(j.Rows), r.Last.Height)
-		case failures+1 == maxAttempts:
-			return errors.New(failure)
+		case failures == maxFailures || r.Pending != nil || !isAboutMessages(err):
+			return err
 		default:
-			failures++
-			j.say("Trying again: %s", failure)
+			// A simulation will give more gas, or name the fault without a fee.
+			s.trusted = false
+			j.say("Trying again: %v", err)
 		}
 	}
 	return nil
 }
 
-// sendBatch sends as many of rows as fit, and waits for the outcome. A failure
-// is worth another try, and an error is not.
-func (j *Job) sendBatch(ctx context.Context, r *run, rows []sheet.Row) (failure string, err error) {
-	msg, factory, err := j.fit(ctx, rows, r.reference())
-	if errors.As(err, &refusal{}) {
-		// Perhaps the reference: another process may have sent this batch.
-		return err.Error(), nil
-	} else if err != nil {
-		return "", err
+// sendNext sends as many of rows as fit in a transaction, and waits for it. It
+// leaves the run with a pending attempt only if the outcome is unknown.
+func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
+	now, err := s.receipt(ctx, s.reference(s.Done))
+	if err != nil {
+		return err
 	}
-	signed, err := j.sign(ctx, r, msg, factory)
-	if signed == nil || err != nil {
-		return "", err
+	if now.Receipt != nil {
+		return s.advance(s.run, now.Receipt)
 	}
-	res, err := j.Client.BroadcastTxSync(signed)
+	params, err := s.Client.Query().Params(ctx, &types.QueryParamsRequest{})
+	if err != nil {
+		return show.QueryError(err)
+	}
+	period := params.Params.ReferenceSeconds
+	op, count, err := s.fit(ctx, rows)
+	if err != nil {
+		return err
+	}
+	// No transaction can exist that a later process does not know of.
+	op.Record = func(t client.Ticket) error {
+		s.Pending = &attempt{Ticket: &t, TxHash: t.TxHash, Sequence: t.Sequence, TimeoutHeight: t.TimeoutHeight, Since: now.AsOf, Period: period, Rows: count}
+		return s.journal.save(s.run)
+	}
+	res, err := s.Client.Do(ctx, op)
 	switch {
-	case err != nil:
-		return "", err
-	case res.Code == 0, is(res, sdkerrors.ErrTxInMempoolCache):
-	case is(res, sdkerrors.ErrWrongSequence), is(res, sdkerrors.ErrMempoolIsFull), is(res, sdkerrors.ErrTxTimeoutHeight):
-		height, err := j.height(ctx)
-		if err != nil {
-			return "", err
+	case res.Status == client.Unknown && res.Rejection == nil:
+		return err
+	case res.Rejection != nil:
+		// Even a repeat needs its receipts read, since its batches may have had other sizes.
+		err = fmt.Errorf("the rows from line %d to %d: %w", rows[0].Line, rows[count-1].Line, res.Rejection)
+	case err == nil:
+		s.Last = &landing{Reference: s.reference(s.Done), Height: res.Height, Until: time.Unix(now.AsOf.Unix()+period, 0)}
+		s.Done += count
+		s.result.Transactions++
+		s.rowGas, s.trusted = max(s.rowGas, uint64(res.GasUsed)/uint64(count)+1), !s.PaysFees
+	}
+	s.Pending = nil
+	return errors.Join(err, s.journal.save(s.run))
+}
+
+func (s *sender) withMargin(used uint64) uint64 {
+	return uint64(float64(used)*max(s.GasAdjustment, gasMargin)) + envelopeGas
+}
+
+// fit makes a transaction of the first of rows that is within the limits.
+func (s *sender) fit(ctx context.Context, rows []sheet.Row) (op client.Operation, count int, err error) {
+	// No row is shorter than 20 bytes.
+	if count = min(len(rows), s.limits.Bytes/20); s.rowGas == 0 {
+		count = min(count, types.MaxRows)
+	} else if s.limits.Gas > 0 {
+		count = min(count, int((s.limits.Gas-min(s.limits.Gas, envelopeGas))/(s.withMargin(s.rowGas)-envelopeGas+1)))
+	}
+	for count = max(count, 1); ; {
+		op.Msgs = s.batches(rows[:count])
+		bytes := 0
+		for _, msg := range op.Msgs {
+			bytes += proto.Size(msg)
 		}
-		return show.Failure(res), j.nextBlock(ctx, height)
-	default:
-		return "", errors.New(show.Failure(res))
-	}
-	j.result.Transactions++
-	if failure, err = j.settle(ctx, r, true); failure == "" {
-		failure = fmt.Sprintf("transaction %s was in no block after %d blocks", res.TxHash, timeoutBlocks)
-	}
-	return failure, err
-}
-
-func is(res *sdk.TxResponse, err interface {
-	ABCICode() uint32
-	Codespace() string
-}) bool {
-	return res.Code == err.ABCICode() && res.Codespace == err.Codespace()
-}
-
-// fit finds a message for the first of rows that is within the limits.
-func (j *Job) fit(ctx context.Context, rows []sheet.Row, reference string) (*types.MsgMintBatch, tx.Factory, error) {
-	for count := min(len(rows), j.batchRows); ; j.batchRows = count {
-		msg := j.message(rows[:count], reference)
-		fits := count * (j.maxBytes - envelopeBytes) / msg.Size()
+		fits := count * (s.limits.Bytes - envelopeBytes) / bytes
 		if fits >= count {
-			factory, err := j.simulate(ctx, msg)
-			switch {
-			case err != nil && count > 1 && strings.Contains(err.Error(), "out of gas"):
+			switch op.Gas, err = s.gas(ctx, op.Msgs, count); {
+			case count > 1 && errors.Is(err, sdkerrors.ErrOutOfGas):
 				fits = count / 2
 			case err != nil:
-				return nil, factory, fmt.Errorf("the batch from line %d to %d: %w", rows[0].Line, rows[count-1].Line, err)
-			case j.maxGas == 0 || factory.Gas() <= j.maxGas:
-				return msg, factory, nil
+				return op, 0, fmt.Errorf("the rows from line %d to %d: %w", rows[0].Line, rows[count-1].Line, err)
+			case s.limits.Gas == 0 || op.Gas <= s.limits.Gas:
+				return op, count, nil
 			default:
-				fits = int(uint64(count) * j.maxGas / factory.Gas())
+				fits = int(uint64(count) * s.limits.Gas / op.Gas)
 			}
 		}
 		if count == 1 {
-			return nil, tx.Factory{}, fmt.Errorf("line %d alone does not fit a transaction of %d bytes and %d gas", rows[0].Line, j.maxBytes, j.maxGas)
+			return op, 0, fmt.Errorf("line %d alone does not fit a transaction of %d bytes and %d gas", rows[0].Line, s.limits.Bytes, s.limits.Gas)
 		}
 		count = max(fits, 1)
 	}
 }
 
-// sign records the attempt in the journal before it returns the bytes, so that
-// no transaction can exist that a later process does not know of. It returns
-// none if the batch turns out to have landed.
-func (j *Job) sign(ctx context.Context, r *run, msg *types.MsgMintBatch, factory tx.Factory) ([]byte, error) {
-	height, err := j.height(ctx)
-	if err != nil {
-		return nil, err
+// gas goes by the transactions before, if they were free. One that then runs out
+// changes nothing, and is simulated on its next try.
+func (s *sender) gas(ctx context.Context, msgs []sdk.Msg, rows int) (uint64, error) {
+	// A few rows share the fixed costs less well than many did.
+	if s.trusted && rows >= 100 {
+		return s.withMargin(s.rowGas * uint64(rows)), nil
 	}
-	// This look comes after the sequence was read. An earlier attempt that it
-	// does not show can still land only by taking that sequence from this one.
-	found, err := j.lookUp(ctx, msg.Reference, true)
-	if err != nil || found.landed != nil {
-		return nil, err
+	used, err := s.Simulate(ctx, msgs...)
+	if err == nil && s.PaysFees {
+		// The next transaction then fits at its first simulation.
+		s.rowGas = max(s.rowGas, used/uint64(rows)+1)
 	}
-	if err := j.checkProvable(ctx, r, found.asOf); err != nil {
-		return nil, err
-	}
-	params, err := j.node().Params(ctx, &types.QueryParamsRequest{})
-	if err != nil {
-		return nil, show.QueryError(err)
-	}
-	factory = factory.WithTimeoutHeight(uint64(height + timeoutBlocks))
-	builder, err := factory.BuildUnsignedTx(msg)
-	if err != nil {
-		return nil, err
-	}
-	if err := tx.Sign(ctx, factory, j.Client.FromName, builder, true); err != nil {
-		return nil, err
-	}
-	signed, err := j.Client.TxConfig.TxEncoder()(builder.GetTx())
-	if err != nil {
-		return nil, err
-	}
-	next := attempt{
-		Rows: len(msg.Rows), Sequence: factory.Sequence(), Since: found.asOf, Period: params.Params.ReferenceSeconds,
-		TimeoutHeight: height + timeoutBlocks, TxHash: fmt.Sprintf("%X", cmttypes.Tx(signed).Hash()),
-	}
-	if earlier := r.Pending; earlier != nil {
-		next.Rows, next.TimeoutHeight = max(next.Rows, earlier.Rows), max(next.TimeoutHeight, earlier.TimeoutHeight)
-	}
-	r.Pending = &next
-	return signed, j.journal.save(r)
+	return s.withMargin(used), err
 }
 
-// failure says why a transaction failed in its block, if the node shows that it did.
-func (j *Job) failure(ctx context.Context, txHash string) string {
-	hash, err := hex.DecodeString(txHash)
-	if err != nil {
-		return ""
+func (s *sender) batches(rows []sheet.Row) (msgs []sdk.Msg) {
+	start := s.Done
+	for batch := range slices.Chunk(rows, types.MaxRows) {
+		msgs, start = append(msgs, s.message(batch, s.reference(start))), start+len(batch)
 	}
-	res, err := j.Client.Client.Tx(ctx, hash, false)
-	if err != nil || res.TxResult.Code == 0 {
-		return ""
-	}
-	return show.Failure(sdk.NewResponseResultTx(res, nil, ""))
+	return msgs
 }
