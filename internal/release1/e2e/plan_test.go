@@ -35,7 +35,7 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 	far.relay(far.send(home.address("user1"), "70credits"))
 	inFlight := home.send(far.address("user1"), "40"+old.main)
 	batches := []batch{home.interruptBatch("delivered", true), home.interruptBatch("lost", false)}
-	questions := home.questions(append(old.denoms(), "credits", home.voucher(), "unknown"))
+	questions := home.questions(append(old.denoms(), "credits", "points", home.voucher(), "unknown"))
 
 	t.Log("It halts for the plan.")
 	last := home.haltForPlan()
@@ -101,19 +101,29 @@ func (e *end) haltForPlan() (last int64) {
 	gov := authtypes.NewModuleAddress(govtypes.ModuleName).String()
 	params := must(types.NewQueryClient(e.client).Params(e.t.Context(), &types.QueryParamsRequest{})).Params
 	params.MaxRecords, params.CreationFee = 300, sdk.NewCoins(sdk.NewInt64Coin(sdk.DefaultBondDenom, 5))
-	last = e.latest().Height + 40
-	e.submit(
-		must(govv1.NewMsgSubmitProposal([]sdk.Msg{
-			&types.MsgUpdateParams{Authority: gov, Params: params},
-			&types.MsgCreateDenom{Sender: gov, Subdenom: "points", ShortName: true, Admin: e.signer, TtlSeconds: 3600},
-			&upgradetypes.MsgSoftwareUpgrade{Authority: gov, Plan: upgradetypes.Plan{Name: "v2", Height: last + 1}},
-		}, govv1.DefaultParams().MinDeposit, e.signer, "", "Upgrade", "Upgrade to v2", false)),
-		govv1.NewMsgVote(e.client.FromAddress, 1, govv1.OptionYes, ""),
-	)
-	require.NoError(e.t, e.Await(e.t.Context(), func() bool { return strings.Contains(e.Log(), "CONSENSUS FAILURE") }))
+	// On a slow machine the height can pass before the vote ends, which fails the proposal.
+	for id := uint64(1); !e.halted(); id++ {
+		require.LessOrEqual(e.t, id, uint64(5), "no proposal passed")
+		plan := upgradetypes.Plan{Name: "v2", Height: e.latest().Height + 10<<id}
+		e.submit(
+			must(govv1.NewMsgSubmitProposal([]sdk.Msg{
+				&types.MsgUpdateParams{Authority: gov, Params: params},
+				&types.MsgCreateDenom{Sender: gov, Subdenom: "points", ShortName: true, Admin: e.signer, TtlSeconds: 3600},
+				&upgradetypes.MsgSoftwareUpgrade{Authority: gov, Plan: plan},
+			}, govv1.DefaultParams().MinDeposit, e.signer, "", "Upgrade", "Upgrade to v2", false)),
+			govv1.NewMsgVote(e.client.FromAddress, id, govv1.OptionYes, ""),
+		)
+		require.NoError(e.t, e.Await(e.t.Context(), func() bool {
+			proposal := e.get(fmt.Sprint("/cosmos/gov/v1/proposals/", id), 0)
+			return e.halted() || dig(proposal, "body", "proposal", "status") == govv1.StatusFailed.String()
+		}))
+	}
 	require.Contains(e.t, e.read("data/upgrade-info.json"), `"name":"v2"`)
-	return last
+	return e.latest().Height
 }
+
+// halted is for release 1, whose process goes on answering queries.
+func (n *node) halted() bool { return strings.Contains(n.Log(), "CONSENSUS FAILURE") }
 
 // checkPrintsAsRelease1 allows more fields in JSON, and more lines in text.
 func (n *node) checkPrintsAsRelease1(queries []string) {
