@@ -1,3 +1,4 @@
+import type { Event } from "@cosmjs/stargate";
 import type { UnixRecord } from "./generated/timebucket/ephemeral/v1/ephemeral.js";
 
 /**
@@ -14,4 +15,25 @@ export function parseRecords(text: string): UnixRecord[] {
     const permanent = expiry === "never";
     return { amount, expiresAt: permanent ? 0n : BigInt(expiry), permanent };
   });
+}
+
+/** One of the module's events. The module's README says which attributes each type has. */
+export interface EphemeralEvent {
+  /** The type without `ephemeral_`: "mint", "burn", "hold", "unhold", "cover" and so on. */
+  readonly kind: string;
+  /** The `records` attribute, which is empty in an event that has none. */
+  readonly records: UnixRecord[];
+  /** Every attribute as the node wrote it. A transaction's fee has no `msg_index`. */
+  readonly attributes: Readonly<Partial<Record<string, string>>>;
+}
+
+/** Picks the module's events out of a transaction's or a block's, in order. */
+export function readEvents(events: readonly Event[]): EphemeralEvent[] {
+  const prefix = "ephemeral_";
+  return events
+    .filter(({ type }) => type.startsWith(prefix))
+    .map((event) => {
+      const attributes = Object.fromEntries(event.attributes.map(({ key, value }) => [key, value]));
+      return { kind: event.type.slice(prefix.length), records: parseRecords(attributes.records ?? ""), attributes };
+    });
 }

@@ -1,6 +1,8 @@
 export { createEphemeralAminoConverters } from "./amino.js";
 export { type GrantParties, type GrantTerms, authz, createAuthzAminoConverters } from "./authz.js";
-export { parseRecords } from "./events.js";
+export { type ChargeRefund, refundCharge } from "./charge.js";
+export { customerAddress } from "./customer.js";
+export { type EphemeralEvent, parseRecords, readEvents } from "./events.js";
 export { authzRegistryTypes } from "./grant.js";
 export { type MessageName, type Messages, decodeResponse, ephemeralRegistryTypes, messages } from "./messages.js";
 export { type ListName, type Queries, setupEphemeralExtension } from "./queries.js";

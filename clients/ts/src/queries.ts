@@ -1,4 +1,6 @@
 import type { QueryClient } from "@cosmjs/stargate";
+import { Bech32PrefixResponse } from "cosmjs-types/cosmos/auth/v1beta1/query";
+import { customerAddress, customerPrefix } from "./customer.js";
 import type { PageRequest, PageResponse } from "./generated/cosmos/base/query/v1beta1/pagination.js";
 import { QueryDefinition as IbcQueryDefinition } from "./generated/timebucket/ephemeral/ibc/v1/query.js";
 import { type Holding, QueryDefinition } from "./generated/timebucket/ephemeral/v1/query.js";
@@ -22,6 +24,8 @@ export type Queries = {
   pages<Name extends ListName>(name: Name, request: Request<Name>, height?: number): AsyncGenerator<Response<Name>>;
   /** What a wallet shows for an address: the Wallet query, followed to its last page. */
   holdings(address: string, height?: number): Promise<{ holdings: Holding[]; asOf: Date }>;
+  /** The address of `id:TEXT`, a customer with no wallet, in a burnable denom. An address comes back as it is. */
+  addressOf(denom: string, holder: string): Promise<string>;
 };
 
 interface Method {
@@ -62,6 +66,15 @@ async function holdings(base: QueryClient, address: string, height?: number) {
   return { holdings: all, asOf };
 }
 
+async function addressOf(base: QueryClient, queries: Queries, denom: string, holder: string) {
+  if (!holder.startsWith(customerPrefix)) return holder;
+  if (!(await queries.denom({ denom })).denom?.controls?.burnable) {
+    throw new Error(`${denom} is not burnable, so a customer with no wallet (${customerPrefix}TEXT) could never spend it`);
+  }
+  const answer = await base.queryAbci("/cosmos.auth.v1beta1.Query/Bech32Prefix", new Uint8Array());
+  return customerAddress(Bech32PrefixResponse.decode(answer.value).bech32Prefix, denom, holder.slice(customerPrefix.length));
+}
+
 /** A CosmJS query extension: `QueryClient.withExtensions(comet, setupEphemeralExtension).ephemeral`. */
 export function setupEphemeralExtension(base: QueryClient): { readonly ephemeral: Queries } {
   const queries = mapTable<Method>(methods, (method) => async (request: unknown, height?: number) => {
@@ -72,6 +85,7 @@ export function setupEphemeralExtension(base: QueryClient): { readonly ephemeral
       ...queries,
       pages: (name, request, height) => pages(base, name, request, height),
       holdings: (address, height) => holdings(base, address, height),
+      addressOf: (denom, holder) => addressOf(base, queries, denom, holder),
     },
   };
 }

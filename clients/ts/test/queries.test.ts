@@ -45,6 +45,8 @@ before(async () => {
     messages.mint({ sender, recipient: sender, amount: coin(5, pass) }),
     messages.grantRole({ sender, denom: pass, role: Role.ROLE_MINTER, address: holder }),
     messages.setFrozen({ sender, denom: pass, holder, frozen: true }),
+    messages.mint({ sender, recipient: sender, amount: coin(8, "credits") }),
+    messages.hold({ sender, denom: "credits", rows: [{ holder: sender, id: "job 1", amount: "3", timeoutSeconds: 3600n }] }),
     messages.setSale({ sender, denom: pass, sale: { prices: [coin(1, "stake")], treasury: sender } }),
   );
 });
@@ -121,6 +123,13 @@ describe("query helpers", () => {
     assert.deepEqual(listed, escrows.map((escrow) => [escrow]));
   });
 
+  test("addressOf gives what the CLI does for a customer, and only on a burnable denom", async () => {
+    const printed = JSON.parse(node.cli("query", "ephemeral", "customer", "credits", "4711", "-o", "json"));
+    assert.equal(await node.query.addressOf("credits", "id:4711"), printed.address);
+    assert.equal(await node.query.addressOf(pass, holder), holder);
+    await assert.rejects(node.query.addressOf(pass, "id:4711"), /not burnable/);
+  });
+
   test("an error names its cause", async () => {
     await assert.rejects(node.query.supply({ denom: "nothing" }), /nothing: denom not found/);
   });
@@ -153,10 +162,12 @@ describe("OpenAPI", () => {
     const validator = new Validator(spec);
     const at = new Date(Number((await clock(node)) + 600n) * 1000).toISOString();
     const common = { signer: sender, admin: sender, operation: "mint", reference: "inv/1 & é", at, address_bytes: "20" };
+    const named = { captor: sender, holder: sender, id: "job 1", ttl_seconds: "60", expires_at: "0", exact: "false" };
+    const denomsFor: Record<string, string[]> = { Voucher: [voucher], Preview: ["credits", pass] };
     const paged = { "pagination.limit": "1", "pagination.reverse": "true", "pagination.key": "" };
     for (const [route, { get }] of Object.entries(spec.paths)) {
-      for (const denom of get.operationId === "Voucher" ? [voucher] : ["credits", pass, voucher]) {
-        const values: Record<string, string> = { ...common, ...paged, address: holder, denom, denoms: denom, channel: "channel-1" };
+      for (const denom of denomsFor[get.operationId] ?? ["credits", pass, voucher]) {
+        const values: Record<string, string> = { ...common, ...named, ...paged, address: holder, denom, denoms: denom, channel: "channel-1" };
         const url = new URL(route.replace(/\{(\w+)\}/, (_, name: string) => values[name] ?? ""), node.rest);
         for (const { name, in: place } of get.parameters ?? []) {
           const value = values[name] ?? assert.fail(`no value for the parameter ${name}`);

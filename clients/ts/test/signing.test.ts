@@ -7,15 +7,19 @@ import { connectComet } from "@cosmjs/tendermint-rpc";
 import { GenericAuthorization } from "cosmjs-types/cosmos/authz/v1beta1/authz";
 import { SignMode } from "cosmjs-types/cosmos/tx/signing/v1beta1/signing";
 import {
+  Adaptive,
   BurnAuthorization,
   MsgDefinition,
   Role,
+  RowStatus,
   TransferAuthorization,
   authz,
   decodeResponse,
   ibc,
   messages,
   parseRecords,
+  readEvents,
+  refundCharge,
 } from "../src/index.js";
 import { type Account, type Node, clock, connect, signModes, startNode, unixSeconds, waitForClock } from "./node.js";
 
@@ -276,6 +280,98 @@ for (const mode of signModes) {
       assert.equal((await describeDenom())?.admin, alice.address);
       await send(alice, messages.renounceAdmin(by(alice)));
       assert.equal((await describeDenom())?.admin, "");
+    });
+
+    describe("on an adaptive denom, for a customer with no wallet", () => {
+      let customer: string, soon: bigint, late: bigint;
+      const unix = (amount: string, expiresAt: bigint) => ({ amount, expiresAt, permanent: false });
+      const book = async (address: string) =>
+        (await node.query.records({ address, denom })).records.map((r) => unix(r.amount, unixSeconds(r.expiresAt)));
+
+      test("CreateDenom, and exact mints", async () => {
+        const terms = { sender: issuer.address, subdenom: `${mode}.api`, ttlSeconds: 30n * day, controls: { burnable: true } };
+        const created = await send(issuer, messages.createDenom({ ...terms, adaptive: true }));
+        denom = decodeResponse("createDenom", created.msgResponses[0]).denom;
+        customer = await node.query.addressOf(denom, `id:${text}`);
+        // Odd seconds are never on this denom's grid.
+        soon = ((await clock(node)) + day) | 1n;
+        late = soon + day;
+        assert.equal(unixSeconds((await node.query.preview({ denom, expiresAt: soon, exact: true })).expiry), soon);
+        const rows = [customer, alice.address].map((recipient) => ({ recipient, amount: "50", expiresAt: late, exact: true }));
+        const first = { sender: issuer.address, expiresAt: soon, exact: true };
+        await send(
+          issuer,
+          messages.mint({ ...first, recipient: customer, amount: coin(30, denom) }),
+          messages.mint({ ...first, recipient: alice.address, amount: coin(1, denom) }),
+          messages.mintBatch({ ...by(issuer), rows }),
+        );
+        assert.deepEqual(await book(customer), [unix("30", soon), unix("50", late)]);
+        const { slots, spareSlots, freeSlots } = await node.query.preview({ denom });
+        assert.deepEqual([slots.map(unixSeconds), spareSlots - freeSlots], [[soon, late], 2]);
+      });
+
+      test("Transfer that skips what expires soon", async () => {
+        const payment = { sender: alice.address, recipient: bob.address, amount: coin(5, denom), minExpiresAt: late };
+        await send(alice, messages.transfer({ ...payment, skipExpiring: true }));
+        assert.deepEqual(await book(alice.address), [unix("1", soon), unix("45", late)]);
+      });
+
+      test("Hold, Capture, the refund of that charge, and Release", async () => {
+        const id = text;
+        const rows = [{ holder: customer, id, amount: "60", timeoutSeconds: day }];
+        const held = await send(issuer, messages.hold({ ...by(issuer), rows, reference: text }));
+        const [opened] = decodeResponse("hold", held.msgResponses[0]).results;
+        assert.deepEqual([opened?.status, opened?.held], [RowStatus.ROW_STATUS_DONE, [unix("30", soon), unix("30", late)]]);
+        const { hold } = await node.query.hold({ denom, captor: issuer.address, id });
+        assert.deepEqual([hold?.holder, hold?.amount, unixSeconds(hold?.deadline)], [customer, "60", opened?.deadline]);
+        assert.deepEqual((await node.query.holds({ denom, holder: customer })).holds, [hold]);
+        const [position] = (await node.query.wallet({ address: customer, denoms: [denom] })).holdings;
+        assert.deepEqual([position?.amount, position?.held, (await node.query.supply({ denom })).supply?.held], ["20", "60", "60"]);
+
+        const usage = [
+          { id, amount: "4", expiresAt: late, keepOpen: true },
+          { id, amount: "36", keepOpen: true },
+          { id: "closed", amount: "1" },
+        ];
+        const captured = await send(issuer, messages.capture({ ...by(issuer), rows: usage, upTo: true, reference: text }));
+        assert.deepEqual(
+          decodeResponse("capture", captured.msgResponses[0]).results.map((r) => [r.status, r.burned]),
+          [[RowStatus.ROW_STATUS_DONE, "4"], [RowStatus.ROW_STATUS_DONE, "36"], [RowStatus.ROW_STATUS_UNKNOWN, "0"]],
+        );
+
+        const charge = (await issuer.client.getTx(captured.transactionHash)) ?? assert.fail();
+        const refund = (amount?: string) => refundCharge(node.query, charge, { ...by(issuer), recipient: customer, amount });
+        const part = await refund("15");
+        assert.deepEqual(part.value.records, [unix("5", soon), unix("10", late)]);
+        await send(issuer, part);
+        assert.equal((await issuer.broadcast([part])).code, 33, "a repeat is refused");
+        await assert.rejects(refund("26"), /only 25 .* is left/);
+        await send(issuer, await refund());
+        await assert.rejects(refund(), /nothing .* is left/);
+        assert.deepEqual(await book(customer), [unix("30", soon), unix("30", late)]);
+
+        const released = await send(issuer, messages.release({ ...by(issuer), rows: [{ id, captor: issuer.address }], reference: text }));
+        assert.deepEqual(
+          readEvents(released.events).map(({ kind, records, attributes }) => [kind, records, attributes.hold]),
+          [["unhold", [unix("20", late)], id]],
+        );
+        assert.deepEqual(await book(customer), [unix("30", soon), unix("50", late)]);
+      });
+
+      test("Extend, which is no charge", async () => {
+        const rows = [{ holder: customer, expiresAt: late, exact: true, records: [unix("10", soon)] }];
+        const result = await send(issuer, messages.extend({ ...by(issuer), rows, reference: text }));
+        assert.deepEqual(decodeResponse("extend", result.msgResponses[0]).results, [{ moved: [unix("10", soon)], records: [unix("10", late)] }]);
+        assert.deepEqual(await book(customer), [unix("20", soon), unix("60", late)]);
+        const landed = (await issuer.client.getTx(result.transactionHash)) ?? assert.fail();
+        await assert.rejects(refundCharge(node.query, landed, { ...by(issuer), recipient: customer }), /charged .* nothing/);
+      });
+
+      test("SetSchedule that turns adaptive expiries off", async () => {
+        await send(issuer, messages.setSchedule({ ...by(issuer), adaptive: Adaptive.ADAPTIVE_OFF }));
+        const changed = await describeDenom();
+        assert.deepEqual([changed?.adaptive, changed?.ttlSeconds], [false, 30n * day]);
+      });
     });
 
     test("UpdateParams, whose signature holds but whose signer is not the authority", async () => {
