@@ -1,104 +1,86 @@
 package main
 
 import (
-	"fmt"
-	"strconv"
-
+	evidence "cosmossdk.io/x/evidence/types"
 	"cosmossdk.io/x/feegrant"
-	upgradetypes "cosmossdk.io/x/upgrade/types"
-	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
+	upgrade "cosmossdk.io/x/upgrade/types"
+	auth "github.com/cosmos/cosmos-sdk/x/auth/types"
 	"github.com/cosmos/cosmos-sdk/x/authz"
-	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
-	govv1 "github.com/cosmos/cosmos-sdk/x/gov/types/v1"
-	stakingtypes "github.com/cosmos/cosmos-sdk/x/staking/types"
-	"github.com/cosmos/gogoproto/proto"
+	bank "github.com/cosmos/cosmos-sdk/x/bank/types"
+	consensus "github.com/cosmos/cosmos-sdk/x/consensus/types"
+	distribution "github.com/cosmos/cosmos-sdk/x/distribution/types"
+	gov "github.com/cosmos/cosmos-sdk/x/gov/types/v1"
+	slashing "github.com/cosmos/cosmos-sdk/x/slashing/types"
+	staking "github.com/cosmos/cosmos-sdk/x/staking/types"
 	"github.com/spf13/cobra"
 )
 
-func authQueries() *cobra.Command {
-	return group("auth", "Query accounts",
-		queryCmd("account ADDRESS", "Show an account's number, sequence and public key", func(r request) (proto.Message, error) {
-			return authtypes.NewQueryClient(r).Account(r.CmdContext, &authtypes.QueryAccountRequest{Address: r.args[0]})
-		}),
-		queryCmd("module-account NAME", "Show a module's account, such as gov", func(r request) (proto.Message, error) {
-			return authtypes.NewQueryClient(r).ModuleAccountByName(r.CmdContext, &authtypes.QueryModuleAccountByNameRequest{Name: r.args[0]})
-		}),
-	)
-}
-
-func bankQueries() *cobra.Command {
-	return group("bank", "Query bank coins, which never expire",
-		listCmd("balances ADDRESS", "List an account's coins", func(r request) (proto.Message, error) {
-			return banktypes.NewQueryClient(r).AllBalances(r.CmdContext, &banktypes.QueryAllBalancesRequest{Address: r.args[0], Pagination: r.page})
-		}),
-		queryCmd("balance ADDRESS DENOM", "Show an account's balance of one coin", func(r request) (proto.Message, error) {
-			return banktypes.NewQueryClient(r).Balance(r.CmdContext, &banktypes.QueryBalanceRequest{Address: r.args[0], Denom: r.args[1]})
-		}),
-		listCmd("total-supply", "List the supply of each coin", func(r request) (proto.Message, error) {
-			return banktypes.NewQueryClient(r).TotalSupply(r.CmdContext, &banktypes.QueryTotalSupplyRequest{Pagination: r.page})
-		}),
-	)
-}
-
-func authzQueries() *cobra.Command {
-	return group("authz", "Query authorizations",
-		listCmd("grants GRANTER GRANTEE", "List what one account lets another do", func(r request) (proto.Message, error) {
-			return authz.NewQueryClient(r).Grants(r.CmdContext, &authz.QueryGrantsRequest{Granter: r.args[0], Grantee: r.args[1], Pagination: r.page})
-		}),
-		listCmd("grants-by-granter GRANTER", "List the grants that an account has given", func(r request) (proto.Message, error) {
-			return authz.NewQueryClient(r).GranterGrants(r.CmdContext, &authz.QueryGranterGrantsRequest{Granter: r.args[0], Pagination: r.page})
-		}),
-		listCmd("grants-by-grantee GRANTEE", "List the grants that an account holds", func(r request) (proto.Message, error) {
-			return authz.NewQueryClient(r).GranteeGrants(r.CmdContext, &authz.QueryGranteeGrantsRequest{Grantee: r.args[0], Pagination: r.page})
-		}),
-	)
-}
-
-func feegrantQueries() *cobra.Command {
-	return group("feegrant", "Query fee allowances",
-		queryCmd("grant GRANTER GRANTEE", "Show what is left of one allowance", func(r request) (proto.Message, error) {
-			return feegrant.NewQueryClient(r).Allowance(r.CmdContext, &feegrant.QueryAllowanceRequest{Granter: r.args[0], Grantee: r.args[1]})
-		}),
-		listCmd("grants-by-grantee GRANTEE", "List the allowances that an account holds", func(r request) (proto.Message, error) {
-			return feegrant.NewQueryClient(r).Allowances(r.CmdContext, &feegrant.QueryAllowancesRequest{Grantee: r.args[0], Pagination: r.page})
-		}),
-	)
-}
-
-func govQueries() *cobra.Command {
-	return group("gov", "Query governance",
-		queryCmd("proposal ID", "Show a proposal and its status", func(r request) (proto.Message, error) {
-			id, err := strconv.ParseUint(r.args[0], 10, 64)
-			if err != nil {
-				return nil, fmt.Errorf("%q is not a proposal's number", r.args[0])
-			}
-			return govv1.NewQueryClient(r).Proposal(r.CmdContext, &govv1.QueryProposalRequest{ProposalId: id})
-		}),
-		listCmd("proposals", "List proposals", func(r request) (proto.Message, error) {
-			return govv1.NewQueryClient(r).Proposals(r.CmdContext, &govv1.QueryProposalsRequest{Pagination: r.page})
-		}),
-		queryCmd("params", "Show the deposit, voting period and quorum", func(r request) (proto.Message, error) {
-			return govv1.NewQueryClient(r).Params(r.CmdContext, &govv1.QueryParamsRequest{})
-		}),
-	)
-}
-
-func stakingQueries() *cobra.Command {
-	return group("staking", "Query validators and delegations",
-		listCmd("validators", "List validators", func(r request) (proto.Message, error) {
-			return stakingtypes.NewQueryClient(r).Validators(r.CmdContext, &stakingtypes.QueryValidatorsRequest{Pagination: r.page})
-		}),
-		listCmd("delegations ADDRESS", "List an account's delegations", func(r request) (proto.Message, error) {
-			return stakingtypes.NewQueryClient(r).DelegatorDelegations(r.CmdContext,
-				&stakingtypes.QueryDelegatorDelegationsRequest{DelegatorAddr: r.args[0], Pagination: r.page})
-		}),
-	)
-}
-
-func upgradeQueries() *cobra.Command {
-	return group("upgrade", "Query software upgrades",
-		queryCmd("plan", "Show the upgrade that is scheduled", func(r request) (proto.Message, error) {
-			return upgradetypes.NewQueryClient(r).CurrentPlan(r.CmdContext, &upgradetypes.QueryCurrentPlanRequest{})
-		}),
-	)
+// sdkQueries have the names that AutoCLI gives them on other chains.
+func sdkQueries() []*cobra.Command {
+	return []*cobra.Command{
+		queries(auth.NewQueryClient, "auth", "Query accounts",
+			row(auth.QueryClient.Account, "account ADDRESS", "Show an account's number, sequence and public key"),
+			row(auth.QueryClient.ModuleAccountByName, "module-account NAME", "Show a module's account, such as gov"),
+		),
+		queries(authz.NewQueryClient, "authz", "Query authorizations",
+			row(authz.QueryClient.Grants, "grants GRANTER GRANTEE", "List what one account lets another do"),
+			row(authz.QueryClient.GranterGrants, "grants-by-granter GRANTER", "List the grants that an account has given"),
+			row(authz.QueryClient.GranteeGrants, "grants-by-grantee GRANTEE", "List the grants that an account holds"),
+		),
+		queries(bank.NewQueryClient, "bank", "Query coins as a stock wallet sees them",
+			row(bank.QueryClient.AllBalances, "balances ADDRESS", "List an account's coins"),
+			row(bank.QueryClient.Balance, "balance ADDRESS DENOM", "Show an account's balance of one coin"),
+			row(bank.QueryClient.TotalSupply, "total-supply", "List the supply of each coin"),
+			row(bank.QueryClient.SupplyOf, "total-supply-of DENOM", "Show the supply of one coin"),
+			row(bank.QueryClient.DenomMetadata, "denom-metadata DENOM", "Show a coin's name, symbol and decimals"),
+			row(bank.QueryClient.DenomsMetadata, "denoms-metadata", "List each coin's name, symbol and decimals"),
+		),
+		queries(consensus.NewQueryClient, "consensus", "Query CometBFT's rules",
+			row(consensus.QueryClient.Params, "params", "Show the limits on a block's size and gas, and on evidence"),
+		),
+		queries(distribution.NewQueryClient, "distribution", "Query rewards",
+			row(distribution.QueryClient.DelegationTotalRewards, "rewards ADDRESS", "Show what an account's delegations have earned"),
+			row(distribution.QueryClient.ValidatorCommission, "commission VALIDATOR", "Show a validator's commission so far"),
+			row(distribution.QueryClient.ValidatorOutstandingRewards, "validator-outstanding-rewards VALIDATOR", "Show what a validator and its delegators have not withdrawn"),
+			row(distribution.QueryClient.CommunityPool, "community-pool", "Show the community pool's coins"),
+			row(distribution.QueryClient.Params, "params", "Show the community tax"),
+		),
+		queries(evidence.NewQueryClient, "evidence", "Query misbehaviour",
+			row(evidence.QueryClient.AllEvidence, "list", "List the double signatures that were punished"),
+		),
+		queries(feegrant.NewQueryClient, "feegrant", "Query fee allowances",
+			row(feegrant.QueryClient.Allowance, "grant GRANTER GRANTEE", "Show what is left of one allowance"),
+			row(feegrant.QueryClient.Allowances, "grants-by-grantee GRANTEE", "List the allowances that an account holds"),
+			row(feegrant.QueryClient.AllowancesByGranter, "grants-by-granter GRANTER", "List the allowances that an account has given"),
+		),
+		queries(gov.NewQueryClient, "gov", "Query governance",
+			row(gov.QueryClient.Proposal, "proposal ID", "Show a proposal and its status"),
+			row(gov.QueryClient.Proposals, "proposals", "List proposals"),
+			row(gov.QueryClient.TallyResult, "tally ID", "Show a proposal's tally, so far or in the end"),
+			row(gov.QueryClient.Vote, "vote ID ADDRESS", "Show one vote on an open proposal"),
+			row(gov.QueryClient.Votes, "votes ID", "List the votes on an open proposal"),
+			row(gov.QueryClient.Deposits, "deposits ID", "List the deposits on an open proposal"),
+			row(gov.QueryClient.Params, "params", "Show the deposit, voting period and quorum"),
+		),
+		queries(slashing.NewQueryClient, "slashing", "Query validators' signing records",
+			row(slashing.QueryClient.SigningInfo, "signing-info CONSENSUS_ADDRESS", "Show the missed blocks and jailing of the node with this `comet show-address`"),
+			row(slashing.QueryClient.SigningInfos, "signing-infos", "List every validator's missed blocks and jailing"),
+			row(slashing.QueryClient.Params, "params", "Show the penalties for downtime and for signing twice"),
+		),
+		queries(staking.NewQueryClient, "staking", "Query validators and delegations",
+			row(staking.QueryClient.Validator, "validator VALIDATOR", "Show a validator"),
+			row(staking.QueryClient.Validators, "validators", "List validators"),
+			row(staking.QueryClient.DelegatorDelegations, "delegations ADDRESS", "List an account's delegations"),
+			row(staking.QueryClient.ValidatorDelegations, "delegations-to VALIDATOR", "List the delegations to a validator"),
+			row(staking.QueryClient.DelegatorUnbondingDelegations, "unbonding-delegations ADDRESS", "List an account's unbondings"),
+			row(staking.QueryClient.ValidatorUnbondingDelegations, "unbonding-delegations-from VALIDATOR", "List the unbondings from a validator"),
+			row(staking.QueryClient.Pool, "pool", "Show how much is bonded"),
+			row(staking.QueryClient.Params, "params", "Show the unbonding time and the number of validators"),
+		),
+		queries(upgrade.NewQueryClient, "upgrade", "Query software upgrades",
+			row(upgrade.QueryClient.CurrentPlan, "plan", "Show the upgrade that is scheduled"),
+			row(upgrade.QueryClient.AppliedPlan, "applied NAME", "Show the height at which an upgrade was applied, or 0"),
+			row(upgrade.QueryClient.ModuleVersions, "module-versions", "List each module's version"),
+		),
+	}
 }
