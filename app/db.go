@@ -2,19 +2,33 @@ package app
 
 import (
 	"errors"
+	"math"
 
 	dbm "github.com/cosmos/cosmos-db"
 	"github.com/syndtr/goleveldb/leveldb"
+	"github.com/syndtr/goleveldb/leveldb/filter"
+	"github.com/syndtr/goleveldb/leveldb/opt"
 )
 
 // OpenDB opens the database dir/name.db. Unlike dbm.NewDB, it gives a goleveldb
-// that an IAVL store can rely on without a replace directive in go.mod.
+// that an IAVL store can rely on without a replace directive in go.mod, and that
+// suits large blocks.
 func OpenDB(name string, backend dbm.BackendType, dir string) (dbm.DB, error) {
-	db, err := dbm.NewDB(name, backend, dir)
+	if backend != dbm.GoLevelDBBackend {
+		return dbm.NewDB(name, backend, dir)
+	}
+	db, err := dbm.NewGoLevelDBWithOpts(name, dir, &opt.Options{
+		Filter:                 filter.NewBloomFilter(10),
+		WriteBuffer:            8 * opt.MiB,
+		BlockCacheCapacity:     32 * opt.MiB,
+		CompactionTableSize:    4 * opt.MiB,
+		CompactionTotalSize:    64 * opt.MiB,
+		DisableSeeksCompaction: true,
+	})
 	if err != nil {
 		return nil, err
 	}
-	return keepEmptyValues(db), nil
+	return levelDB{db}, nil
 }
 
 func keepEmptyValues(db dbm.DB) dbm.DB {
@@ -47,3 +61,32 @@ func (db levelDB) Has(key []byte) (bool, error) {
 	value, err := db.Get(key)
 	return value != nil, err
 }
+
+// NewBatchWithSize returns a batch that doubles as it grows. The stock one grows
+// by 3,000 entries at a time, which takes time quadratic in a block's size.
+func (db levelDB) NewBatchWithSize(int) dbm.Batch {
+	return levelBatch{db.DB(), leveldb.MakeBatchWithConfig(&leveldb.BatchConfig{GrowLimit: math.MaxInt32})}
+}
+
+type levelBatch struct {
+	db      *leveldb.DB
+	entries *leveldb.Batch
+}
+
+func (b levelBatch) Set(key, value []byte) error {
+	b.entries.Put(key, value)
+	return nil
+}
+
+func (b levelBatch) Delete(key []byte) error {
+	b.entries.Delete(key)
+	return nil
+}
+
+func (b levelBatch) Write() error { return b.db.Write(b.entries, nil) }
+
+func (b levelBatch) WriteSync() error { return b.db.Write(b.entries, &opt.WriteOptions{Sync: true}) }
+
+func (b levelBatch) GetByteSize() (int, error) { return len(b.entries.Dump()), nil }
+
+func (b levelBatch) Close() error { return nil }

@@ -4,38 +4,58 @@ package crashsafe
 
 import (
 	"errors"
+	"math"
+	"sync/atomic"
 
 	"cosmossdk.io/store/rootmulti"
 	dbm "github.com/cosmos/cosmos-db"
 )
 
-// wholeBatchBytes is the largest commit of one store that is written at once.
-// Only the first block of a very large genesis comes near it.
+// wholeBatchBytes is the largest commit of one store that is written at once. It
+// is several times what a block's gas can pay for.
 const wholeBatchBytes = 256 << 20
 
 // AppDB returns a database from which an app can always replay the block that it
 // was killed in.
 func AppDB(db dbm.DB) (dbm.DB, error) {
-	return wholeBatches{db}, dropUncommitted(db)
+	return &wholeBatches{DB: db}, dropUncommitted(db)
 }
 
 // wholeBatches makes each store's commit one atomic write. IAVL otherwise
 // flushes every 100 kB, and a store cut off between two flushes gives a wrong
 // app hash, or panics, when the block is replayed.
-type wholeBatches struct{ dbm.DB }
-
-func (db wholeBatches) NewBatchWithSize(size int) dbm.Batch {
-	return wholeBatch{db.DB.NewBatchWithSize(size)}
+//
+// The first commit, which holds the whole genesis, is left to flush:
+// dropUncommitted clears away any part of it.
+type wholeBatches struct {
+	dbm.DB
+	committed atomic.Bool
 }
 
-type wholeBatch struct{ dbm.Batch }
+func (db *wholeBatches) NewBatchWithSize(size int) dbm.Batch {
+	return wholeBatch{db.DB.NewBatchWithSize(size), db, size}
+}
+
+func (db *wholeBatches) hasCommitted() bool {
+	if !db.committed.Load() && rootmulti.GetLatestVersion(db.DB) != 0 {
+		db.committed.Store(true)
+	}
+	return db.committed.Load()
+}
+
+type wholeBatch struct {
+	dbm.Batch
+	db        *wholeBatches
+	threshold int
+}
 
 // GetByteSize is what IAVL compares with its threshold, which the SDK gives no
-// way to set.
+// way to set. IAVL adds the next entry's size, and flushes before any entry that
+// alone is over the threshold, so only a negative size stops it for certain.
 func (b wholeBatch) GetByteSize() (int, error) {
 	size, err := b.Batch.GetByteSize()
-	if size < wholeBatchBytes {
-		size = 0
+	if size <= b.threshold || size < wholeBatchBytes && b.db.hasCommitted() {
+		size = math.MinInt32
 	}
 	return size, err
 }

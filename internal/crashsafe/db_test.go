@@ -74,10 +74,14 @@ func runBlocks(db dbm.DB, open func(dbm.DB) (dbm.DB, error)) (hash []byte, err e
 			store := stores.GetKVStore(key)
 			for i := range 60 {
 				name := fmt.Appendf(nil, "%03d", i)
+				size := 3000
+				if i == 31 {
+					size = 120_000 // alone, more than the threshold
+				}
 				if old := store.Get(name); old != nil && i%2 == 0 {
 					store.Delete(name)
 				} else {
-					store.Set(name, append(bytes.Repeat([]byte{'x'}, 3000), old...))
+					store.Set(name, append(bytes.Repeat([]byte{'x'}, size), old...))
 				}
 			}
 		}
