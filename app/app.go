@@ -101,7 +101,8 @@ func New(
 	}
 	app.BasicManager = module.NewBasicManagerFromManager(app.ModuleManager, basics)
 	app.wireUpgrades(appOpts)
-	app.SetAnteHandler(app.anteHandler())
+	app.SetInitChainer(app.initChain)
+	app.SetAnteHandler(boundSimulations(app.anteHandler()))
 	if err := app.Load(loadLatest); err != nil {
 		panic(fmt.Errorf("loading the app: %w", err))
 	}

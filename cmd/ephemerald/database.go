@@ -16,9 +16,14 @@ import (
 
 	"github.com/timebucket/ephemeral/app"
 	"github.com/timebucket/ephemeral/internal/crashsafe"
+	"github.com/timebucket/ephemeral/internal/nodecache"
 )
 
-const keyAppBackend = "app-db-backend"
+const (
+	keyAppBackend = "app-db-backend"
+	// nodeCacheBytes holds the trees of about 200,000 holders.
+	nodeCacheBytes = 256 << 20
+)
 
 var errInUse = errors.New("a node is running in this home; stop it first")
 
@@ -76,7 +81,13 @@ func openForBlocks(home string, backend dbm.BackendType) (dbm.DB, error) {
 	if err != nil {
 		return nil, err
 	}
-	return crashsafe.AppDB(db)
+	db, err = crashsafe.AppDB(db)
+	return nodecache.Wrap(db, nodeCacheBytes), err
+}
+
+func settleFirstStart(cmd *cobra.Command, _ []string) error {
+	cfg := server.GetServerContextFromCmd(cmd).Config
+	return crashsafe.SettleFirstStart(cfg, appDBDir(cfg.RootDir))
 }
 
 func completeIndex(cmd *cobra.Command, _ []string) error {

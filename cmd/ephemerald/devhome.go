@@ -147,7 +147,7 @@ func (o *devOptions) check(home string) error {
 // readConfigs returns the defaults overlaid with whatever files the home has, so
 // that settings which dev does not manage survive it.
 func readConfigs(home string) (*cmtcfg.Config, *serverconfig.Config, error) {
-	comet, app := cmtcfg.DefaultConfig(), serverconfig.DefaultConfig()
+	comet, app := localchain.Defaults()
 	for name, into := range map[string]any{"config.toml": comet, "app.toml": app} {
 		v := viper.New()
 		v.SetConfigFile(filepath.Join(home, cmtcfg.DefaultConfigDir, name))

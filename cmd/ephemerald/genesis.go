@@ -10,15 +10,28 @@ import (
 	"github.com/cosmos/cosmos-sdk/server"
 	"github.com/cosmos/cosmos-sdk/types/module"
 	genutilcli "github.com/cosmos/cosmos-sdk/x/genutil/client/cli"
+	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
 	"github.com/spf13/cobra"
+
+	"github.com/timebucket/ephemeral/internal/localchain"
 )
 
 func newInitCmd(basics module.BasicManager, home string) *cobra.Command {
-	return before(genutilcli.InitCmd(basics, home), loadOrCreateNode, func(cmd *cobra.Command, _ []string) error {
+	cmd := before(genutilcli.InitCmd(basics, home), loadOrCreateNode, func(cmd *cobra.Command, _ []string) error {
 		// This writes client.toml, with --chain-id in it, if there is none.
 		_, err := clientconfig.ReadFromClientConfig(client.GetClientContextFromCmd(cmd))
 		return err
 	})
+	cmd.PostRunE = func(cmd *cobra.Command, _ []string) error {
+		file := server.GetServerContextFromCmd(cmd).Config.GenesisFile()
+		genesis, err := genutiltypes.AppGenesisFromFile(file)
+		if err != nil {
+			return err
+		}
+		genesis.Consensus.Params.Block.MaxGas = localchain.BlockGas
+		return genesis.SaveAs(file)
+	}
+	return cmd
 }
 
 func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home string) *cobra.Command {
@@ -38,7 +51,7 @@ func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home st
 			}
 			args = []string{server.GetServerContextFromCmd(cmd).Config.GenesisFile()}
 		}
-		if _, err := validateGenesis(cmd, basics, args[0]); err != nil {
+		if err := validateGenesis(cmd, basics, args[0]); err != nil {
 			return err
 		}
 		cmd.Printf("File at %s is a valid genesis file\n", args[0])
@@ -52,32 +65,25 @@ func checkGenesisText(cmd *cobra.Command, _ []string) error {
 	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile(), checkJSON)
 }
 
-// validateFirstGenesis refuses a bad genesis before a node's first start. Later
-// it would be a panic, after CometBFT had kept its own copy of the bad file.
+// validateFirstGenesis lists a genesis's faults before a node's first start, in
+// which the import would stop at one of them, or miss them.
 func validateFirstGenesis(basics module.BasicManager) step {
 	return func(cmd *cobra.Command, _ []string) error {
 		cfg := server.GetServerContextFromCmd(cmd).Config
 		if cfg.StateSync.Enable || exists(filepath.Join(cfg.DBDir(), "state.db")) {
 			return nil
 		}
-		genesis, err := validateGenesis(cmd, basics, cfg.GenesisFile())
-		if err != nil {
-			return err
-		}
-		if _, err := genesis.load(); err != nil {
-			return fmt.Errorf("%s: %w", cfg.GenesisFile(), err)
-		}
-		return nil
+		return validateGenesis(cmd, basics, cfg.GenesisFile())
 	}
 }
 
-func validateGenesis(cmd *cobra.Command, basics module.BasicManager, path string) (genesisFile, error) {
+func validateGenesis(cmd *cobra.Command, basics module.BasicManager, path string) error {
 	genesis, err := readGenesis(path)
 	if err != nil {
-		return genesis, err
+		return err
 	}
 	if faults := genesis.faults(client.GetClientContextFromCmd(cmd), basics); len(faults) > 0 {
-		return genesis, fmt.Errorf("%s is not a valid genesis:\n  %s", path, strings.Join(faults, "\n  "))
+		return fmt.Errorf("%s is not a valid genesis:\n  %s", path, strings.Join(faults, "\n  "))
 	}
-	return genesis, nil
+	return nil
 }

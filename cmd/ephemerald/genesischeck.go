@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"cosmossdk.io/log"
-	evidencetypes "cosmossdk.io/x/evidence/types"
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 	dbm "github.com/cosmos/cosmos-db"
@@ -56,8 +55,7 @@ func readGenesis(path string) (g genesisFile, err error) {
 func (g genesisFile) faults(clientCtx client.Context, basics module.BasicManager) (faults []string) {
 	for _, name := range slices.Sorted(maps.Keys(basics)) {
 		checker, hasGenesis := basics[name].(module.HasGenesisBasics)
-		// Release 1's files have no part for x/evidence, which then starts empty.
-		if !hasGenesis || name == evidencetypes.ModuleName && g.modules[name] == nil {
+		if !hasGenesis {
 			continue
 		}
 		err := unpanicked(func() error { return checker.ValidateGenesis(clientCtx.Codec, clientCtx.TxConfig, g.modules[name]) })
@@ -85,20 +83,24 @@ func (g genesisFile) load() (*app.App, error) {
 	request := &abci.RequestInitChain{
 		Time: g.GenesisTime, ChainId: g.ChainID, InitialHeight: g.InitialHeight, ConsensusParams: &params, AppStateBytes: g.AppState,
 	}
-	err := unpanicked(func() error {
+	if err := unpanicked(func() error {
 		for _, validator := range g.Consensus.Validators {
 			request.Validators = append(request.Validators, cmttypes.TM2PB.NewValidatorUpdate(validator.PubKey, validator.Power))
 		}
 		_, err := chain.InitChain(request)
 		return err
-	})
-	switch {
-	case err == nil:
-		return chain, nil
-	case strings.Contains(err.Error(), "validator set is empty"): // the SDK has no code for it
-		return nil, errors.New("no chain can start from it: it has no validator; add one with `genesis gentx` and `genesis collect-gentxs`")
+	}); err != nil {
+		return nil, cannotStart(err)
 	}
-	return nil, fmt.Errorf("no chain can start from it: %s", printable(err.Error()))
+	return chain, nil
+}
+
+// cannotStart words the failure of an import.
+func cannotStart(err error) error {
+	if strings.Contains(err.Error(), "validator set is empty") { // the SDK has no code for it
+		return errors.New("no chain can start from it: it has no validator; add one with `genesis gentx` and `genesis collect-gentxs`")
+	}
+	return fmt.Errorf("no chain can start from it: %s", printable(err.Error()))
 }
 
 // unpanicked is for the SDK's ways of refusing a genesis or a database.

@@ -25,15 +25,10 @@ func CompleteIndex(cfg *cmtcfg.Config) error {
 	if cfg.TxIndex.Indexer != "kv" || cfg.Storage.DiscardABCIResponses {
 		return nil
 	}
-	dbs := map[string]cmtdb.DB{}
-	for _, id := range []string{"blockstore", "state", "tx_index"} {
-		db, err := cmtcfg.DefaultDBProvider(&cmtcfg.DBContext{ID: id, Config: cfg})
-		if err != nil {
-			return fmt.Errorf("opening %s.db: %w", id, err)
-		}
-		defer db.Close()
-		dbs[id] = db
-	}
+	return withDBs(cfg, func(dbs map[string]cmtdb.DB) error { return indexRecentBlocks(cfg, dbs) }, "blockstore", "state", "tx_index")
+}
+
+func indexRecentBlocks(cfg *cmtcfg.Config, dbs map[string]cmtdb.DB) error {
 	txs, events, err := blockindex.IndexerFromConfig(cfg, func(db *cmtcfg.DBContext) (cmtdb.DB, error) { return dbs[db.ID], nil }, "")
 	if err != nil {
 		return err

@@ -180,6 +180,9 @@ func (n *Node) Signal(signal os.Signal) error {
 	return nil
 }
 
+// Pid returns the id of the running process.
+func (n *Node) Pid() int { return n.process.Pid }
+
 // Log returns what the latest process has printed.
 func (n *Node) Log() string {
 	log, err := os.ReadFile(n.logFile())

@@ -6,9 +6,25 @@ import (
 	pruningtypes "cosmossdk.io/store/pruning/types"
 	cmtcfg "github.com/cometbft/cometbft/config"
 	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/internal/loopback"
 )
+
+// BlockGas is a new chain's limit on a block, a transaction and a simulation. A
+// mint to 1,000 new holders takes an eighth of it.
+const BlockGas = 200_000_000
+
+// Defaults are the settings of a new home.
+func Defaults() (*cmtcfg.Config, *serverconfig.Config) {
+	app := serverconfig.DefaultConfig()
+	app.MinGasPrices = "0" + sdk.DefaultBondDenom
+	app.QueryGasLimit = BlockGas
+	// A lookup goes down the tree that a write must load anyway, and the tree is in
+	// start's own cache. These further copies cost more to keep than they save.
+	app.IAVLDisableFastNode, app.InterBlockCache, app.IAVLCacheSize = true, false, 50_000
+	return cmtcfg.DefaultConfig(), app
+}
 
 // Configure makes a node listen on these loopback ports and on nothing else,
 // dial no peers, index transactions and keep every height.

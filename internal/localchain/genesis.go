@@ -1,5 +1,6 @@
 // Package localchain makes the genesis and the configuration of a one-validator
-// chain on loopback. The dev command and the test network share it.
+// chain on loopback. The dev command and the test network share it, and init
+// shares its limits.
 package localchain
 
 import (
@@ -77,6 +78,7 @@ func WriteGenesis(clientCtx client.Context, cfg *cmtcfg.Config, state map[string
 	if err := genesis.ValidateAndComplete(); err != nil {
 		return err
 	}
+	genesis.Consensus.Params.Block.MaxGas = BlockGas
 	file, err := json.MarshalIndent(genesis, "", "  ")
 	if err != nil {
 		return err

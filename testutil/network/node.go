@@ -25,6 +25,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/localchain"
 )
 
 func (n *Network) start(newApp AppCreator) error {
@@ -35,6 +36,7 @@ func (n *Network) start(newApp AppCreator) error {
 	chain := newApp(log.NewNopLogger(), db, n.appOptions(),
 		baseapp.SetChainID(chainID),
 		baseapp.SetMinGasPrices(n.server.MinGasPrices),
+		baseapp.SetQueryGasLimit(localchain.BlockGas),
 		baseapp.SetIAVLSyncPruning(true), // or each store leaves a goroutine behind
 	)
 	// CometBFT closes all its databases but the index, whose lock would outlive it.
