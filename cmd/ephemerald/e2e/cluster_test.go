@@ -141,9 +141,7 @@ func (n *node) editGenesis(module string, state proto.Message, edit func()) {
 
 // export returns the name of a file that holds what `export` printed.
 func (n *node) export(flags ...string) string {
-	file := filepath.Join(n.t.TempDir(), "exported.json")
-	require.NoError(n.t, os.WriteFile(file, []byte(n.run(append([]string{"export"}, flags...)...)), 0o600))
-	return file
+	return n.save(n.run(append([]string{"export"}, flags...)...))
 }
 
 // moduleGenesis returns the JSON of x/ephemeral in a genesis file.

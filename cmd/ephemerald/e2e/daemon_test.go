@@ -78,17 +78,34 @@ func TestCommandsOfTheOtherModules(t *testing.T) {
 	n.tx("staking", "delegate", validator, "123stake", "--from", "user1", "--gas", "400000")
 	n.tx("feegrant", "grant", "user1", "user2", "--spend-limit", "456stake")
 	n.tx("authz", "grant", "user2", "send", "--spend-limit", "789stake", "--from", "user1")
+	n.tx("staking", "unbond", validator, "23stake", "--from", "user1", "--gas", "400000")
+	proposal := n.save(`{"title": "A", "summary": "B", "metadata": "C", "deposit": "123456stake"}`)
+	n.tx("gov", "submit-proposal", proposal, "--from", "user1")
 	for query, want := range map[string]string{
-		"bank balances user2":           "1000000000005",
-		"staking delegations user1":     `"123"`,
-		"feegrant grant user1 user2":    `"456"`,
-		"authz grants-by-granter user1": `"789"`,
-		"auth account user1":            `sequence: "4"`,
-		"gov params":                    "voting_period: 20s",
-		"block 1":                       "chain_id: ephemeral-dev",
+		"bank denom-metadata credits":               "base: credits",
+		"bank total-supply-of stake":                `"3000000000000"`,
+		"consensus params":                          `max_gas: "200000000"`,
+		"distribution rewards user1":                validator,
+		"distribution commission issuer":            "commission",
+		"gov deposits 1":                            `"123456"`,
+		"gov tally 1":                               `yes_count: "0"`,
+		"gov votes 1":                               "votes: []",
+		"slashing signing-infos --limit 1":          "tombstoned: false",
+		"staking validator " + validator:            `tokens: "1000000100"`,
+		"staking unbonding-delegations user1":       `balance: "23"`,
+		"staking unbonding-delegations-from issuer": `balance: "23"`,
+		"upgrade applied none":                      `height: "0"`,
+		"bank balances user2":                       "1000000000005",
+		"staking delegations user1":                 `"100"`,
+		"feegrant grant user1 user2":                `"456"`,
+		"authz grants-by-granter user1":             `"789"`,
+		"auth account user1":                        `sequence: "6"`,
+		"gov params":                                "voting_period: 20s",
+		"block 1":                                   "chain_id: ephemeral-dev",
 	} {
 		require.Contains(t, n.run(strings.Fields("query "+query)...), want)
 	}
+	require.Contains(t, n.fail("query", "gov", "tally", "first"), "is not a proposal's number")
 	n.tx("feegrant", "revoke", "user1", "user2")
 	require.Contains(t, n.fail("query", "feegrant", "grant", "user1", "user2"), "not found")
 	require.Contains(t, n.tryTx("slashing", "unjail", "--from", "issuer").RawLog, "not jailed")
@@ -117,6 +134,13 @@ func TestMistakesAreRefusedAndLeaveNothing(t *testing.T) {
 	require.Contains(t, n.fail("export"), "no blocks yet")
 	require.Contains(t, n.fail("genesis", "add-genesis-account", newLoad().users[0].address, "1.5stake"), "has a fraction")
 	require.Contains(t, n.fail("start"), "collect-gentxs")
+
+	// The file that was refused is not the one that the next start reads.
+	n.run("keys", "add", "operator")
+	n.run("genesis", "add-genesis-account", "operator", "2000000000stake")
+	n.run("genesis", "gentx", "operator", "1000000000stake", "--ip", "127.0.0.1")
+	n.run("genesis", "collect-gentxs")
+	require.NoError(t, n.Launch(t.Context(), "start"))
 }
 
 func TestGenesisFilesAsPeopleSaveThem(t *testing.T) {

@@ -204,7 +204,7 @@ func (u *loadUser) sign(ctx context.Context, fee sdk.Coins, msgs []sdk.Msg) (cmt
 	const mode = signing.SignMode_SIGN_MODE_DIRECT
 	builder := wire.TxConfig.NewTxBuilder()
 	builder.SetFeeAmount(fee)
-	builder.SetGasLimit(100_000_000)
+	builder.SetGasLimit(30_000_000)
 	if err := builder.SetMsgs(msgs...); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -36,6 +37,7 @@ func TestNetwork(t *testing.T) {
 		{"kills", func(t *testing.T, c cluster) { testKills(t, c, h) }},
 		{"halt", func(t *testing.T, c cluster) { busiest = testHalt(t, c, h) }},
 		{"state sync", func(t *testing.T, c cluster) { testStateSync(t, c, h) }},
+		{"double signature", testDoubleSignature},
 		{"audit", testStoppedNodes},
 		{"export and import", func(t *testing.T, c cluster) { testExportImport(t, c, h, busiest) }},
 	} {
@@ -156,6 +158,14 @@ func testStateSync(t *testing.T, c cluster, h *history) {
 		sync.Enable, sync.RPCServers, sync.DiscoveryTime = true, []string{c[0].RPC, c[1].RPC}, 5*time.Second
 		sync.TrustHeight, sync.TrustHash, sync.TempDir = trusted, block.BlockID.Hash.String(), t.TempDir()
 	})
+	// It is killed as the snapshot arrives, and twice more before its first block.
+	const restored = "Snapshot restored|Completed ABCI Handshake"
+	for _, line := range []string{"Fetching snapshot chunk", restored, restored} {
+		require.NoError(t, joiner.Spawn("start", "--log_level", "info"))
+		logged := regexp.MustCompile(line)
+		require.NoError(t, joiner.Await(t.Context(), func() bool { return logged.MatchString(joiner.Log()) }))
+		require.NoError(t, joiner.Kill())
+	}
 	require.NoError(t, joiner.Launch(t.Context(), "start"))
 	stopLoad()
 	h.follow(c)
@@ -198,19 +208,21 @@ func testExportImport(t *testing.T, c cluster, h *history, height int64) {
 		c.advance()
 	}
 
-	// Unedited, its first block has the old genesis time, which must revive nothing.
+	// Unedited, it goes on from the next instant, as another chain's IBC client requires.
 	restart(exported)
 	first, err := c[0].BlockAt(t.Context(), height+1)
 	require.NoError(t, err)
-	require.True(t, first.Time.Before(state.now))
+	require.Equal(t, state.now.Add(time.Millisecond), first.Time)
 	for _, n := range c[:2] {
-		state.requireAnswers(n, n.queries().WithHeight(height+1))
+		state.at(first.Time).requireAnswers(n, n.queries().WithHeight(height+1))
 	}
 	latest := c[0].latest()
 	state.at(latest.Time).requireAnswers(c[0], c[0].queries().WithHeight(latest.Height))
 	c.stop()
+	clock := regexp.MustCompile(`"clock":"[^"]+"`)
 	for _, n := range c[:2] {
-		require.Equal(t, moduleGenesis(t, exported), moduleGenesis(t, n.export("--height", fmt.Sprint(height+1))))
+		again := moduleGenesis(t, n.export("--height", fmt.Sprint(height+1)))
+		require.Equal(t, clock.ReplaceAllString(moduleGenesis(t, exported), ""), clock.ReplaceAllString(again, ""))
 	}
 
 	// A later genesis time expires the crowd's units, and not those that outlive it.

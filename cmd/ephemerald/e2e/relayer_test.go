@@ -47,7 +47,8 @@ func (r relayer) add(chainID string, n *node) {
 	n.tx("bank", "send", "issuer", key.Address, "1000000stake")
 }
 
-// TestRelayer runs under `make test-relayer`, which builds the relayer.
+// TestRelayer runs under `make test-relayer`, which builds the relayer. With
+// -short it sends units out and back, and leaves out the two refunds.
 func TestRelayer(t *testing.T) {
 	r := relayer{t, os.Getenv("RLY"), t.TempDir()}
 	if r.binary == "" {
@@ -72,10 +73,11 @@ func TestRelayer(t *testing.T) {
 	}
 	home.tx("ephemeral-ibc", "allow-export", "credits", "--from", "issuer")
 
-	// The first packet times out before anything relays.
-	send(home, far.address("user1"), "30credits", "--packet-timeout", "10s")
-	require.Equal(t, "570", home.balance("user1", "credits"))
-	far.waitForTime(time.Now().Add(11 * time.Second))
+	if !testing.Short() { // This packet times out before anything relays.
+		send(home, far.address("user1"), "30credits", "--packet-timeout", "10s")
+		require.Equal(t, "570", home.balance("user1", "credits"))
+		far.waitForTime(time.Now().Add(11 * time.Second))
+	}
 	var log strings.Builder
 	start := r.command("start", "demo", "--flush-interval", "5s")
 	start.Stderr = &log
@@ -93,7 +95,7 @@ func TestRelayer(t *testing.T) {
 		}
 		t.Log(what)
 	}
-	await("the timeout's refund", func() bool { return home.balance("user1", "credits") == "600" })
+	await("the whole balance", func() bool { return home.balance("user1", "credits") == "600" })
 
 	send(home, far.address("user1"), "600credits")
 	var listed struct{ Vouchers []struct{ Denom string } }
@@ -106,8 +108,10 @@ func TestRelayer(t *testing.T) {
 	require.Equal(t, minted, records(home, "ephemeral-ibc", "escrow", "credits", "channel-0"))
 	t.Log("\n" + far.run("query", "ephemeral", "records", "user1", voucher))
 
-	send(far, "nobody", "1"+voucher)
-	await("the error's refund", func() bool { return far.balance("user1", voucher) == "600" })
+	if !testing.Short() {
+		send(far, "nobody", "1"+voucher)
+		await("the error's refund", func() bool { return far.balance("user1", voucher) == "600" })
+	}
 
 	send(far, home.address("user2"), "600"+voucher)
 	await("the return", func() bool { return home.balance("user2", "credits") == "600" })

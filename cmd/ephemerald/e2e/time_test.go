@@ -5,8 +5,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -14,6 +12,7 @@ import (
 	cmtcfg "github.com/cometbft/cometbft/config"
 	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/internal/devnode"
@@ -82,14 +81,20 @@ func TestExpiryIsJudgedByTheRightTime(t *testing.T) {
 			require.Equal(t, "1000", txAttribute(t, again.Events, types.EventTypePrune, "amount"), "the lapsed units were there all along")
 			require.NoError(t, n.Stop())
 
+			// Release 1's exports have the old genesis time.
+			genesis, err := genutiltypes.AppGenesisFromFile(exported)
+			require.NoError(t, err)
+			resumed := last.Time.Add(time.Millisecond)
+			require.Equal(t, resumed, genesis.GenesisTime)
+			genesis.GenesisTime = minted.Time.Add(-time.Hour)
 			n.run("comet", "unsafe-reset-all")
-			n.copyGenesis(exported)
+			require.NoError(t, genesis.SaveAs(n.genesisFile()))
 			require.NoError(t, n.Launch(t.Context(), "start"))
-			n.requireBalanceAt(last.Height+1, holder, denomQuick, "0", last.Time)
-			n.requireBalanceAt(last.Height+1, holder, denomFees, "7", last.Time)
+			n.requireBalanceAt(last.Height+1, holder, denomQuick, "0", resumed)
+			n.requireBalanceAt(last.Height+1, holder, denomFees, "7", resumed)
 			first, err := n.BlockAt(t.Context(), last.Height+1)
 			require.NoError(t, err)
-			require.True(t, first.Time.Before(minted.Time), "the first block has the old genesis time")
+			require.Equal(t, resumed, first.Time)
 		})
 	}
 }
@@ -131,8 +136,7 @@ func startWithLapsedUnits(t *testing.T, backend string) (n *node, holder string,
 
 // simulatedExpiry returns the expiry that `tx simulate` gives a mint.
 func (n *node) simulatedExpiry(mint ...string) time.Time {
-	file := filepath.Join(n.t.TempDir(), "mint.json")
-	require.NoError(n.t, os.WriteFile(file, []byte(n.run(append(append([]string{"tx"}, mint...), "--generate-only")...)), 0o600))
+	file := n.save(n.run(append(append([]string{"tx"}, mint...), "--generate-only")...))
 	var simulated struct {
 		Result struct{ Events []devnode.Event }
 	}
