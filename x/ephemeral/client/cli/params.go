@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
@@ -55,12 +54,11 @@ replaces every param, so draft it again if another passes first.`,
 		Example: "update-params --creation-fee 100stake > proposal.json",
 		Args:    withUsage(cobra.NoArgs),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			cmd.SilenceUsage = true
-			ctx, err := client.GetClientQueryContext(cmd)
+			in, err := queryInput(cmd, nil)
 			if err != nil {
 				return err
 			}
-			draft, err := (&input{cmd: cmd, ctx: ctx}).draftProposal()
+			draft, err := in.draftProposal()
 			if err != nil {
 				return err
 			}
@@ -68,7 +66,7 @@ replaces every param, so draft it again if another passes first.`,
 			if err != nil {
 				return err
 			}
-			return ctx.PrintString(string(text) + "\n")
+			return in.ctx.PrintString(string(text) + "\n")
 		},
 	}
 	flags.AddQueryFlagsToCmd(cmd)

@@ -31,13 +31,11 @@ type queryFunc func(*input, types.QueryClient) (proto.Message, error)
 func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
 	cmd := &cobra.Command{Use: use, Short: short, Args: withUsage(cobra.ExactArgs(args))}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cmd.SilenceUsage = true
-		ctx, err := client.GetClientQueryContext(cmd)
+		in, err := queryInput(cmd, args)
 		if err != nil {
 			return err
 		}
-		in := &input{cmd: cmd, ctx: ctx, args: args}
-		res, err := run(in, types.NewQueryClient(ctx))
+		res, err := run(in, types.NewQueryClient(in.ctx))
 		if err != nil || res == nil {
 			return withFullNameHint(err)
 		}
@@ -46,6 +44,16 @@ func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
 	flags.AddQueryFlagsToCmd(cmd)
 	flags.AddKeyringFlags(cmd.Flags())
 	return cmd
+}
+
+func queryInput(cmd *cobra.Command, args []string) (*input, error) {
+	cmd.SilenceUsage = true
+	ctx, err := client.GetClientQueryContext(cmd)
+	if err != nil {
+		return nil, err
+	}
+	in := &input{cmd: cmd, ctx: ctx, args: args}
+	return in, in.connect()
 }
 
 func listCommand(use, short string, args int, run queryFunc) *cobra.Command {

@@ -3,8 +3,8 @@ package cli
 import (
 	"errors"
 
+	"github.com/cosmos/cosmos-sdk/client/tx"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/internal/parse"
@@ -69,11 +69,7 @@ func (in *input) planRefund(refund client.ChargeRefund) (*types.MsgRefund, error
 	if in.ctx.Offline {
 		return nil, errors.New("the charge is read from a node, so --offline does not work here")
 	}
-	prefix, _, err := bech32.DecodeAndConvert(in.sender())
-	if err != nil {
-		return nil, err
-	}
-	c, err := client.New(in.cmd.Context(), client.Config{Node: in.ctx.NodeURI, ChainID: in.ctx.ChainID, Prefix: prefix})
+	c, err := in.chain(tx.Factory{}) // It signs nothing.
 	if err != nil {
 		return nil, err
 	}

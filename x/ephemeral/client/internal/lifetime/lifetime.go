@@ -2,9 +2,11 @@
 package lifetime
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
+	"github.com/timebucket/ephemeral/internal/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -12,14 +14,6 @@ import (
 
 // ErrTooLate marks an expiry past what the denom's schedule gives now.
 var ErrTooLate = errors.New("a mint can only shorten the denom's lifetime")
-
-// Choice is what a mint asks for. At most one field is set, and none means the
-// denom's full lifetime.
-type Choice struct {
-	TTLSeconds int64
-	ExpiresAt  int64
-	Permanent  bool
-}
 
 // CheckSchedule refuses a voucher, which has no schedule to reckon with.
 func CheckSchedule(denom types.Denom) error {
@@ -29,29 +23,63 @@ func CheckSchedule(denom types.Denom) error {
 	return nil
 }
 
-// Expiry gives the Unix time at which units minted at denom.AsOf would expire,
-// or bucket.Never.
-func (c Choice) Expiry(denom *types.QueryDenomResponse) (int64, error) {
-	if err := CheckSchedule(denom.Denom); err != nil {
-		return 0, err
+// Forecast is a denom's schedule and slots at one moment.
+type Forecast struct {
+	Denom *types.QueryDenomResponse
+	slots bucket.Slots
+}
+
+// Ask reads a denom, and its slots if it is adaptive.
+func Ask(ctx context.Context, node types.QueryClient, denom string) (*Forecast, error) {
+	res, err := node.Denom(ctx, &types.QueryDenomRequest{Denom: denom})
+	if err != nil {
+		return nil, err
 	}
-	schedule := denom.Denom.Schedule()
-	now, latest := denom.AsOf.Unix(), denom.MintExpiry.Unix()
+	if err := CheckSchedule(res.Denom); err != nil {
+		return nil, err
+	}
+	f := &Forecast{Denom: res}
+	if res.Denom.Adaptive {
+		preview, err := node.Preview(ctx, &types.QueryPreviewRequest{Denom: denom})
+		if err != nil {
+			return nil, err
+		}
+		f.slots = preview.BucketSlots()
+	}
+	return f, nil
+}
+
+// FreeSlots is how many more expiries off the grid the denom can give out.
+func (f *Forecast) FreeSlots() int {
+	return f.slots.Free(f.Denom.AsOf.Unix())
+}
+
+// Mint gives the Unix time at which a grant made now would expire, or
+// bucket.Never. Like the chain, it takes the grant's slot, so a batch is foretold
+// by one call for each row, in order.
+func (f *Forecast) Mint(l parse.Lifetime) (int64, error) {
+	denom, schedule := f.Denom.Denom, f.Denom.Denom.Schedule()
+	now, latest := f.Denom.AsOf.Unix(), f.Denom.MintExpiry.Unix()
 	switch {
-	case c.Permanent && !denom.Denom.Controls.AllowPermanent:
+	case l.Permanent && !denom.Controls.AllowPermanent:
 		return 0, errors.New("the denom does not allow permanent units")
-	case c.Permanent:
+	case l.Permanent:
 		return bucket.Never, nil
-	case c.TTLSeconds > schedule.TTL:
-		return 0, fmt.Errorf("lifetime %s is longer than the denom's %s", show.Duration(c.TTLSeconds), show.Duration(schedule.TTL))
-	case c.TTLSeconds != 0:
-		return schedule.ExpiryAfter(denom.AsOf, c.TTLSeconds), nil
-	case c.ExpiresAt == 0:
-		return latest, nil
-	case c.ExpiresAt <= now:
-		return 0, fmt.Errorf("expiry %s is in the past; the chain's clock is at %s", show.Time(c.ExpiresAt), show.Time(now))
-	case c.ExpiresAt > latest:
-		return 0, fmt.Errorf("expiry %s is later than %s: %w", show.Time(c.ExpiresAt), show.Time(latest), ErrTooLate)
+	case l.TTLSeconds > schedule.TTL:
+		return 0, fmt.Errorf("lifetime %s is longer than the denom's %s", show.Duration(l.TTLSeconds), show.Duration(schedule.TTL))
+	case l.ExpiresAt != 0 && l.ExpiresAt <= now:
+		return 0, fmt.Errorf("expiry %s is in the past; the chain's clock is at %s", show.Time(l.ExpiresAt), show.Time(now))
+	case l.ExpiresAt > latest:
+		return 0, fmt.Errorf("expiry %s is later than %s: %w", show.Time(l.ExpiresAt), show.Time(latest), ErrTooLate)
 	}
-	return schedule.Align(c.ExpiresAt), nil
+	asked := bucket.Lifetime{Seconds: l.TTLSeconds, Until: l.ExpiresAt, Exact: l.Exact}
+	expiry, err := schedule.Place(f.Denom.AsOf, asked, &f.slots)
+	if err == nil {
+		return expiry, nil
+	}
+	cause, wanted := "the denom is not adaptive", schedule.Wanted(f.Denom.AsOf, asked)
+	if denom.Adaptive {
+		cause = "the denom has no free slot"
+	}
+	return 0, types.ErrInexact.Wrapf("%s, and the next bucket's edge after %s is %s", cause, show.Time(wanted), show.Time(schedule.Align(wanted)))
 }
