@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -113,7 +114,7 @@ func (m *Meter) paymentRequired(address string, price uint64, shortage *lease.Sh
 }
 
 func (c Config) topUp(address string) string {
-	return strings.ReplaceAll(c.TopUpURL, "{address}", address)
+	return strings.NewReplacer("{address}", address, "{denom}", url.QueryEscape(c.Denom)).Replace(c.TopUpURL)
 }
 
 // unavailable keeps the cause from the caller, since it may name hosts and files.

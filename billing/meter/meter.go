@@ -49,7 +49,7 @@ type Config struct {
 	// Price is that of any other request. Zero means 1: to make them free, end
 	// Routes with the path "/*".
 	Price uint64
-	// TopUpURL goes into a 402, with the customer's address in place of {address}.
+	// TopUpURL goes into a 402, with {address} and {denom} filled in.
 	TopUpURL string
 
 	// Sync makes each answer wait until its charge would survive a power cut.

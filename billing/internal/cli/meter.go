@@ -43,7 +43,7 @@ On SIGTERM it finishes its requests, settles, releases its holds and exits.`,
 	f.StringVar(&flags.upstream, "upstream", "", "URL of the API")
 	f.BoolVar(&flags.forwardAuth, "forward-auth", false, "Answer Caddy's, Traefik's or nginx's questions in place of proxying")
 	f.StringVar(&flags.price, "price", "", "Units for a request that no route prices (default 1)")
-	f.StringVar(&flags.topUp, "top-up", "", "Link for a 402, in which {address} becomes the customer's")
+	f.StringVar(&flags.topUp, "top-up-url", "", "Link for a 402, in which {address} and {denom} are filled in")
 	f.StringVar(&flags.config, "config", "", "YAML file of routes and settings, which flags override")
 	f.StringVar(&flags.journalDir, "journal-dir", "", "Directory of this replica's journal (default HOME/billing)")
 	f.BoolVar(&flags.sync, "sync", false, "Wait for the disk before each answer")

@@ -16,7 +16,7 @@ import (
 // meterFile is what --config holds. Prices are text, so that none is rounded or read as octal.
 type meterFile struct {
 	Price  string `yaml:"price"`
-	TopUp  string `yaml:"top_up"`
+	TopUp  string `yaml:"top_up_url"`
 	Routes []struct {
 		Method string `yaml:"method"`
 		Path   string `yaml:"path"`

@@ -57,7 +57,10 @@ func judge(metered func(http.Handler) http.Handler, question *http.Request) *ver
 	var customer string
 	metered(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { customer = r.Header.Get(wire.Customer) })).ServeHTTP(v, &original)
 	if v.status == http.StatusOK {
-		v.header.Set(wire.Customer, customer) // It is empty for a free route, and still overwrites.
+		// For a free route these are empty. A proxy then still overwrites the caller's own.
+		v.header.Set(wire.Customer, customer)
+		v.header.Set(wire.Charged, v.header.Get(wire.Charged))
+		v.header.Set(wire.Remaining, v.header.Get(wire.Remaining))
 	}
 	return v
 }

@@ -65,6 +65,8 @@ func Proxy(ctx context.Context, upstream *url.URL, timeout time.Duration, log *s
 		var sending context.Context
 		sending, c.cancel = context.WithCancel(ctx)
 		defer c.end()
+		// Only with a server in its context does the proxy abort an answer that the upstream broke off.
+		sending = context.WithValue(sending, http.ServerContextKey, c.caller.Value(http.ServerContextKey))
 		proxy.ServeHTTP(w, r.WithContext(context.WithValue(sending, callKey{}, c)))
 	})
 }

@@ -63,7 +63,8 @@ func (p *Pool) holdForever() {
 		}
 		p.running.Go(func() {
 			defer func() { <-slots }()
-			results, err := p.hold(orders)
+			outcome, results, err := p.hold(orders)
+			defer p.metrics.count("hold", outcome)
 			// If it was only too large, the waiting requests order again.
 			if p.shrink(err, len(orders)) {
 				err = nil
@@ -83,7 +84,7 @@ func (p *Pool) holdForever() {
 
 // hold needs no reference. The client signs again only once the last try is
 // proved dead, and a hold that a crash hides comes back at its deadline.
-func (p *Pool) hold(orders []*order) ([]types.HoldResult, error) {
+func (p *Pool) hold(orders []*order) (client.Result, []types.HoldResult, error) {
 	msg := &types.MsgHold{Sender: p.Chain.Address(), Denom: p.Denom, UpTo: true}
 	for _, o := range orders {
 		row := types.HoldRow{Holder: o.lease.customer.address, Id: o.lease.id, TimeoutSeconds: int64(p.HoldFor / time.Second)}
@@ -104,14 +105,14 @@ func (p *Pool) hold(orders []*order) ([]types.HoldResult, error) {
 		return p.journal.Sync()
 	}
 	result, err := p.learn(p.Chain.Do(p.ctx, client.Operation{Msgs: []sdk.Msg{msg}, Record: record}))
-	if p.metrics.count("hold", result); err != nil {
-		return nil, err
+	if err != nil {
+		return result, nil, err
 	}
 	response, _ := result.Responses[0].(*types.MsgHoldResponse)
 	if len(response.GetResults()) != len(orders) {
-		return nil, fmt.Errorf("the node gave %d results for %d holds", len(response.GetResults()), len(orders))
+		return result, nil, fmt.Errorf("the node gave %d results for %d holds", len(response.GetResults()), len(orders))
 	}
-	return response.Results, nil
+	return result, response.Results, nil
 }
 
 // fill applies an order's result, which is nil if its transaction failed. Only

@@ -185,7 +185,10 @@ func (p *Pool) cannotCharge() error {
 	if err := p.refusal.Err(); err != nil {
 		return err
 	}
-	return p.journal.Err()
+	if err := p.journal.Err(); err != nil {
+		return fmt.Errorf("%s is failing: %w", p.disk.Name, err)
+	}
+	return nil
 }
 
 // Close refuses new charges, waits for those under way, then captures what is
