@@ -276,3 +276,22 @@ func TestNothingIsLeftOnceAllHasLapsed(t *testing.T) {
 	require.Equal(t, "minted 30 live 0 burned 0 expired 30 escrowed 0", home.supply(denom))
 	require.Equal(t, "minted 27 live 0 burned 0 expired 27 escrowed 0", far.supply(voucher))
 }
+
+func TestExactExpiriesTravelUnlessTheFarChainHasNoRoom(t *testing.T) {
+	home, far, denom, voucher := pair(t, core.Controls{})
+	home.do(issuer, &core.MsgSetSchedule{Sender: home.addr(issuer), Denom: denom, Adaptive: core.AdaptiveOn})
+	first := home.now() - start + 401
+	for after := first; after < first+4; after++ {
+		home.mint(denom, 10, after)
+	}
+	far.setParams(func(p *core.Params) { p.MaxRecords = 2 })
+	require.Equal(t, refused(core.ErrRecordLimit), home.relay(home.send(denom, 25)))
+	require.Len(t, home.book(alice, denom), 4)
+
+	home.relay(home.send(denom, 15, func(m *types.MsgSend) { m.MinExpiresAt, m.SkipExpiring = start+first+2, true }))
+	require.Equal(t, book{first + 2: 10, first + 3: 5}, far.book(alice, voucher))
+	far.move(voucher, 15)
+	require.Equal(t, book{first: 10, first + 1: 10, first + 2: 10, first + 3: 10}, home.book(alice, denom))
+	home.audit()
+	far.audit()
+}

@@ -14,6 +14,7 @@ import (
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
 	"github.com/timebucket/ephemeral/testutil"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/access"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -185,4 +186,29 @@ func TestAModulesAddressNeverGetsAPlainAccount(t *testing.T) {
 	for _, name := range []string{"shop", "till"} {
 		require.Equal(t, name, c.AccountKeeper.GetModuleAccount(c.Ctx, name).GetName())
 	}
+}
+
+func TestWhatARestrictionChangesHolds(t *testing.T) {
+	once := func(c *chain, msg sdk.Msg) {
+		c.Keeper.AppendSendRestriction(func(ctx context.Context, _, to sdk.AccAddress, _ sdk.Coin) (sdk.AccAddress, error) {
+			c.Keeper.ClearSendRestriction()
+			_, err := invoke(sdk.UnwrapSDKContext(ctx), c.Msg, msg)
+			return to, err
+		})
+	}
+	for _, msg := range []sdk.Msg{mint(bob, 1), mintBatch(types.MintRow{Recipient: bob, Amount: "1"}), transfer(alice, bob, 1), refund(bob, "1@+333"), buy(alice, 1, 3)} {
+		c := busyChain(t)
+		once(c, setPaused(admin, true))
+		_, err := c.gasOf(c.Ctx, msg)
+		require.ErrorIs(t, err, types.ErrPaused, "%T", msg)
+
+		once(c, setSchedule(70, 10))
+		c.do(msg)
+		require.EqualValues(t, 70, c.denom(credits).TtlSeconds, "%T", msg)
+		c.audit()
+	}
+}
+
+func TestCoreNeedsItsToken(t *testing.T) {
+	require.Panics(t, func() { emptyChain(t).Keeper.Core(access.Token{}) })
 }

@@ -1,6 +1,8 @@
 package keeper_test
 
 import (
+	"errors"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -9,6 +11,7 @@ import (
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -49,7 +52,6 @@ func (c *chain) fill(holder string, n int) {
 }
 
 func TestEachRecordReadIsCharged(t *testing.T) {
-	require.Positive(t, types.GasPerRecord)
 	// carol keeps the supply pages the same, whatever alice holds.
 	charged := func(records int, msg sdk.Msg) int {
 		c := newChain(t, everyPower)
@@ -91,16 +93,35 @@ func TestEachRowAndSupplyEntryIsCharged(t *testing.T) {
 	}
 }
 
-func TestAddingUpTheRowsOfABurnIsCharged(t *testing.T) {
-	// The order of the rows changes only how long the running sum is at the second.
-	charged := func(rows ...types.BurnRow) int {
+// A change loads a book once, but each row still works through all of it.
+func TestNamingOneBookInEveryRowIsNoCheaperPerRecord(t *testing.T) {
+	for _, build := range []func(rows int) sdk.Msg{
+		func(n int) sdk.Msg {
+			return burnFrom(false, slices.Repeat([]types.BurnRow{{Holder: alice, Amount: "1", ExpiresAt: start + 10}}, n)...)
+		},
+		func(n int) sdk.Msg {
+			return mintBatch(slices.Repeat([]types.MintRow{{Recipient: alice, Amount: "1"}}, n)...)
+		},
+		func(n int) sdk.Msg { return prune(slices.Repeat([]string{alice}, n)...) },
+	} {
 		c := newChain(t, everyPower)
 		c.fill(alice, 100)
-		c.fill(bob, 1)
-		return c.charged(burnFrom(false, rows...))
+		one, oneErr := c.gasOf(c.Ctx, build(1))
+		nine, nineErr := c.gasOf(c.Ctx, build(9))
+		require.NoError(t, errors.Join(oneErr, nineErr))
+		require.Greater(t, nine-one, uint64(8*5500), "%T: eight more passes over 100 records", build(1))
 	}
-	long, short := types.BurnRow{Holder: alice, Amount: "1000"}, types.BurnRow{Holder: bob, Amount: "1"}
-	require.Equal(t, 99, charged(long, short)-charged(short, long))
+}
+
+// storedEntries counts the records in all the books under a prefix.
+func (c *chain) storedEntries(prefix []byte) (total int) {
+	for _, line := range c.dump(types.StoreKey, prefix...) {
+		_, packed := c.parseEntry(line)
+		n, err := bucket.Count(packed)
+		require.NoError(c.t, err)
+		total += n
+	}
+	return total
 }
 
 func TestAGrantsListsAreCharged(t *testing.T) {

@@ -200,3 +200,27 @@ func TestSpamCannotStarveAnotherDenom(t *testing.T) {
 		})
 	}
 }
+
+func TestDamageToOneDenomDoesNotHaltTheChain(t *testing.T) {
+	for _, prefix := range [][]byte{state.BooksPrefix, state.PagesPrefix, state.TotalsPrefix, state.HeadersPrefix, state.HoldsPrefix} {
+		c := newChain(t, everyPower)
+		c.create("points", 1000, 100, types.Controls{})
+		c.do(mint(alice, 5), from(admin, hold(alice, "job", "1", 1000)), mintOf("points", alice, 7))
+		key, value := c.parseEntry(c.dump(types.StoreKey, prefix...)[0])
+		c.Ctx.KVStore(c.StoreKey).Set(key, []byte{0xff})
+		c.at(1000)
+		c.events()
+		c.at(1001)
+		events := strings.Join(c.events(), "\n")
+		require.Regexp(t, `ephemeral_sweep_failed denom=credits denom_id=1 error="`, events)
+		require.Contains(t, events, "ephemeral_prune denom=points amount=7")
+
+		c.Ctx.KVStore(c.StoreKey).Set(key, value)
+		c.at(1060)
+		c.requireEvents()
+		c.at(1061)
+		require.NotContains(t, strings.Join(c.events(), "\n"), "failed")
+		require.Empty(t, slices.Concat(c.leftovers(), c.holdLeftovers()), "it is tried again after a minute")
+		c.audit()
+	}
+}

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"flag"
+	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -17,6 +19,7 @@ import (
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/access"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/voucher"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -25,12 +28,12 @@ import (
 // key=value, and its export. A change that these tests refuse needs a migration,
 // and new fixtures beside the old.
 const (
-	storeFixture   = "testdata/v1/store.hex"
-	genesisFixture = "testdata/v1/genesis.json"
+	released = "testdata/v1/"
+	current  = "testdata/v2/"
 )
 
 var (
-	writeFixtures = flag.Bool("write-fixtures", false, "write the compatibility fixtures before testing them")
+	writeFixtures = flag.Bool("write-fixtures", false, "write the current format's fixtures before testing them")
 
 	fixtureTrial   = "ephemeral/cosmos190vqdjtlpcq27xslcveglfmr4ynfwg7gqmchsn/trial"
 	fixtureVoucher = voucher.Name([]string{"channel-7"}, "miles")
@@ -82,39 +85,76 @@ func readFixture(t *testing.T, path string) []byte {
 	return data
 }
 
+// laterHistory adds what release 1 did not have.
+func laterHistory(c *chain) {
+	c.setParams(func(p *types.Params) { p.CreationClosed = false })
+	c.do(&types.MsgCreateDenom{Sender: authority, Subdenom: "slots", ShortName: true, Admin: admin, TtlSeconds: 1000, Controls: everyPower, Adaptive: true})
+	c.do(
+		&types.MsgMintBatch{Sender: admin, Denom: "slots", Rows: []types.MintRow{exactly(alice, "1", 103), exactly(alice, "2", 107), exactly(alice, "4", 555), exactly(bob, "8", 777)}},
+		&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"},
+		&types.MsgBurn{Sender: bob, Amount: coin(8, "slots")},
+		&types.MsgCapture{Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 107, KeepOpen: true}}},
+		&types.MsgRefund{Sender: admin, Recipient: alice, Denom: "slots", Records: records("1@+107"), Charge: "AB12"},
+	)
+	c.at(104)
+}
+
 func TestTheSameHistoryWritesTheSameBytes(t *testing.T) {
 	c := fixtureHistory(t)
+	// Only receipts have changed since release 1: they have gained a digest.
+	withoutReceipts := func(lines []string) []string {
+		return slices.DeleteFunc(lines, func(line string) bool {
+			return strings.HasPrefix(line, fmt.Sprintf("%x", state.ReceiptsPrefix.Bytes()))
+		})
+	}
+	require.Equal(t, withoutReceipts(strings.Fields(string(readFixture(t, released+"store.hex")))), withoutReceipts(c.dump(types.StoreKey)))
+
+	laterHistory(c)
 	exported := c.Codec.MustMarshalJSON(c.export())
 	if *writeFixtures {
 		var indented bytes.Buffer
 		require.NoError(t, json.Indent(&indented, append(exported, '\n'), "", "  "))
-		require.NoError(t, os.WriteFile(genesisFixture, indented.Bytes(), 0o644))
-		require.NoError(t, os.WriteFile(storeFixture, []byte(strings.Join(c.dump(types.StoreKey), "\n")+"\n"), 0o644))
+		require.NoError(t, os.WriteFile(current+"genesis.json", indented.Bytes(), 0o644))
+		require.NoError(t, os.WriteFile(current+"store.hex", []byte(strings.Join(c.dump(types.StoreKey), "\n")+"\n"), 0o644))
 	}
-	require.Equal(t, strings.Fields(string(readFixture(t, storeFixture))), c.dump(types.StoreKey))
-	require.JSONEq(t, string(readFixture(t, genesisFixture)), string(exported))
+	require.Equal(t, strings.Fields(string(readFixture(t, current+"store.hex"))), c.dump(types.StoreKey))
+	require.JSONEq(t, string(readFixture(t, current+"genesis.json")), string(exported))
 	for _, collection := range c.Keeper.Schema().ListCollections() {
 		require.NotEmpty(t, c.dump(types.StoreKey, collection.GetPrefix()...), "the fixture has no %s", collection.GetName())
 	}
 }
 
-func TestAReleasedStoreOpens(t *testing.T) {
+func openStore(t *testing.T, version string) *chain {
 	c := emptyChain(t)
 	c.wipe()
-	for line := range strings.FieldsSeq(string(readFixture(t, storeFixture))) {
+	for line := range strings.FieldsSeq(string(readFixture(t, version+"store.hex"))) {
 		c.Ctx.KVStore(c.StoreKey).Set(c.parseEntry(line))
 	}
 	// The fixture leaves out auth's store.
 	for _, holder := range []string{alice, bob, carol, dave} {
 		c.AccountKeeper.SetAccount(c.Ctx, c.AccountKeeper.NewAccountWithAddress(c.Ctx, account(holder)))
 	}
-	checkFixture(t, c)
+	return c
 }
 
-func TestAReleasedGenesisOpens(t *testing.T) {
+func openGenesis(t *testing.T, version string) *chain {
 	var gs types.GenesisState
-	require.NoError(t, emptyChain(t).Codec.UnmarshalJSON(readFixture(t, genesisFixture), &gs))
-	checkFixture(t, emptyChain(t, testutil.WithGenesis(&gs)))
+	require.NoError(t, emptyChain(t).Codec.UnmarshalJSON(readFixture(t, version+"genesis.json"), &gs))
+	return emptyChain(t, testutil.WithGenesis(&gs))
+}
+
+func TestAReleasedStoreOpens(t *testing.T) { checkFixture(t, openStore(t, released)) }
+
+func TestAReleasedGenesisOpens(t *testing.T) { checkFixture(t, openGenesis(t, released)) }
+
+func TestTheCurrentFixturesOpen(t *testing.T) {
+	for _, c := range []*chain{openStore(t, current), openGenesis(t, current)} {
+		c.audit()
+		require.JSONEq(t, string(readFixture(t, current+"genesis.json")), string(c.Codec.MustMarshalJSON(c.export())))
+		c.refuse(&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"}, types.ErrDuplicateReference)
+		c.do(&types.MsgCapture{Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 103}}})
+		require.Equal(t, "2@+107,4@+555", c.book(alice, "slots"))
+	}
 }
 
 func checkFixture(t *testing.T, c *chain) {
@@ -154,6 +194,9 @@ func checkFixture(t *testing.T, c *chain) {
 	require.Equal(t, &types.Receipt{
 		Signer: admin, Denom: credits, Operation: "burn", Reference: "meter-1", Amount: "9", Height: 1, UsedAt: after(0), ExpiresAt: after(3600),
 	}, c.receipt(admin, "burn", "meter-1"))
+
+	// A receipt with no digest stands for any request.
+	c.refuse(referenced(mint(alice, 1), "order-1"), types.ErrDuplicateReference)
 
 	// The chain goes on: its totals still limit refunds, and its queues still drain.
 	c.refuse(refund(alice, "4@+1000"), types.ErrRefundLimit)

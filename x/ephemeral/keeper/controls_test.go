@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -111,4 +112,25 @@ func TestRenouncingAControlLiftsItForGood(t *testing.T) {
 	c.refuse(mintPermanent(alice, 1), types.ErrControlDisabled)
 	c.at(1000)
 	c.requireBook(alice, "40@never")
+}
+
+func TestAFrozenAccountMovesUnitsInNoRole(t *testing.T) {
+	c := busyChain(t)
+	c.do(setFrozen(admin, true))
+	for _, msg := range everyMessage() {
+		switch msg.(type) {
+		case *types.MsgMint, *types.MsgMintBatch, *types.MsgBurnFrom, *types.MsgRefund, *types.MsgHold, *types.MsgCapture, *types.MsgExtend:
+			c.refuse(msg, types.ErrFrozen, admin)
+		}
+	}
+	_, err := c.Keeper.Mint(c.Ctx, account(admin), account(bob), coin(1, credits))
+	require.ErrorIs(t, err, types.ErrFrozen)
+	c.do(setFrozen(admin, false), mint(bob, 1))
+}
+
+func TestADenomWithNoAdminIsNeverPaused(t *testing.T) {
+	c := stockedChain(t)
+	c.do(grantRole(types.RoleFreezer, bob), &types.MsgRenounceAdmin{Sender: admin, Denom: credits})
+	c.refuse(setPaused(bob, true), sdkerrors.ErrUnauthorized, "no admin")
+	c.do(setPaused(bob, false))
 }

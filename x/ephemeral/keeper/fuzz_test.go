@@ -63,6 +63,9 @@ func (c *chain) requireSound(wait time.Duration) {
 		for _, escrow := range before.Denoms[i].Escrows {
 			books = append(books, types.GenesisBook{Records: escrow.Records})
 		}
+		for _, hold := range before.Denoms[i].Holds {
+			books = append(books, types.GenesisBook{Records: hold.Records})
+		}
 		for _, book := range books {
 			for _, record := range book.Records {
 				if !record.Permanent && record.ExpiresAt <= exported.Clock.Unix() {

@@ -39,7 +39,8 @@ type gasShape struct {
 	// own and so far apart that the gaps take the most bytes.
 	scattered int
 	// within is how far above the dearest transfer found its ceiling may be.
-	within float64
+	within   float64
+	adaptive bool
 }
 
 func (s gasShape) isVoucher() bool { return s.schedule.TTL == 0 }
@@ -52,7 +53,9 @@ func (s gasShape) denom(creator string) types.Denom {
 		Name: types.FullDenom(admin, strings.Repeat("n", 44)), Admin: admin, PendingAdmin: creator,
 		TtlSeconds: s.schedule.TTL, Buckets: s.schedule.Buckets, MaxRecords: types.MaxRecordsLimit, Controls: everyPower,
 	}
-	d.Controls.AllowPermanent = s.permanent
+	if d.Controls.AllowPermanent, d.Adaptive = s.permanent, s.adaptive; s.adaptive {
+		d.MaxRecords = 256
+	}
 	return d
 }
 
@@ -95,12 +98,13 @@ func gasLongestParams() types.Params {
 func TestGasCeilingCoversTheDearestMessages(t *testing.T) {
 	const day = 86_400
 	for _, shape := range []gasShape{
-		{"30 days in 100 buckets", bucket.Schedule{TTL: 30 * day, Buckets: 100}, false, 0, 1.25},
-		{"with permanent units", bucket.Schedule{TTL: 30 * day, Buckets: 100}, true, 0, 1.25},
-		{"one bucket of 100 years", bucket.Schedule{TTL: types.MaxTTLSeconds, Buckets: 1}, false, 0, 1.7},
-		{"the most buckets", bucket.Schedule{TTL: 1023 * day, Buckets: 1023}, false, 0, 1.1},
-		{"off the schedule", bucket.Schedule{TTL: 100, Buckets: 10}, true, 200, 1.2},
-		{"a voucher", bucket.Schedule{}, true, 255, 1.2},
+		{"30 days in 100 buckets", bucket.Schedule{TTL: 30 * day, Buckets: 100}, false, 0, 1.25, false},
+		{"with permanent units", bucket.Schedule{TTL: 30 * day, Buckets: 100}, true, 0, 1.25, false},
+		{"one bucket of 100 years", bucket.Schedule{TTL: types.MaxTTLSeconds, Buckets: 1}, false, 0, 1.7, false},
+		{"the most buckets", bucket.Schedule{TTL: 1023 * day, Buckets: 1023}, false, 0, 1.1, false},
+		{"off the schedule", bucket.Schedule{TTL: 100, Buckets: 10}, true, 200, 1.2, false},
+		{"adaptive", bucket.Schedule{TTL: 30 * day, Buckets: 100}, true, 154, 1.3, true},
+		{"a voucher", bucket.Schedule{}, true, 255, 1.2, false},
 	} {
 		for _, addressBytes := range []int{20, address.MaxAddrLen} {
 			t.Run(fmt.Sprintf("%s, %d-byte addresses", shape.name, addressBytes), func(t *testing.T) {
@@ -213,6 +217,35 @@ func TestGasCeilingIgnoresOtherAccounts(t *testing.T) {
 	require.Equal(t, before, ceiling())
 	c.do(&types.MsgSetSchedule{Sender: admin, Denom: credits, TtlSeconds: 777, Buckets: 111})
 	require.Greater(t, ceiling().Transfer, before.Transfer, "old expiries now take room beside the new ones")
+}
+
+func TestEstimatesFallOnceInventedExpiriesHaveLapsed(t *testing.T) {
+	c := newChain(t, types.Controls{})
+	estimates := func() (simulated uint64, ceiling *types.QueryGasCeilingResponse) {
+		simulated, err := c.simulatedGas(mint(alice, 1))
+		require.NoError(t, err)
+		return simulated, ask[types.QueryGasCeilingResponse](c, &types.QueryGasCeilingRequest{Denom: credits, AddressBytes: 20})
+	}
+	c.do(mint(alice, 1000), burn(alice, 500))
+	simulated, ceiling := estimates()
+	var invented []string
+	for i := range 153 {
+		invented = append(invented, fmt.Sprintf("1@+%d", 1+i*5+i%2))
+	}
+	c.do(refund(bob, strings.Join(invented, ",")), mint(bob, 1))
+	crowded, high := estimates()
+	require.Greater(t, crowded, simulated+2000)
+	require.EqualValues(t, 254, high.Records)
+
+	c.at(800)
+	c.at(801)
+	later, low := estimates()
+	require.InDelta(t, simulated, later, 2000)
+	require.Equal(t, ceiling.Records, low.Records)
+	require.Less(t, low.Burn, ceiling.Burn+(high.Burn-ceiling.Burn)/10, "bob's lapsed records are still to be read")
+	gas, err := c.gasOf(c.Ctx, burn(bob, 1))
+	require.NoError(t, err)
+	require.Less(t, gas, low.Burn)
 }
 
 func TestGasCeilingRequests(t *testing.T) {

@@ -57,10 +57,18 @@ func TestGasIsExactlyAsListed(t *testing.T) {
 			{"on the grid", refund(alice, "1@+10")},
 			{"off the grid", refund(alice, "1@+7")},
 			{"of nothing", prune(alice)},
+			{"opened", from(admin, hold(alice, "next", "1", 60))},
+			{"of everything", extend(types.ExtendRow{Holder: alice})},
 		} {
 			list(c, fmt.Sprintf("%s, books of %d", tc.label, records), tc.msg)
 		}
 	}
+	c := holdChain(t)
+	c.do(setAdaptive(types.AdaptiveOn), takeSlots(bob, 153), hold(alice, "job", "15", 60))
+	list(c, "that opens the last slot", mintFor(alice, 7, 3))
+	list(c, "of 153 slots", burn(bob, 153))
+	list(c, "topped up", hold(alice, "job", "1", 90))
+	list(c, "kept open", capture(types.CaptureRow{Id: "job", Amount: "1", KeepOpen: true}))
 	if *writeGas {
 		require.NoError(t, os.WriteFile(gasTable, []byte(table.String()), 0o644))
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-var gasSeeds = flag.Uint64("gas-seeds", 40, "how many random histories to test simulated gas on")
+var gasSeeds = flag.Uint64("gas-seeds", 60, "how many random histories to test simulated gas on")
 
 // gasAfter runs a message wait from now, on a branch on which an end blocker
 // ran at sweep from now, or none did if that is negative.
@@ -160,7 +160,17 @@ func (w *gasWalk) batch(rows int) sdk.Msg {
 
 func (w *gasWalk) message() sdk.Msg {
 	holder, reference := w.holder(), []string{"", "", fmt.Sprint("order-", w.IntN(5))}[w.IntN(3)]
-	switch w.IntN(14) {
+	id := fmt.Sprint(castName(holder), w.IntN(2))
+	switch w.IntN(20) {
+	case 14, 15:
+		return with(hold(holder, id, w.part(holder).String(), 1+w.Int64N(2*w.schedule.TTL)), func(m *types.MsgHold) { m.Sender, m.UpTo = admin, w.IntN(2) == 0 })
+	case 16, 17:
+		return &types.MsgCapture{Sender: admin, Denom: credits, UpTo: true, Rows: []types.CaptureRow{{Id: id, Amount: w.amount().String(), KeepOpen: w.IntN(2) == 0}}}
+	case 18:
+		return &types.MsgRelease{Sender: admin, Denom: credits, Rows: []types.ReleaseRow{{Id: id}}}
+	case 19:
+		row := w.row()
+		return extend(types.ExtendRow{Holder: holder, TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt})
 	case 0, 1:
 		row := w.row()
 		return &types.MsgMint{Sender: admin, Recipient: holder, Amount: sdk.NewCoin(credits, w.amount()), Reference: reference,
@@ -212,6 +222,9 @@ func TestSimulationCoversAnyLaterTime(t *testing.T) {
 		w := &gasWalk{chain: emptyChain(t), Rand: rand.New(rand.NewPCG(seed, 0))}
 		w.schedule = w.drawSchedule()
 		w.create(credits, w.schedule.TTL, w.schedule.Buckets, everyPower)
+		if seed%2 == 1 {
+			w.do(setAdaptive(types.AdaptiveOn))
+		}
 		w.setParams(func(p *types.Params) {
 			p.SweepRecords, p.ReferenceSeconds = []uint32{1, 1000}[w.IntN(2)], w.schedule.TTL/4+1
 		})
@@ -246,6 +259,7 @@ func TestSimulationCoversAnyLaterTime(t *testing.T) {
 	}
 	for _, msg := range []sdk.Msg{
 		&types.MsgMint{}, &types.MsgMintBatch{}, &types.MsgTransfer{}, &types.MsgBurn{}, &types.MsgBurnFrom{}, &types.MsgPrune{}, &types.MsgBuy{},
+		&types.MsgHold{}, &types.MsgExtend{},
 	} {
 		require.Positive(t, dearer[fmt.Sprintf("%T", msg)], "time never made a %T dearer, so the walk does not test it", msg)
 	}

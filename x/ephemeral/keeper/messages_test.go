@@ -25,6 +25,7 @@ func busyChain(t tester) *chain {
 	c := shopChain(t)
 	c.setParams(func(p *types.Params) { p.CreationFee, p.ReferenceSeconds = sdk.Coins{coin(1, stake)}, 60 })
 	c.do(referenced(mint(bob, 50), "ref"), burn(bob, 20), grantRole(types.RoleMinter, bob), proposeAdmin(bob))
+	c.do(mintFor(dave, 4, 100), mint(dave, 5), from(admin, hold(dave, "job", "9", 500)))
 	c.at(100)
 	c.events()
 	return c
@@ -53,6 +54,10 @@ func everyMessage() []sdk.Msg {
 		setFrozen(alice, true),
 		setPaused(admin, true),
 		&types.MsgUpdateParams{Authority: authority, Params: types.DefaultParams()},
+		referenced(from(admin, hold(alice, "next", "55", 60)), "ref"),
+		referenced(from(admin, capture(types.CaptureRow{Id: "job", Amount: "3", ExpiresAt: start + 100, KeepOpen: true}, types.CaptureRow{Id: "job", Amount: "2"})), "ref"),
+		referenced(with(release(admin, "job"), func(m *types.MsgRelease) { m.Rows[0].Captor = admin }), "ref"),
+		referenced(extend(types.ExtendRow{Holder: alice, Records: records("5@+500")}), "ref"),
 	}
 }
 
@@ -117,7 +122,7 @@ func TestBadInputInEveryField(t *testing.T) {
 		values []any
 		err    *errorsmod.Error
 	}{
-		{required + " Recipient NewAdmin Admin", badAddresses(t), sdkerrors.ErrInvalidAddress},
+		{required + " Recipient NewAdmin Admin Rows.Captor", badAddresses(t), sdkerrors.ErrInvalidAddress},
 		{required, []any{""}, sdkerrors.ErrInvalidAddress},
 		{payees, []any{blocked, strings.ToUpper(blocked)}, sdkerrors.ErrUnauthorized},
 		{"Denom Amount.Denom", badDenoms, types.ErrInvalidDenom},
@@ -126,7 +131,7 @@ func TestBadInputInEveryField(t *testing.T) {
 		{"Amount.Amount", []any{
 			math.Int{}, math.ZeroInt(), math.NewInt(-1), pow2(128), pow2(255), pow2(255).Neg(), pow2(255).Add(pow2(255).SubRaw(1)),
 		}, types.ErrInvalidAmount},
-		{"Rows.Amount Records.Amount", []any{
+		{"Rows.Amount Records.Amount Rows.Records.Amount", []any{
 			"", "0", "-1", "+1", "1.5", "1.0", "1e3", "0x10", "1_000", "1,000", " 1", "1\n", "١", "1credits",
 			pow2(128).String(), strings.Repeat("9", 78), strings.Repeat("9", 1<<16),
 		}, types.ErrInvalidAmount},
@@ -147,6 +152,9 @@ func TestBadInputInEveryField(t *testing.T) {
 					field, ok := fieldsOf(msg)[path]
 					if !ok {
 						break
+					}
+					if _, isHold := msg.(*types.MsgHold); isHold && path == "Rows.Amount" && value == "" {
+						continue // it only moves a deadline
 					}
 					delete(unused, path)
 					field.Set(reflect.ValueOf(value))
@@ -189,6 +197,8 @@ func TestErrorCodesArePinned(t *testing.T) {
 		14: types.ErrInvalidReference, 15: types.ErrDuplicateReference, 16: types.ErrInvalidRole, 17: types.ErrControlDisabled,
 		18: types.ErrNonTransferable, 19: types.ErrFrozen, 20: types.ErrPaused, 21: types.ErrRefundLimit,
 		22: types.ErrInvalidSale, 23: types.ErrNotForSale, 24: types.ErrPriceTooHigh, 25: types.ErrExpiresTooSoon,
+		26: types.ErrReferenceConflict, 27: types.ErrInexact, 28: types.ErrHoldNotFound, 29: types.ErrHoldOverdue,
+		30: types.ErrHoldExceeded, 31: types.ErrInvalidHold, 32: types.ErrHoldLimit, 33: types.ErrChargeChanged,
 	} {
 		require.Equal(t, "ephemeral", err.Codespace())
 		require.Equal(t, code, err.ABCICode(), err)

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"google.golang.org/grpc/codes"
 
 	"github.com/cosmos/cosmos-sdk/types/query"
 
@@ -120,8 +121,10 @@ func checkPaging(t *testing.T, list lister, want []string) {
 			require.Subset(t, want, items)
 		}
 	}
-	_, res := list(&query.PageRequest{Limit: 1000, CountTotal: true})
-	require.EqualValues(t, len(want), res.Total)
+	items, res := list(&query.PageRequest{Limit: 1, CountTotal: true})
+	require.EqualValues(t, len(want), res.Total, "a count goes past the page")
+	require.Equal(t, want[:1], items)
+	require.Equal(t, len(want) > 1, len(res.NextKey) > 0)
 }
 
 func TestAListDoesBoundedWork(t *testing.T) {
@@ -130,10 +133,10 @@ func TestAListDoesBoundedWork(t *testing.T) {
 	c.do(mint(numbered(2001), 1))
 	c.stores.Commit()
 	for limit, want := range map[uint64]int{0: 100, 1000: 1000, math.MaxUint64: 1000} {
-		items, res := c.listHolders(&query.PageRequest{Limit: limit, CountTotal: true})
+		items, _ := c.listHolders(&query.PageRequest{Limit: limit})
 		require.Len(t, items, want)
-		require.Zero(t, res.Total, "a total would take a full scan")
 	}
+	c.refuseQuery(&types.QueryHoldersRequest{Denom: credits, Pagination: &query.PageRequest{CountTotal: true}}, codes.InvalidArgument)
 
 	c.at(10)
 	items, res := c.listHolders(nil)

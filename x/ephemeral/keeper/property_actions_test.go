@@ -70,6 +70,7 @@ func (w *world) drawMintRow(t *rapid.T, m *model) types.MintRow {
 		case "permanent":
 			row.Permanent = true
 		}
+		row.Exact = rarely(t, "exact")
 	}
 	return row
 }
@@ -80,16 +81,17 @@ func (w *world) mint(t *rapid.T) {
 }
 
 func (w *world) mintRow(m *model, row types.MintRow, reference string) {
-	w.expect(m, &types.MsgMint{
+	msg := &types.MsgMint{
 		Sender: admin, Recipient: row.Recipient, Amount: sdk.Coin{Denom: m.name, Amount: number(row.Amount)},
-		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Reference: reference,
-	}, func(m *model) ([]lots, *errorsmod.Error) {
+		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Exact: row.Exact, Reference: reference,
+	}
+	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
 		minted, err := m.mint(row)
-		if row.ExpiresAt == 0 && !row.Permanent {
+		if err == nil && row.ExpiresAt == 0 && !row.Permanent {
 			extra := time.Unix(minted[0].expiry, 0).Sub(m.now) - time.Duration(cmp.Or(row.TtlSeconds, m.ttl))*time.Second
 			require.True(w.t, 0 <= extra && extra < time.Duration(m.width())*time.Second, "a unit outlives its TTL by %s", extra)
 		}
-		return []lots{minted}, cmp.Or(m.useReference("mint", admin, reference, w.params.ReferenceSeconds), err)
+		return []lots{minted}, cmp.Or(w.useReference(m, "mint", admin, msg), err)
 	})
 }
 
@@ -100,7 +102,10 @@ func (w *world) mintBatch(t *rapid.T) {
 		msg.Rows = append(msg.Rows, w.drawMintRow(t, m))
 	}
 	w.expect(m, msg, func(m *model) (rows []lots, first *errorsmod.Error) {
-		first = m.useReference("mint", admin, msg.Reference, w.params.ReferenceSeconds)
+		first = w.useReference(m, "mint", admin, msg)
+		for _, row := range msg.Rows {
+			first = cmp.Or(first, m.active(row.Recipient))
+		}
 		for _, row := range msg.Rows {
 			minted, err := m.mint(row)
 			rows, first = append(rows, minted), cmp.Or(first, err)
@@ -118,9 +123,9 @@ func (w *world) buy(t *rapid.T) {
 	takings, minted := w.stake(dave), m.minted
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
 		bought, err := m.mint(types.MintRow{Recipient: msg.Recipient, Amount: fmt.Sprint(amount)})
-		return []lots{bought}, cmp.Or(m.useReference("buy", msg.Sender, msg.Reference, w.params.ReferenceSeconds),
-			failIf(bought[0].expiry < msg.MinExpiresAt, types.ErrExpiresTooSoon),
-			failIf(msg.MaxPayment.Amount.Int64() < 2*amount, types.ErrPriceTooHigh), m.active(msg.Sender), err)
+		return []lots{bought}, cmp.Or(w.useReference(m, "buy", msg.Sender, msg),
+			failIf(msg.MaxPayment.Amount.Int64() < 2*amount, types.ErrPriceTooHigh), m.active(msg.Sender), err,
+			failIf(bought[0].expiry < msg.MinExpiresAt, types.ErrExpiresTooSoon))
 	})
 	require.Equal(t, 2*(m.minted-minted), w.stake(dave)-takings)
 }
@@ -129,10 +134,10 @@ func (w *world) transfer(t *rapid.T) {
 	m, sender := w.drawModel(t), drawHolder(t)
 	msg := &types.MsgTransfer{Sender: sender, Recipient: drawHolder(t), Amount: coin(drawSpend(t, m, sender), m.name)}
 	if w.extended && rarely(t, "min expiry") {
-		msg.MinExpiresAt = drawTime(t, m)
+		msg.MinExpiresAt, msg.SkipExpiring = drawTime(t, m), rapid.Bool().Draw(t, "skip")
 	}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
-		moved, err := m.transfer(sender, msg.Recipient, msg.Amount.Amount.Int64(), msg.MinExpiresAt)
+		moved, err := m.transfer(sender, msg.Recipient, msg.Amount.Amount.Int64(), msg.MinExpiresAt, msg.SkipExpiring)
 		return []lots{moved}, err
 	})
 }
@@ -142,7 +147,7 @@ func (w *world) burn(t *rapid.T) {
 	msg := &types.MsgBurn{Sender: sender, Amount: coin(drawSpend(t, m, sender), m.name), Reference: w.drawReference(t)}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
 		burned, err := m.burn(sender, msg.Amount.Amount.Int64(), 0, false)
-		return []lots{burned}, cmp.Or(m.useReference("burn", sender, msg.Reference, w.params.ReferenceSeconds), m.active(sender), err)
+		return []lots{burned}, cmp.Or(w.useReference(m, "burn", sender, msg), m.active(sender), err)
 	})
 }
 
@@ -159,7 +164,7 @@ func (w *world) burnFrom(t *rapid.T) {
 		msg.Rows = append(msg.Rows, row)
 	}
 	w.expect(m, msg, func(m *model) (rows []lots, first *errorsmod.Error) {
-		first = cmp.Or(m.useReference("burn", admin, msg.Reference, w.params.ReferenceSeconds),
+		first = cmp.Or(w.useReference(m, "burn", admin, msg),
 			failIf(!m.controls.Burnable, types.ErrControlDisabled), failIf(m.paused, types.ErrPaused))
 		for _, row := range msg.Rows {
 			if row.Permanent {
@@ -186,7 +191,7 @@ func (w *world) refund(t *rapid.T) {
 	msg := &types.MsgRefund{Sender: admin, Recipient: drawHolder(t), Denom: m.name, Records: asked.records(), Reference: w.drawReference(t)}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
 		given, err := m.refund(msg.Recipient, asked)
-		return []lots{given}, cmp.Or(m.useReference("refund", admin, msg.Reference, w.params.ReferenceSeconds), err)
+		return []lots{given}, cmp.Or(w.useReference(m, "refund", admin, msg), err)
 	})
 }
 
@@ -204,9 +209,13 @@ func (w *world) setSchedule(t *rapid.T) {
 	msg := &types.MsgSetSchedule{
 		Sender: admin, Denom: m.name,
 		TtlSeconds: rapid.Int64Range(1, 200).Draw(t, "ttl"), Buckets: rapid.Uint32Range(0, w.params.MaxRecords).Draw(t, "buckets"),
+		Adaptive: types.Adaptive(rapid.Int32Range(0, 2).Draw(t, "adaptive")),
+	}
+	if msg.Adaptive != types.AdaptiveUnspecified && rapid.Bool().Draw(t, "same grid") {
+		msg.TtlSeconds, msg.Buckets = 0, 0
 	}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
-		return nil, m.setSchedule(msg.TtlSeconds, int64(msg.Buckets), int(w.params.MaxRecords))
+		return nil, m.setSchedule(msg, int(w.params.MaxRecords))
 	})
 }
 

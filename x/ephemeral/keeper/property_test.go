@@ -49,15 +49,35 @@ func TestTheGuaranteesHoldWithEveryFeature(t *testing.T) {
 			"wait": w.wait, "mint": w.mint, "drip": w.drip, "burn": w.burn, "transfer": w.transfer,
 			"batch": w.mintBatch, "burn from": w.burnFrom, "refund": w.refund, "buy": w.buy, "prune": w.prune,
 			"schedule": w.setSchedule, "controls": w.control, "params": w.changeParams, "export": w.restart,
+			"hold": w.hold, "capture": w.capture, "release": w.release, "extend": w.extend,
 		})
 	})
 	// A generator that stopped reaching these would leave the test hollow.
 	require.Subset(t, slices.Collect(maps.Keys(outcomes)), []string{
 		"MsgMint ok", "MsgMintBatch ok", "MsgTransfer ok", "MsgBurn ok", "MsgBurnFrom ok", "MsgRefund ok", "MsgBuy ok", "MsgSetSchedule ok",
 		"MsgSetSchedule record limit reached", "MsgRefund record limit reached", "MsgRefund refund exceeds what was burned",
-		"MsgRefund invalid expiry", "MsgMint reference already used", "MsgTransfer account is frozen", "MsgBurn denom is paused",
+		"MsgRefund invalid expiry", "MsgMint reference was used for another request", "MsgTransfer account is frozen", "MsgBurn denom is paused",
 		"MsgTransfer units expire too soon", "MsgBurnFrom insufficient funds", "export with the sweep behind",
+		"MsgHold ok", "MsgCapture ok", "MsgRelease ok", "MsgExtend ok", "MsgMint expiry would be rounded",
 	})
+}
+
+// The actions here are few, so that holds live to lapse and slots fill up.
+func TestTheGuaranteesHoldUnderHoldsAndSlots(t *testing.T) {
+	outcomes := map[string]bool{}
+	checkSeeded(t, func(t *rapid.T) {
+		w := newWorld(t, true)
+		w.outcomes = outcomes
+		w.run(t, map[string]func(*rapid.T){
+			"wait": w.wait, "batch": w.mintBatch, "transfer": w.transfer, "refund": w.refund, "export": w.restart,
+			"hold": w.hold, "capture": w.capture, "release": w.release, "extend": w.extend,
+		})
+	})
+	for _, outcome := range []string{
+		"covered", "slots full", "MsgCapture hold not found", "MsgCapture hold is overdue", "MsgCapture amount exceeds the hold", "MsgRelease unauthorized",
+	} {
+		require.True(t, outcomes[outcome], outcome)
+	}
 }
 
 var worldHolders = []string{alice, bob, carol}
@@ -77,7 +97,7 @@ func newWorld(t *rapid.T, extended bool) *world {
 	for _, name := range []string{credits, "points"}[:rapid.IntRange(1, 2).Draw(t, "denoms")] {
 		m := &model{
 			name: name, now: w.Ctx.BlockTime(), maxRecords: int(w.params.MaxRecords), peakMaxRecords: int(w.params.MaxRecords),
-			frozen: map[string]bool{}, references: map[string]time.Time{},
+			frozen: map[string]bool{}, references: map[string]usedReference{}, slots: map[int64]bool{}, holds: map[string]terms{},
 		}
 		if extended {
 			m.controls = everyPower
@@ -86,6 +106,10 @@ func newWorld(t *rapid.T, extended bool) *world {
 		m.ttl, m.buckets = rapid.Int64Range(1, 200).Draw(t, "ttl"), int64(m.maxRecords)-2
 		m.buckets -= rapid.Int64Range(0, m.buckets-1).Draw(t, "spare records")
 		w.create(name, m.ttl, uint32(m.buckets), m.controls)
+		if m.adaptive = extended && rapid.Bool().Draw(t, "adaptive"); m.adaptive {
+			m.widened = true
+			w.do(&types.MsgSetSchedule{Sender: admin, Denom: name, Adaptive: types.AdaptiveOn})
+		}
 		w.models = append(w.models, m)
 	}
 	w.openShop()
@@ -110,13 +134,13 @@ func (w *world) run(t *rapid.T, actions map[string]func(*rapid.T)) {
 
 // expect sends msg, and holds the module to what the model does with it. step
 // returns what each row of the response should list.
-func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errorsmod.Error)) {
+func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errorsmod.Error)) (response any) {
 	next, outcome := m.clone(), strings.TrimPrefix(fmt.Sprintf("%T ", msg), "*types.")
 	want, err := step(next)
 	if err != nil {
 		w.outcomes[outcome+err.Error()] = true
 		w.refuse(msg, err)
-		return
+		return nil
 	}
 	w.outcomes[outcome+"ok"] = true
 	res, failure := w.try(msg)
@@ -125,6 +149,22 @@ func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errors
 	var got [][]types.UnixRecord
 	switch res := res.(type) {
 	case *types.MsgBurnFromResponse:
+		for _, result := range res.Results {
+			got = append(got, result.Records)
+		}
+	case *types.MsgHoldResponse:
+		for _, result := range res.Results {
+			got = append(got, result.Records)
+		}
+	case *types.MsgCaptureResponse:
+		for _, result := range res.Results {
+			got = append(got, result.Records)
+		}
+	case *types.MsgReleaseResponse:
+		for _, result := range res.Results {
+			got = append(got, result.Records)
+		}
+	case *types.MsgExtendResponse:
 		for _, result := range res.Results {
 			got = append(got, result.Records)
 		}
@@ -141,13 +181,14 @@ func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errors
 			require.Empty(w.t, m.unpruned.of(l.holder), "a write prunes the books it touches")
 		}
 	}
+	return res
 }
 
 // settleEvents crosses off what each expire or prune event lists. An event that
 // comes early, twice or with the wrong amount finds nothing to match.
 func (w *world) settleEvents() {
 	for _, event := range w.takeEvents() {
-		if event.Type != types.EventTypeExpire && event.Type != types.EventTypePrune {
+		if event.Type != types.EventTypeExpire && event.Type != types.EventTypePrune || attribute(event, "hold") != "" {
 			continue
 		}
 		m := w.models[slices.IndexFunc(w.models, func(m *model) bool { return m.name == attribute(event, "denom") })]
@@ -196,6 +237,12 @@ func (w *world) compare() {
 		require.LessOrEqual(w.t, len(expiries), m.maxRecords)
 		require.Equal(w.t, fmt.Sprintf("minted=%d live=%d burned=%d expired=%d", m.minted, m.live.sum(), m.burnedTimed+m.burnedPermanent, m.expired),
 			w.supply(m.name))
+		w.compareHolds(m)
+		spare, free := m.spareSlots()
+		require.EqualValues(w.t, free, ask[types.QueryDenomResponse](w.chain, &types.QueryDenomRequest{Denom: m.name}).FreeSlots)
+		if spare > 0 && free == 0 {
+			w.outcomes["slots full"] = true
+		}
 		longest = max(longest, m.peakMaxRecords)
 	}
 	for _, line := range w.dump(types.StoreKey, state.BooksPrefix...) {
@@ -211,6 +258,7 @@ func (w *world) pass(d time.Duration) {
 	// The block that just ended could only settle what had lapsed by then.
 	w.settleEvents()
 	for _, m := range w.models {
+		m.releaseOverdue()
 		m.advance(w.Ctx.BlockTime())
 	}
 }
@@ -259,5 +307,8 @@ func (w *world) restart(t *rapid.T) {
 	}
 	w.compare()
 	w.SetTime(*exported.Clock)
+	for _, m := range w.models {
+		m.releaseOverdue()
+	}
 	w.openShop()
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -15,6 +16,7 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/query"
 
+	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -78,8 +80,8 @@ func TestWallet(t *testing.T) {
 	c.at(100)
 	next := after(500)
 	require.Equal(t, &types.QueryWalletResponse{AsOf: after(100), Pagination: &query.PageResponse{}, Holdings: []types.Holding{
-		{Denom: credits, Amount: math.NewInt(90), NextExpiry: &next, NextExpiryAmount: math.NewInt(20), Metadata: metadata, Controls: everyPower, Paused: true, Frozen: true},
-		{Denom: "points", Amount: math.NewInt(3), NextExpiryAmount: math.ZeroInt(), Controls: types.Controls{AllowPermanent: true}},
+		{Denom: credits, Amount: math.NewInt(90), NextExpiry: &next, NextExpiryAmount: math.NewInt(20), Held: state.Int(uint256.Int{}), Metadata: metadata, Controls: everyPower, Paused: true, Frozen: true},
+		{Denom: "points", Amount: math.NewInt(3), NextExpiryAmount: math.ZeroInt(), Held: state.Int(uint256.Int{}), Controls: types.Controls{AllowPermanent: true}},
 	}}, ask[types.QueryWalletResponse](c, &types.QueryWalletRequest{Address: alice}))
 
 	filtered := &types.QueryBalancesRequest{Address: alice, Denoms: slices.Repeat([]string{"points"}, 100)}
@@ -92,20 +94,22 @@ func TestBadInputInEveryQuery(t *testing.T) {
 	c := busyChain(t)
 	valid := map[string]any{
 		"Address": alice, "Signer": alice, "Admin": admin, "Denom": credits, "Denoms": []string{credits}, "Operation": "mint", "Reference": "ref",
+		"Holder": alice, "Captor": admin, "Id": "job",
 	}
 	cases := []struct {
 		fields string
 		values []any
 		code   codes.Code
 	}{
-		{"Address Signer Admin", badAddresses(t), codes.InvalidArgument},
+		{"Address Signer Admin Holder Captor", badAddresses(t), codes.InvalidArgument},
 		{"Address Signer Operation Reference", []any{""}, codes.InvalidArgument},
 		{"Denom", badDenoms, codes.InvalidArgument},
 		{"Denom", []any{"points"}, codes.NotFound},
 		{"Denoms", []any{[]string{credits, "!"}}, codes.InvalidArgument},
 		{"Denoms", []any{[]string{credits, "points"}}, codes.NotFound},
 		{"Operation", []any{"transfer", "Mint", "\x00"}, codes.InvalidArgument},
-		{"Reference", []any{"a\x00b", strings.Repeat("a", 129)}, codes.InvalidArgument},
+		{"TtlSeconds ExpiresAt", []any{int64(-1), int64(1 << 62)}, codes.InvalidArgument},
+		{"Reference Id", []any{"a\x00b", strings.Repeat("a", 129)}, codes.InvalidArgument},
 		{"Pagination", []any{&query.PageRequest{Offset: 1}, &query.PageRequest{Key: make([]byte, 513)}}, codes.InvalidArgument},
 		{"AddressBytes", []any{uint32(256)}, codes.InvalidArgument},
 	}

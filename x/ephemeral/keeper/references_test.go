@@ -2,11 +2,14 @@ package keeper_test
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"cosmossdk.io/math"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
@@ -27,15 +30,16 @@ func (c *chain) receipt(signer, operation, reference string) *types.Receipt {
 
 func TestARetryLandsOnce(t *testing.T) {
 	for _, tc := range []struct {
-		msg                       sdk.Msg
-		signer, operation, amount string
+		msg                                sdk.Msg
+		signer, operation, amount, account string
+		rows                               uint32
 	}{
-		{mint(bob, 5), admin, "mint", "5"},
-		{mintBatch(types.MintRow{Recipient: bob, Amount: "5"}, types.MintRow{Recipient: bob, Amount: "6"}), admin, "mint", "11"},
-		{burn(alice, 7), alice, "burn", "7"},
-		{burnFrom(true, types.BurnRow{Holder: alice, Amount: "1"}, types.BurnRow{Holder: alice, Amount: "500"}), admin, "burn", "90"},
-		{refund(bob, "1@-5,3@+100"), admin, "refund", "3"},
-		{buy(alice, 4, 12), alice, "buy", "4"},
+		{mint(bob, 5), admin, "mint", "5", bob, 0},
+		{mintBatch(types.MintRow{Recipient: bob, Amount: "5"}, types.MintRow{Recipient: bob, Amount: "6"}), admin, "mint", "11", bob, 2},
+		{burn(alice, 7), alice, "burn", "7", alice, 0},
+		{burnFrom(true, types.BurnRow{Holder: alice, Amount: "1"}, types.BurnRow{Holder: alice, Amount: "500"}), admin, "burn", "90", alice, 2},
+		{refund(bob, "1@-5,3@+100"), admin, "refund", "3", bob, 0},
+		{buy(alice, 4, 12), alice, "buy", "4", alice, 0},
 	} {
 		c := shopChain(t)
 		c.do(burn(alice, 10))
@@ -51,6 +55,7 @@ func TestARetryLandsOnce(t *testing.T) {
 		c.do(setPaused(admin, true))
 		c.refuse(tc.msg, types.ErrDuplicateReference)
 		require.Equal(t, &types.Receipt{
+			Digest: types.Digest(tc.msg), Account: tc.account, Rows: tc.rows,
 			Signer: tc.signer, Denom: credits, Operation: tc.operation, Reference: "inv-1", Amount: tc.amount,
 			Height: 2, UsedAt: after(5), ExpiresAt: after(5 + 30*86_400),
 		}, c.receipt(tc.signer, tc.operation, "inv-1"))
@@ -62,8 +67,8 @@ func TestAReferenceBelongsToOneSignerDenomAndOperation(t *testing.T) {
 	c.create("points", 1000, 100, types.Controls{})
 	c.do(grantRole(types.RoleMinter, bob), referenced(mint(admin, 5), "a"))
 
-	c.refuse(referenced(mint(carol, 6), "a"), types.ErrDuplicateReference)
-	c.refuse(referenced(mintBatch(types.MintRow{Recipient: bob, Amount: "1"}), "a"), types.ErrDuplicateReference)
+	c.refuse(referenced(mint(carol, 6), "a"), types.ErrReferenceConflict)
+	c.refuse(referenced(mintBatch(types.MintRow{Recipient: bob, Amount: "1"}), "a"), types.ErrReferenceConflict)
 	c.refuse(referenced(from(strings.ToUpper(admin), mint(admin, 5)), "a"), types.ErrDuplicateReference)
 	c.do(referenced(mint(admin, 5), "A"), referenced(from(bob, mint(admin, 5)), "a"), referenced(mintOf("points", admin, 5), "a"), referenced(burn(admin, 1), "a"))
 	c.requireSupply("minted=15 live=14 burned=1 expired=0")
@@ -119,5 +124,50 @@ func TestAReferenceIsShortPlainText(t *testing.T) {
 	for _, reference := range []string{strings.Repeat("a", 128), "commande n° 7", " ", "a/b' OR 1"} {
 		c.do(referenced(mint(alice, 1), reference))
 		require.Equal(t, reference, c.receipt(admin, "mint", reference).Reference)
+	}
+}
+
+func TestAReferenceUsedForSomethingElseSaysSo(t *testing.T) {
+	c := holdChain(t)
+	c.do(referenced(mint(bob, 50), "welcome"), referenced(burn(alice, 1), "meter-1"))
+	c.refuse(referenced(mint(carol, 50), "welcome"), types.ErrReferenceConflict, "did not land", bob)
+	c.refuse(referenced(burn(alice, 40), "meter-1"), types.ErrReferenceConflict)
+	c.refuse(referenced(mint(strings.ToUpper(bob), 50), "welcome"), types.ErrDuplicateReference)
+	receipt := c.receipt(admin, "mint", "welcome")
+	require.Equal(t, []string{bob, types.Digest(mint(bob, 50))}, []string{receipt.Account, receipt.Digest})
+	require.Equal(t, alice, c.receipt(alice, "burn", "meter-1").Account)
+}
+
+// A field that the digest missed would let another request pass for a retry.
+func TestADigestCoversEveryFieldOfARequest(t *testing.T) {
+	// These are in the receipt's key, or only guard a request.
+	left := strings.Fields("Sender Denom Amount.Denom Reference MaxPayment.Amount MinExpiresAt RefundedBefore")
+	var vary func(msg sdk.Msg, v reflect.Value, path string)
+	vary = func(msg sdk.Msg, v reflect.Value, path string) {
+		other := map[reflect.Kind]func() any{
+			reflect.String: func() any { return v.String() + "1" }, reflect.Int64: func() any { return v.Int() + 1 }, reflect.Bool: func() any { return !v.Bool() },
+		}[v.Kind()]
+		if amount, ok := v.Interface().(math.Int); ok {
+			other = func() any { return amount.AddRaw(1) }
+		}
+		switch {
+		case other != nil:
+			before, was := types.Digest(msg), v.Interface()
+			v.Set(reflect.ValueOf(other()))
+			require.Equal(t, slices.Contains(left, path[1:]), before == types.Digest(msg), "%T%s", msg, path)
+			v.Set(reflect.ValueOf(was))
+		case v.Kind() == reflect.Slice:
+			vary(msg, v.Index(v.Len()-1), path)
+		default:
+			for i := range v.NumField() {
+				vary(msg, v.Field(i), path+"."+v.Type().Field(i).Name)
+			}
+		}
+	}
+	for _, msg := range everyMessage() {
+		_, takesReference := msg.(interface{ GetReference() string })
+		if require.Equal(t, takesReference, types.Digest(msg) != "", "%T", msg); takesReference {
+			vary(msg, reflect.ValueOf(msg).Elem(), "")
+		}
 	}
 }

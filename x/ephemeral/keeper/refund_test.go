@@ -5,6 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	sdk "github.com/cosmos/cosmos-sdk/types"
+
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -82,4 +84,32 @@ func TestRefundOfPermanentUnitsAfterTheyWereGivenUp(t *testing.T) {
 	c.refuse(refund(alice, "5@never"), types.ErrRecordLimit)
 	c.do(setSchedule(100, 10), refund(alice, "5@never"))
 	c.requireBook(alice, "5@never")
+}
+
+func TestRefundsOfAChargeAreCountedWhoeverSendsThem(t *testing.T) {
+	c := stockedChain(t)
+	c.do(grantRole(types.RoleMinter, bob), burn(alice, 25), mint(carol, 100), burn(carol, 100))
+	part := func(sender, shown, before string) sdk.Msg {
+		return &types.MsgRefund{Sender: sender, Recipient: alice, Denom: credits, Records: records(shown), Charge: "AB12", RefundedBefore: before}
+	}
+	c.events()
+	c.do(part(admin, "9@+500", ""))
+	c.requireEvents("ephemeral_refund denom=credits amount=9 records=9@1700000500 sender=admin recipient=alice charge=AB12")
+	c.refuse(part(bob, "9@+500", ""), types.ErrChargeChanged, "9credits", "not 0")
+	c.refuse(part(bob, "1@+500", "1.5"), types.ErrInvalidAmount)
+	c.refuse(with(refund(alice, "1@+500"), func(m *types.MsgRefund) { m.RefundedBefore = "9" }), types.ErrInvalidReference)
+	c.do(part(bob, "2@+100,6@+500", "9"), with(refund(carol, "1@+1000"), func(m *types.MsgRefund) { m.Charge = "AB12" }))
+
+	// The count lasts to the charge's last expiry, though later parts lapse sooner.
+	c.at(499)
+	c = c.requireRoundTrip()
+	c.do(part(admin, "8@+100", "17"))
+	require.Equal(t, "25", c.receipt(alice, types.OperationCharge, "AB12").Amount)
+	c.at(500)
+	require.Nil(t, c.receipt(alice, types.OperationCharge, "AB12"))
+	c.unchanged(func() { c.do(part(admin, "15@+500", "")) })
+
+	c.do(burn(alice, 70), part(admin, "40@never", ""))
+	c.at(100 * 365 * 86_400)
+	c.requireRoundTrip().refuse(part(admin, "40@never", ""), types.ErrChargeChanged)
 }

@@ -35,6 +35,7 @@ func TestWhoMaySendEachMessage(t *testing.T) {
 	needs := map[string]types.Role{
 		"MsgMint": types.RoleMinter, "MsgMintBatch": types.RoleMinter, "MsgRefund": types.RoleMinter,
 		"MsgBurnFrom": types.RoleBurner, "MsgSetFrozen": types.RoleFreezer, "MsgSetPaused": types.RoleFreezer,
+		"MsgHold": types.RoleBurner, "MsgCapture": types.RoleBurner, "MsgExtend": types.RoleMinter,
 		"MsgCreateDenom": anyone, "MsgTransfer": anyone, "MsgBurn": anyone, "MsgBuy": anyone, "MsgPrune": anyone,
 	}
 	eachMessage(t, func(t *testing.T, name string, build func() sdk.Msg) {
@@ -45,7 +46,9 @@ func TestWhoMaySendEachMessage(t *testing.T) {
 			if role != roleless {
 				c.do(grantRole(role, alice))
 			}
-			if needs[name] == anyone || needs[name] == role && role != roleless {
+			if role == types.RoleBurner && name == "MsgCapture" {
+				c.do(with(build().(*types.MsgCapture), func(m *types.MsgCapture) { m.Sender, m.UpTo = alice, true }))
+			} else if needs[name] == anyone || needs[name] == role && role != roleless {
 				c.do(from(alice, build()))
 			} else {
 				c.refuse(from(alice, build()), sdkerrors.ErrUnauthorized, alice)

@@ -86,3 +86,16 @@ func TestTransferWithAnEarliestExpiry(t *testing.T) {
 	c.do(noEarlier(60, start+100), noEarlier(1, never))
 	c.requireBook(bob, "10@+100,20@+500,30@+1000,1@never")
 }
+
+func TestDustDoesNotBlockAPaymentThatSkipsIt(t *testing.T) {
+	c := stockedChain(t)
+	pay := func(amount, minExpiry int64, skip bool) *types.MsgTransfer {
+		return with(transfer(alice, bob, amount), func(m *types.MsgTransfer) { m.MinExpiresAt, m.SkipExpiring = minExpiry, skip })
+	}
+	c.refuse(pay(25, start+500, false), types.ErrExpiresTooSoon, "skip_expiring")
+	c.refuse(pay(91, start+500, true), sdkerrors.ErrInsufficientFunds, "90credits is live at min_expires_at")
+	c.refuse(pay(1, 0, true), types.ErrInvalidExpiry)
+	c.do(pay(25, start+500, true))
+	c.requireBook(bob, "20@+500,5@+1000")
+	c.requireBook(alice, "10@+100,25@+1000,40@never")
+}

@@ -31,7 +31,7 @@ func (g GenesisDenom) sumHolds(addresses address.Codec, clock *time.Time, supply
 				check(ErrHoldLimit.Wrapf("%s has more than %d on %s", hold.Captor, MaxHolds, hold.Holder))
 			}
 		}
-		check(hold.validate(clock.Unix(), int(g.Denom.MaxRecords)))
+		check(hold.validate(clock.Unix()))
 		if len(hold.Records) > 0 {
 			summed = check(g.addBook(supply, "the hold", hold.Records)) && summed
 		}
@@ -39,7 +39,7 @@ func (g GenesisDenom) sumHolds(addresses address.Codec, clock *time.Time, supply
 	return summed
 }
 
-func (h GenesisHold) validate(now int64, maxRecords int) error {
+func (h GenesisHold) validate(now int64) error {
 	if err := ValidateHoldID(h.Id); err != nil {
 		return err
 	}
@@ -53,8 +53,8 @@ func (h GenesisHold) validate(now int64, maxRecords int) error {
 		return nil
 	}
 	lapsed, err := ParseBook(h.Lapsed)
-	if err == nil && (lapsed[len(lapsed)-1].Expiry > now || len(lapsed) > maxRecords) {
-		err = ErrInvalidExpiry.Wrapf("lapsed must be at most max_records (%d) records that expired by the clock (%d)", maxRecords, now)
+	if err == nil && lapsed[len(lapsed)-1].Expiry > now {
+		err = ErrInvalidExpiry.Wrapf("its last lapsed record is still live at the clock (%d)", now)
 	}
 	return err
 }

@@ -118,7 +118,7 @@ func (c *change) exportDenom() types.GenesisDenom {
 		b := c.openHold(key.K2(), key.K3())
 		g.Holds = append(g.Holds, types.GenesisHold{
 			Holder: c.l.Show(terms.Holder), Captor: c.l.Show(key.K2()), Id: key.K3(), Deadline: terms.Deadline,
-			Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-int(c.d.MaxRecords)):]),
+			Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-types.MaxRecordsLimit):]),
 		})
 		return false, nil
 	}))

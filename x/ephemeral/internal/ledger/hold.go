@@ -67,6 +67,9 @@ func (l *Ledger) Hold(ctx context.Context, d Denom, by Origin, rows ...HoldRow) 
 		} else if b.hold.isOpen() && !bytes.Equal(b.hold.Holder, row.Holder) {
 			c.ok(types.ErrInvalidHold.Wrapf("%q holds the units of %s", row.ID, c.l.Show(b.hold.Holder)))
 		} else if res := c.checkHold(b, row.UpTo); res.Status != types.RowDone {
+			if res.Status == types.RowOverdue {
+				c.padIdle(row.Holder) // once it has been given back, the row opens it again
+			}
 			return res.withShortfall(row.Amount)
 		}
 		res := HoldResult{Status: types.RowDone, Holder: row.Holder}
@@ -160,7 +163,7 @@ func (l *Ledger) Release(ctx context.Context, d Denom, by Origin, rows ...Releas
 			return c.checkHold(b, row.UpTo)
 		}
 		if row.OnlyIfOverdue && b.hold.Deadline > d.Now.Unix() {
-			c.ok(sdkerrors.ErrUnauthorized.Wrapf("until its deadline, %d, only its captor or the admin may release %q", b.hold.Deadline, row.ID))
+			c.ok(sdkerrors.ErrUnauthorized.Wrapf("%s is neither the admin nor the captor of %q, whose deadline is %d", c.l.Show(by.Sender), row.ID, b.hold.Deadline))
 		}
 		holder := b.hold.Holder
 		return HoldResult{Status: types.RowDone, Holder: holder, Rest: c.closeHold(b)}

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"context"
+	"slices"
 
 	"github.com/holiman/uint256"
 
@@ -112,6 +113,9 @@ func (c *change) padSupply() {
 // padSpend pays for the most records that amount can come to span in source,
 // written to a book and its two sums, and notes the pages that they could be on.
 func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
+	if b.kind == accountBook && len(source) == 0 {
+		c.padIdle(b.address())
+	}
 	c.pad(func(p Prices, e extent) uint64 {
 		records, pages := laterSpend(c.d, source, amount)
 		if returning := len(c.returning(b)); returning > 0 {
@@ -121,6 +125,24 @@ func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
 		}
 		c.allowance.pages += pages
 		return 3 * p.WriteCostPerByte * uint64(records*e.recordBytes(amount))
+	})
+}
+
+// padIdle is for a row that takes nothing now, and so saves nothing to pad. It
+// pays for the dearest thing that a row does, with all that the holder has or
+// could be given back: opening a hold, or changing the supply.
+func (c *change) padIdle(holder sdk.AccAddress) {
+	c.pad(func(p Prices, e extent) uint64 {
+		stored := c.unmetered()
+		b := stored.open(account(holder))
+		all := slices.Concat(b.live, c.returning(b))
+		if len(all) == 0 {
+			return 0
+		}
+		const keysOfAHold = 8
+		size, pages := e.recordBytes(stored.totals().minted), min(len(all)+1, e.maxPages())
+		return keysOfAHold*p.update(2*len(holder)+types.MaxHoldIDBytes+maxBookHeaderBytes) + uint64(pages)*p.emptyPage(e.Denom) +
+			p.entries(4*len(all)+e.maxEntries(e.maxPages()), size)
 	})
 }
 

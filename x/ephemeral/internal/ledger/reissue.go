@@ -51,6 +51,7 @@ func (l *Ledger) Extend(ctx context.Context, d Denom, by Origin, extensions ...E
 			c.ok(types.ErrInvalidExpiry.Wrapf("the last of the records lasts until %d already", wanted))
 		}
 		if c.err != nil || len(from) == 0 {
+			c.padIdle(e.Holder)
 			return Extended{}
 		}
 		to := bucket.Book{{Amount: from.Sum(), Expiry: c.chooseExpiry(Lifetime{Lifetime: e.Lifetime})}}
