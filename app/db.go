@@ -18,11 +18,13 @@ func OpenDB(name string, backend dbm.BackendType, dir string) (dbm.DB, error) {
 		return dbm.NewDB(name, backend, dir)
 	}
 	db, err := dbm.NewGoLevelDBWithOpts(name, dir, &opt.Options{
-		Filter:                 filter.NewBloomFilter(10),
-		WriteBuffer:            8 * opt.MiB,
-		BlockCacheCapacity:     32 * opt.MiB,
-		CompactionTableSize:    4 * opt.MiB,
-		CompactionTotalSize:    64 * opt.MiB,
+		Filter:              filter.NewBloomFilter(10),
+		WriteBuffer:         16 * opt.MiB,
+		BlockCacheCapacity:  32 * opt.MiB,
+		CompactionTableSize: 4 * opt.MiB,
+		// Every flush spans all the stores, and so rewrites the whole first level,
+		// which this keeps to 10 MB. Below it, IAVL's tables move down unread.
+		CompactionTotalSize:    1 * opt.MiB,
 		DisableSeeksCompaction: true,
 	})
 	if err != nil {

@@ -17,8 +17,6 @@ import (
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/cosmos/cosmos-sdk/server"
 	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
-	"github.com/syndtr/goleveldb/leveldb/filter"
-	"github.com/syndtr/goleveldb/leveldb/opt"
 
 	"github.com/timebucket/ephemeral/internal/txsearch"
 )
@@ -89,20 +87,9 @@ func readGenesis(file string) (*cmttypes.GenesisDoc, error) {
 	return genesis.ToGenesisDoc()
 }
 
-// openDB spares goleveldb most of its compactions. With the stock 4 MB buffer,
-// each large block's results become a table of their own.
-func (c *comet) openDB(ctx *cmtcfg.DBContext) (db cmtdb.DB, err error) {
-	if cmtdb.BackendType(ctx.Config.DBBackend) == cmtdb.GoLevelDBBackend && ctx.ID != "evidence" {
-		db, err = cmtdb.NewGoLevelDBWithOpts(ctx.ID, ctx.Config.DBDir(), &opt.Options{
-			Filter:                 filter.NewBloomFilter(10),
-			WriteBuffer:            8 * opt.MiB,
-			CompactionTableSize:    8 * opt.MiB,
-			CompactionTotalSize:    64 * opt.MiB,
-			DisableSeeksCompaction: true,
-		})
-	} else {
-		db, err = cmtcfg.DefaultDBProvider(ctx)
-	}
+// openDB is CometBFT's provider, with a compact index that the search can reach.
+func (c *comet) openDB(ctx *cmtcfg.DBContext) (cmtdb.DB, error) {
+	db, err := cmtcfg.DefaultDBProvider(ctx)
 	if err != nil || ctx.ID != "tx_index" {
 		return db, err
 	}
