@@ -54,7 +54,8 @@ run go mod edit -dropreplace "$module" -droprequire "$module"
 run go get "$module@$commit"
 version=$(go list -m -f '{{.Version}}' "$module")
 run go test -vet=off ./...
-if go list -deps "$module/x/ephemeral" | grep -E "^($module/app|github.com/cosmos/ibc-go)"; then
+imports=$(go list -deps "$module/x/ephemeral"{,/ante,/bankface})
+if grep -E "^($module/(app|billing)|github.com/(cosmos/ibc-go|CosmWasm|jackc)|modernc.org)" <<<"$imports"; then
   echo "$0: importing x/ephemeral must not compile those" >&2
   exit 1
 fi
