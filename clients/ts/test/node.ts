@@ -69,14 +69,14 @@ async function freePorts(count: number): Promise<number[]> {
 }
 
 /** Starts a chain. With `edit`, it is started a second time from a changed genesis. */
-export async function startNode(edit?: (appState: AppState) => void): Promise<Node> {
+export async function startNode(edit?: (appState: AppState, block: { max_gas: string }) => void): Promise<Node> {
   const home = mkdtempSync(join(tmpdir(), "ephemeral-client-"));
   const first = await launch(home);
   if (!edit) return first;
   await first.halt();
   const file = join(home, "config/genesis.json");
-  const genesis = JSON.parse(readFileSync(file, "utf8")) as { app_state: AppState };
-  edit(genesis.app_state);
+  const genesis = JSON.parse(readFileSync(file, "utf8")) as { app_state: AppState; consensus: { params: { block: { max_gas: string } } } };
+  edit(genesis.app_state, genesis.consensus.params.block);
   writeFileSync(file, JSON.stringify(genesis));
   first.cli("comet", "unsafe-reset-all");
   return launch(home);

@@ -29,7 +29,8 @@ let sender: string;
 let pass: string; // a denom that uses every feature
 
 before(async () => {
-  node = await startNode(({ ephemeral, ephemeralibc }) => {
+  node = await startNode(({ ephemeral, ephemeralibc }, block) => {
+    block.max_gas = "-1"; // One test mints more books in a block than the default allows.
     const held = escrows.map(({ channel, amount }) => ({ channel, records: [{ amount, permanent: true }] }));
     ephemeral.clock = "2020-01-01T00:00:00Z";
     ephemeral.denoms.push({ denom: { name: voucher, max_records: 256 }, minted: "9", escrows: held });

@@ -122,12 +122,8 @@ func checkKept(t *testing.T, what string, old, now any, mayChange ...string) {
 	assert.Zero(t, len(found), "%s:\n%s", what, strings.Join(found[:min(len(found), 20)], "\n"))
 }
 
-var (
-	// gasCeilings are the fields that describe the running code and not the state.
-	gasCeilings = []string{"mint", "burn", "transfer"}
-	// movingFields adds those that follow the clock.
-	movingFields = append([]string{"as_of", "mint_expiry"}, gasCeilings...)
-)
+// movingFields follow the clock.
+var movingFields = []string{"as_of", "mint_expiry"}
 
 func TestLossesFindsEachKindOfBreak(t *testing.T) {
 	old := decode(t, `{"same": "1", "changed": "1", "gone": null, "list": [1], "rows": [{"a": 1}], "as_of": "1"}`)

@@ -54,7 +54,7 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 	require.NoError(t, home.Launch(t.Context(), "start", "--log_level", "error"))
 	home.waitForHeight(last + 2)
 	require.Equal(t, fmt.Sprint(last+1), dig(home.get("/cosmos/upgrade/v1beta1/applied_plan/v2", 0), "body", "height"))
-	checkKept(t, "release 1's last height", answers, home.answers(questions, last), gasCeilings...)
+	checkKept(t, "release 1's last height", answers, home.answers(questions, last))
 	checkKept(t, "the latest height", answers, home.answers(questions, 0), movingFields...)
 
 	t.Log("The channel relays, and a new one does not inherit its escrow.")
