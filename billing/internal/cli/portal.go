@@ -8,12 +8,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/timebucket/ephemeral/billing/internal/follower"
+	"github.com/timebucket/ephemeral/billing/internal/plan"
 	"github.com/timebucket/ephemeral/billing/internal/portal"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/store"
@@ -70,13 +71,15 @@ func newPortalCmd(e *env) *cobra.Command {
 		}
 		cfg.Log.Info("serving the portal", "listen", listener.Addr().String(), "url", cfg.Origin)
 
-		parts, ctx := errgroup.WithContext(cmd.Context())
-		parts.Go(func() error {
-			cfg.Follower.Run(ctx)
-			return nil
-		})
-		parts.Go(func() error { return servePortal(ctx, listener, handler, cfg.Log) })
-		return parts.Wait()
+		ctx, stop := context.WithCancel(cmd.Context())
+		var beside sync.WaitGroup
+		defer beside.Wait()
+		defer stop()
+		beside.Go(func() { cfg.Follower.Run(ctx) })
+		if from != "" {
+			beside.Go(func() { plan.NewRunner(db, chain, cfg.Log).Run(ctx) })
+		}
+		return servePortal(ctx, listener, handler, cfg.Log)
 	})
 	return cmd
 }

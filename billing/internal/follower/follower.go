@@ -16,7 +16,6 @@ import (
 
 const (
 	pollInterval     = time.Second
-	restInterval     = 25 * time.Millisecond // The least time between two rounds of Run.
 	progressInterval = 2 * time.Second
 
 	wayOn = "use a node of the database's chain that has every block since, or run `ephemeral-billing reindex` to forget the history and start from what this node has"
@@ -162,7 +161,6 @@ func (f *Follower) Run(ctx context.Context) {
 			f.log.Error("cannot follow the chain", "error", failure)
 		}
 
-		time.Sleep(restInterval)
 		select {
 		case <-ctx.Done():
 		case <-f.wake:

@@ -78,7 +78,7 @@ func (p *portal) account(v *visit) error {
 			return err
 		}
 		v.Tab = "balance"
-		return v.render("account", "Balance", page)
+		return v.render("account", "Balance", &page)
 	})
 }
 
@@ -227,5 +227,5 @@ func (p *portal) topUp(v *visit) error {
 	if isWebURL(v.Token.Metadata.Uri) {
 		page.Site = v.Token.Metadata.Uri
 	}
-	return v.render("top-up", "Top up", page)
+	return v.render("top-up", "Top up", &page)
 }

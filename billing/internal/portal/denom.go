@@ -72,7 +72,7 @@ func (p *portal) denom(v *visit) error {
 		if page.Ranking, err = p.rank(v, view); err != nil {
 			return err
 		}
-		return v.render("denom", "Supply and usage", page)
+		return v.render("denom", "Supply and usage", &page)
 	})
 }
 

@@ -29,7 +29,7 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 	if s.Entries == nil {
 		row([]string{"address"}, columnNames, []string{"customer"})
 		for _, holder := range s.Holders {
-			row([]string{holder.Address}, holder.cells(), []string{asText(holder.Customer)})
+			row([]string{holder.Address}, holder.cells(), []string{AsText(holder.Customer)})
 		}
 		row([]string{"total"}, s.Total.cells(), []string{""})
 	} else {
@@ -43,7 +43,7 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 					amounts[i] = ""
 				}
 			}
-			row([]string{e.Time.Format(time.RFC3339), string(e.Kind), asText(e.Reference)}, amounts, []string{e.Balance.Dec(), e.Counterparty, e.TxHash, ""})
+			row([]string{e.Time.Format(time.RFC3339), string(e.Kind), AsText(e.Reference)}, amounts, []string{e.Balance.Dec(), e.Counterparty, e.TxHash, ""})
 		}
 		row([]string{"", "total", ""}, s.Total.cells(), []string{s.Total.Closing.Dec(), "", "", s.Holders[0].Address})
 	}
@@ -55,8 +55,8 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 // is a semicolon, a cell can begin after one.
 var formula = regexp.MustCompile(`(^|;)([\s\p{Z}"]*[-=+@－＝＋＠])`)
 
-// asText keeps a spreadsheet from running someone's words.
-func asText(text string) string { return formula.ReplaceAllString(printable(text), "$1'$2") }
+// AsText keeps a spreadsheet from running someone's words.
+func AsText(text string) string { return formula.ReplaceAllString(printable(text), "$1'$2") }
 
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {

@@ -1,0 +1,13 @@
+//go:build e2e
+
+package portal_test
+
+import (
+	"testing"
+
+	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
+)
+
+func BenchmarkScaleOnPostgres(b *testing.B) {
+	benchmarkScale(b, func() string { return storetest.Postgres(b) })
+}
