@@ -30,8 +30,12 @@ type service struct {
 func newService(t *testing.T, db string) service {
 	t.Helper()
 	e := billingtest.New(t, db)
-	connect := func(key string) (*client.Client, error) { return client.Open(t.Context(), e.Node.Home, key) }
-	return service{openShop(t, filepath.Join(e.Node.Home, "billing"), e.Store(), connect), e}
+	settings := func(key string) client.Config {
+		config, err := client.ReadHome(e.Node.Home, key)
+		require.NoError(t, err)
+		return config
+	}
+	return service{openShop(t, filepath.Join(e.Node.Home, "billing"), e.Store(), settings), e}
 }
 
 // process is a running meter.

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -23,7 +22,6 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/billingtest"
 	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // account is what the test itself saw of one customer, in units.
@@ -169,25 +167,27 @@ func TestWithoutBlocksTheLeaseIsServedAndNoMore(t *testing.T) {
 	}
 }
 
-func TestAfterItsHoldsDeadlines(t *testing.T) {
-	for name, want := range map[string]struct{ burned, then int64 }{"journal kept": {7, 3}, "journal lost": {0, 10}} {
-		t.Run(name, func(t *testing.T) {
+func TestARestartAfterTheHoldsDeadlines(t *testing.T) {
+	for _, journal := range []string{"kept", "lost"} {
+		t.Run("journal "+journal, func(t *testing.T) {
+			t.Parallel()
 			s := newService(t, "")
 			c, upstream := s.customer("id:ada", 10), serve(t, hello)
-			m := s.start("hold_for: 1h\nsettle_every: 15m", "--upstream", upstream)
-			m.pay(c, 7)
+			m := s.start("hold_for: 10s\nsettle_every: 2500ms\nwait: 2m", "--upstream", upstream)
+			m.pay(c, 4)
 			m.Kill()
-			// The admin's release stands in for the hour.
-			s.send(&types.MsgRelease{Sender: s.issuer.Address(), Denom: s.denom, Rows: []types.ReleaseRow{{Id: s.holds()[0].Id, Captor: s.burner.Address()}}})
-			if strings.HasSuffix(name, "lost") {
+			await(t, "the deadline", func() bool { return len(s.holds()) == 0 })
+			left := int64(6)
+			if journal == "lost" {
 				journals, err := filepath.Glob(filepath.Join(s.dir, "*.journal"))
 				require.NoError(t, err)
 				require.NoError(t, os.Remove(journals[0]))
+				left = s.balance(c)
 			}
 			m = s.start("wait: 2m", "--upstream", upstream)
-			require.Equal(t, want.then, m.payUntil(c, 402), "what is owed is debited before a new lease")
+			require.Equal(t, left, m.payUntil(c, 402), "what is owed is debited before a new lease")
 			m.Stop()
-			s.requireSettled(want.burned + want.then)
+			s.requireSettled(10)
 		})
 	}
 }

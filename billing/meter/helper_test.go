@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -34,28 +35,26 @@ const patience = 2 * time.Minute
 type shop struct {
 	t              *testing.T
 	issuer, burner *client.Client
-	as             func(key string) *client.Client
+	settings       func(key string) client.Config
 	denom, dir     string
 	db             *store.DB
 }
 
 // newShop runs its chain in this process.
-func newShop(t *testing.T) *shop {
+func newShop(t *testing.T) *shop { return newShopOn(t, network.Config{}) }
+
+func newShopOn(t *testing.T, chain network.Config) *shop {
 	t.Helper()
-	n := network.New(t, network.Config{})
+	n := network.New(t, chain)
 	dir := t.TempDir()
-	return openShop(t, dir, storetest.Open(t, dir, ""), func(key string) (*client.Client, error) {
-		return client.New(t.Context(), client.Config{Node: n.Client.NodeURI, Keyring: n.Client.Keyring, Key: key})
+	return openShop(t, dir, storetest.Open(t, dir, ""), func(key string) client.Config {
+		return client.Config{Node: n.Client.NodeURI, Keyring: n.Client.Keyring, Key: key}
 	})
 }
 
-func openShop(t *testing.T, dir string, db *store.DB, connect func(key string) (*client.Client, error)) *shop {
+func openShop(t *testing.T, dir string, db *store.DB, settings func(key string) client.Config) *shop {
 	t.Helper()
-	s := &shop{t: t, dir: dir, db: db, as: func(key string) *client.Client {
-		c, err := connect(key)
-		require.NoError(t, err)
-		return c
-	}}
+	s := &shop{t: t, dir: dir, db: db, settings: settings}
 	s.issuer, s.burner = s.as("issuer"), s.as("user2")
 	s.denom = "ephemeral/" + s.issuer.Address() + "/api"
 	s.send(&types.MsgCreateDenom{
@@ -63,6 +62,13 @@ func openShop(t *testing.T, dir string, db *store.DB, connect func(key string) (
 		Controls: types.Controls{Burnable: true, Freezable: true, Pausable: true, AllowPermanent: true},
 	}, s.grantRole())
 	return s
+}
+
+func (s *shop) as(key string) *client.Client {
+	s.t.Helper()
+	c, err := client.New(s.t.Context(), s.settings(key))
+	require.NoError(s.t, err)
+	return c
 }
 
 func (s *shop) grantRole() sdk.Msg {
@@ -89,6 +95,19 @@ func (s *shop) customer(name string, credits int64) customer {
 		s.send(s.mint(c, credits))
 	}
 	return c
+}
+
+// crowd makes customers with ten credits each.
+func (s *shop) crowd(size int) (customers []customer) {
+	var mints []sdk.Msg
+	for i := range size {
+		customers = append(customers, s.customer("id:"+strconv.Itoa(i), 0))
+		mints = append(mints, s.mint(customers[i], 10))
+	}
+	for mints := range slices.Chunk(mints, 10) {
+		s.send(mints...)
+	}
+	return customers
 }
 
 func (s *shop) mint(c customer, credits int64) *types.MsgMint {

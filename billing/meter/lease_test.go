@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -56,13 +55,7 @@ func TestALeaseIsToppedUpBeforeItRunsOut(t *testing.T) {
 
 func TestABurstOfNewCustomersSharesTransactions(t *testing.T) {
 	s := newShop(t)
-	var customers []customer
-	var mints []sdk.Msg
-	for i := range 60 {
-		customers = append(customers, s.customer("id:"+strconv.Itoa(i), 0))
-		mints = append(mints, s.mint(customers[i], 10))
-	}
-	s.send(mints...)
+	customers := s.crowd(60)
 	m := s.middleware(hello)
 	require.Equal(t, map[int]int{200: 60}, atOnce(60, func(i int) (reply, error) { return m.try(customers[i], "GET", "/") }))
 	require.Less(t, m.metric("meter_transactions_total", "hold", "landed"), int64(30))

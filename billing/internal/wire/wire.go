@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // The meter's headers.
@@ -57,6 +58,8 @@ func (p Problem) Write(w http.ResponseWriter) {
 	case http.StatusServiceUnavailable:
 		h.Set("Retry-After", "1")
 	}
+	// The server reads what is left of the request, which a refused caller could trickle for ever.
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(10 * time.Second))
 	w.WriteHeader(p.Status)
 	_, _ = w.Write(body) // A caller who has gone needs no answer.
 }
