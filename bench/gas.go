@@ -22,8 +22,9 @@ type gasRow struct {
 func measureGas() (keyed, busy []gasRow) {
 	const bank = "bank_send"
 	g, fullest := chain.MostPages(100), chain.FullestPage(100)
+	opening, capturing := holdRows(g)
 	keyed = []gasRow{
-		{bank, bank, 0, dearest(bankSend(g))},
+		{bank, bank, 0, stockSend(g)},
 		{"transfer_typical", bank, 0.7, dearest(typicalTransfer(g))},
 		{"mint_new", bank, 1.1, dearest(mintNew(g))},
 		{"mint_coalesce", bank, 1.1, dearest(mintCoalesce(g))},
@@ -32,6 +33,14 @@ func measureGas() (keyed, busy []gasRow) {
 		{"transfer_worst", bank, 2.5, dearest(fullTransfers(g)...)},
 		{"burn_worst", bank, 4.5, dearest(fullBurns(g))},
 		{"transfer_worst_k200", "transfer_worst", 2, dearest(fullTransfers(chain.MostPages(200))...)},
+		{"face_send", bank, 0.85, dearest(faceSend(g))},
+		{"face_plain_send", bank, 1.07, dearest(bankSend(g))},
+		{"adaptive_transfer_typical", bank, 0.6, dearest(adaptiveTypicalTransfer(g))},
+		{"adaptive_mint", bank, 2, dearest(lastSlotMints(g))},
+		{"adaptive_transfer_worst", bank, 8, dearest(adaptiveFullTransfers(g)...)},
+		{"adaptive_burn_worst", bank, 10, dearest(adaptiveFullBurns(g))},
+		{"hold_row", bank, 1.75, dearest(opening).perRow()},
+		{"capture_row", bank, 0.6, dearest(capturing).perRow()},
 	}
 	busy = []gasRow{
 		{"mint_new, busy", bank, 1.1, dearest(mintNew(fullest).busy())},
@@ -44,7 +53,7 @@ func measureGas() (keyed, busy []gasRow) {
 func handlerGas(rows []gasRow) map[string]uint64 {
 	gas := map[string]uint64{}
 	for _, row := range rows {
-		gas[row.key] = row.handler.GasConsumed()
+		gas[row.key] = row.gas()
 	}
 	return gas
 }
@@ -54,15 +63,15 @@ func reportGas(r *report, _ sizes) {
 	gas := handlerGas(keyed)
 	var totals, parts [][]string
 	for _, row := range append(keyed, busy...) {
-		used, target := row.handler.GasConsumed(), "the baseline"
+		used, target := row.gas(), "the baseline"
 		if row.limit > 0 {
-			target = r.require(ratio(used, gas[row.base]) <= row.limit, row.key, fmt.Sprintf("at most %.1f × %s", row.limit, row.base))
+			target = r.require(ratio(used, gas[row.base]) <= row.limit, row.key, fmt.Sprintf("at most %g × %s", row.limit, row.base))
 		}
 		totals = append(totals, []string{
 			row.key, count(used), fixed(ratio(used, gas["bank_send"]), 2), target, count(row.tx), fixed(ratio(row.tx, keyed[0].tx), 2),
 		})
 		parts = append(parts, []string{
-			row.key, count(row.handler.Calls), count(row.handler.Bytes), count(row.handler.PerRecord), count(row.simulated), cmp.Or(row.name, "-"),
+			row.key, count(row.each(row.handler.Calls)), count(row.each(row.handler.Bytes)), count(row.each(row.handler.PerRecord)), count(row.simulated), cmp.Or(row.name, "-"),
 		})
 	}
 	r.table("Gas", []string{"Case", "Handler", "× bank", "Target", "Signed transaction", "× bank"}, totals)

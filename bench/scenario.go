@@ -41,7 +41,12 @@ type cost struct {
 	name          string
 	handler       *chain.Meter
 	simulated, tx uint64
+	rows          uint64 // that the handler's gas is to be divided by, if not zero
 }
+
+func (c cost) each(gas uint64) uint64 { return gas / max(c.rows, 1) }
+
+func (c cost) gas() uint64 { return c.each(c.handler.GasConsumed()) }
 
 // dearest finds the try whose handler uses the most gas.
 func dearest(scenarios ...scenario) (most cost) {

@@ -14,10 +14,10 @@ func TestGasTargets(t *testing.T) {
 	gas := handlerGas(keyed)
 	for _, row := range append(keyed[1:], busy...) {
 		t.Run(row.key, func(t *testing.T) {
-			used := row.handler.GasConsumed()
+			used := row.gas()
 			require.LessOrEqual(t, ratio(used, gas[row.base]), row.limit, "%d gas against %d for %s", used, gas[row.base], row.base)
 			require.Greater(t, row.tx, used)
-			require.Positive(t, row.handler.Records(), "records are charged for")
+			require.Equal(t, row.key != "face_plain_send", row.handler.Records() > 0, "records are charged for")
 		})
 	}
 	t.Run("worst against typical", func(t *testing.T) {
