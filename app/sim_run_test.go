@@ -8,6 +8,7 @@ import (
 	"math/rand"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -60,6 +61,8 @@ func newSim(t *testing.T, counts *tally) *sim {
 		baseapp.SetChainID(simChainID), baseapp.SetIAVLSyncPruning(true),
 		baseapp.SetPruning(pruningtypes.NewPruningOptions(pruningtypes.PruningEverything)))
 	t.Cleanup(func() { require.NoError(t, a.Close()) })
+	// The simulator accuses validators of signing twice so often that none would last.
+	a.ModuleManager.OrderBeginBlockers = slices.DeleteFunc(slices.Clone(a.ModuleManager.OrderBeginBlockers), func(name string) bool { return name == "evidence" })
 	if !*simSignatures {
 		a.SetNotSigverifyTx()
 	}
@@ -107,7 +110,8 @@ func (s *sim) run(seed int64, blocks int, genesis simtypes.AppStateFn) []simtype
 
 func (s *sim) operations() (operations simulation.WeightedOperations) {
 	manager := s.app.SimulationManager()
-	state := module.SimulationState{AppParams: simtypes.AppParams{}, Cdc: s.app.AppCodec(), TxConfig: s.app.TxConfig(), BondDenom: sdk.DefaultBondDenom}
+	params := simtypes.AppParams{"op_weight_ephemeral_pay_fee": json.RawMessage("40"), "op_weight_ephemeral_spend_by_grant": json.RawMessage("40")}
+	state := module.SimulationState{AppParams: params, Cdc: s.app.AppCodec(), TxConfig: s.app.TxConfig(), BondDenom: sdk.DefaultBondDenom}
 	state.ProposalMsgs = manager.GetProposalMsgs(state)
 	for _, m := range manager.Modules {
 		share := 1
@@ -118,7 +122,8 @@ func (s *sim) operations() (operations simulation.WeightedOperations) {
 			operations = append(operations, simulation.NewWeightedOperation(share*op.Weight(), s.observe(op.Op())))
 		}
 	}
-	return append(operations, simulation.NewWeightedOperation(10*ephemeralShare, s.observe(s.backProposals)))
+	return append(operations, simulation.NewWeightedOperation(10*ephemeralShare, s.observe(s.backProposals)),
+		simulation.NewWeightedOperation(100*ephemeralShare, s.observe((&loop{sim: s}).step)))
 }
 
 // observe counts an operation and those that it queues. It also reports their
@@ -128,6 +133,9 @@ func (s *sim) observe(op simtypes.Operation) simtypes.Operation {
 		report, queued, err := op(r, base, ctx, accounts, chainID)
 		require.NoError(s.t, err, "block %d, %s: %s", ctx.BlockHeight(), report.Name, report.Comment)
 		s.tally.add(report)
+		if report.OK && report.Comment != "" {
+			s.tally.host[report.Comment]++
+		}
 		s.watcher.saw(report)
 		for i := range queued {
 			if queued[i].Op != nil {

@@ -14,7 +14,8 @@ import (
 // tally is what one or more simulations did.
 type tally struct {
 	messages map[string]*outcomes
-	others   int // other modules' messages that succeeded
+	others   int            // other modules' messages that succeeded
+	host     map[string]int // what was done through authz and IBC, and fees paid in credits
 	blocks   int
 	lapsed   int // records seen to lapse
 	full     int // times that a book was seen with k+1 expiring records
@@ -25,7 +26,7 @@ type tally struct {
 // predicted refusals.
 type outcomes struct{ delivered, passed, refused int }
 
-func newTally() *tally { return &tally{messages: map[string]*outcomes{}} }
+func newTally() *tally { return &tally{messages: map[string]*outcomes{}, host: map[string]int{}} }
 
 func (t *tally) of(name string) *outcomes {
 	if t.messages[name] == nil {
@@ -64,5 +65,6 @@ func (t *tally) String() string {
 	fmt.Fprintf(&out, row, "total", total.delivered, total.passed, total.refused)
 	fmt.Fprintf(&out, "%d blocks, %d messages of other modules, %d records lapsed\n", t.blocks, t.others, t.lapsed)
 	fmt.Fprintf(&out, "%d sightings of a book at k+1 records; the longest book held %d\n", t.full, t.longest)
+	fmt.Fprintf(&out, "through the host: %v\n", t.host)
 	return out.String()
 }

@@ -62,6 +62,9 @@ func TestSimulation(t *testing.T) {
 		require.Positive(t, total.of(name).delivered+total.of(name).passed, "no %s succeeded; run more seeds or blocks", name)
 	}
 	require.Positive(t, total.of("MsgCreateDenom").passed, "no short name was created")
+	for _, what := range []string{"fee in credits", "spent by grant", "acknowledged", "timed out"} {
+		require.Positive(t, total.host[what], "nothing was %q", what)
+	}
 	require.Positive(t, total.lapsed, "no record lapsed")
 	require.Positive(t, total.full, "no book reached k+1 records")
 }

@@ -3,8 +3,10 @@
 package app_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math/big"
 	"slices"
 	"testing"
@@ -89,12 +91,38 @@ func (w *watcher) audit(ctx sdk.Context) {
 // supply pages, so this also ties the pages to the books.
 func (w *watcher) checkSupply(d types.GenesisDenom) {
 	sum := new(big.Int).Add(w.number(d.Burned), w.number(d.Expired))
-	for _, b := range d.Books {
-		for _, record := range b.Records {
-			sum.Add(sum, w.number(record.Amount))
+	for _, amount := range w.owned(d) {
+		sum.Add(sum, amount)
+	}
+	require.Equal(w.t, d.Minted, sum.String(), "%s: minted is not balances + held + escrowed + burned + expired", d.Denom.Name)
+}
+
+// position is an account or a channel, and an expiry.
+type position struct {
+	owner  string
+	record types.UnixRecord // with no amount
+}
+
+// owned counts held units as their holder's, so that a release changes nothing.
+func (w *watcher) owned(d types.GenesisDenom) map[position]*big.Int {
+	owned := map[position]*big.Int{}
+	add := func(owner string, records []types.UnixRecord) {
+		require.LessOrEqual(w.t, len(records), int(d.Denom.MaxRecords), "%s of %s", d.Denom.Name, owner)
+		for _, r := range records {
+			at := position{owner, types.UnixRecord{ExpiresAt: r.ExpiresAt, Permanent: r.Permanent}}
+			owned[at] = new(big.Int).Add(cmp.Or(owned[at], new(big.Int)), w.number(r.Amount))
 		}
 	}
-	require.Equal(w.t, d.Minted, sum.String(), "%s: minted is not live + burned + expired", d.Denom.Name)
+	for _, b := range d.Books {
+		add(b.Address, b.Records)
+	}
+	for _, h := range d.Holds {
+		add(h.Holder, h.Records)
+	}
+	for _, e := range d.Escrows {
+		add(e.Channel, e.Records)
+	}
+	return owned
 }
 
 func (w *watcher) checkBound(d types.GenesisDenom) {
@@ -103,8 +131,7 @@ func (w *watcher) checkBound(d types.GenesisDenom) {
 		if b.Records[expiring-1].Permanent {
 			expiring--
 		}
-		require.LessOrEqual(w.t, len(b.Records), int(d.Denom.MaxRecords), "%s of %s", d.Denom.Name, b.Address)
-		if bound := int(d.Denom.Buckets) + 1; !w.rescheduled[d.Denom.Name] && expiring >= bound {
+		if bound := int(d.Denom.Buckets) + 1; d.Denom.Buckets > 0 && !d.Denom.Adaptive && !w.rescheduled[d.Denom.Name] && expiring >= bound {
 			require.Equal(w.t, bound, expiring, "%s of %s has more than k+1 records", d.Denom.Name, b.Address)
 			w.tally.full++
 		}
@@ -113,24 +140,23 @@ func (w *watcher) checkBound(d types.GenesisDenom) {
 }
 
 // checkAgeing requires that time took exactly the records that were due, and
-// counted them as expired.
+// counted them as expired, and closed exactly the holds that were.
 func (w *watcher) checkAgeing(before, after types.GenesisDenom, now int64) {
 	expired := w.number(before.Expired)
-	var books []types.GenesisBook
-	for _, b := range before.Books {
-		for len(b.Records) > 0 && !b.Records[0].Permanent && b.Records[0].ExpiresAt <= now {
-			expired.Add(expired, w.number(b.Records[0].Amount))
-			b.Records = b.Records[1:]
+	want := w.owned(before)
+	for at, amount := range want {
+		if !at.record.Permanent && at.record.ExpiresAt <= now {
+			expired.Add(expired, amount)
+			delete(want, at)
 			w.tally.lapsed++
 		}
-		if len(b.Records) > 0 {
-			books = append(books, b)
-		}
 	}
-	same := func(a, b types.GenesisBook) bool { return a.Address == b.Address && slices.Equal(a.Records, b.Records) }
-	if !slices.EqualFunc(books, after.Books, same) {
-		require.Equal(w.t, books, after.Books, "the books of %s at %d", before.Denom.Name, now)
+	if got := w.owned(after); !maps.EqualFunc(want, got, func(a, b *big.Int) bool { return a.Cmp(b) == 0 }) {
+		require.Equal(w.t, want, got, "the units of %s at %d", before.Denom.Name, now)
 	}
+	open := slices.DeleteFunc(slices.Clone(before.Holds), func(h types.GenesisHold) bool { return h.Deadline <= now })
+	require.True(w.t, slices.EqualFunc(open, after.Holds, func(a, b types.GenesisHold) bool { return a.Id == b.Id && a.Deadline == b.Deadline }),
+		"the holds of %s at %d", before.Denom.Name, now)
 	require.Equal(w.t, []string{before.Denom.Name, before.Minted, before.Burned, expired.String()},
 		[]string{after.Denom.Name, after.Minted, after.Burned, after.Expired}, "name, minted, burned and expired at %d", now)
 }

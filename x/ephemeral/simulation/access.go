@@ -19,16 +19,19 @@ func (s *step) signAs(entitled string) {
 
 // signInRole signs as the admin, as someone with any role, or as a stranger.
 func (s *step) signInRole(role types.Role) {
+	if s.sender = s.denom.Admin; s.sender == "" || oneIn(s.r, 8) {
+		grants := s.queryRoles()
+		if s.sender = s.anyone(); len(grants) > 0 && !oneIn(s.r, 8) {
+			s.sender = pick(s.r, grants...).Address
+		}
+	}
+	s.needRole(role)
+}
+
+// needRole predicts the refusal of a sender who lacks a role.
+func (s *step) needRole(role types.Role) {
 	s.refuseIf(!hasPower(s.denom, role), types.ErrControlDisabled)
-	if s.sender = s.denom.Admin; s.sender != "" && !oneIn(s.r, 8) {
-		return
-	}
-	grants := s.queryRoles()
-	if s.sender = s.anyone(); len(grants) > 0 && !oneIn(s.r, 8) {
-		s.sender = pick(s.r, grants...).Address
-	}
-	granted := slices.Contains(grants, types.RoleGrant{Role: role, Address: s.sender})
-	s.refuseIf(!granted && s.sender != s.denom.Admin, sdkerrors.ErrUnauthorized)
+	s.refuseIf(s.sender != s.denom.Admin && !slices.Contains(s.queryRoles(), types.RoleGrant{Role: role, Address: s.sender}), sdkerrors.ErrUnauthorized)
 }
 
 func hasPower(d types.Denom, role types.Role) bool {
@@ -143,5 +146,6 @@ func (s *step) setPaused() sdk.Msg {
 	s.signInRole(types.RoleFreezer)
 	s.refuseIf(!s.denom.Controls.Pausable, types.ErrControlDisabled)
 	s.denom.Paused = oneIn(s.r, 8)
+	s.refuseIf(s.denom.Paused && s.denom.Admin == "", sdkerrors.ErrUnauthorized)
 	return &types.MsgSetPaused{Sender: s.sender, Denom: s.denom.Name, Paused: s.denom.Paused}
 }

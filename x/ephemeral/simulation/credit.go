@@ -2,7 +2,6 @@ package simulation
 
 import (
 	"math/big"
-	"time"
 
 	"cosmossdk.io/math"
 
@@ -18,7 +17,12 @@ var maxAmount = math.NewIntFromBigInt(new(big.Int).Lsh(big.NewInt(1), 128)).SubR
 // credit predicts that units come into being in a holder's book.
 func (s *step) credit(holder string, units book) {
 	s.book(holder).addAll(units)
-	if s.supply.Live = s.supply.Live.Add(units.sum()); s.supply.Live.GT(maxAmount) {
+	s.supply.Live = s.supply.Live.Add(units.sum())
+	s.mayOverflow()
+}
+
+func (s *step) mayOverflow() {
+	if s.supply.Live.GTE(maxAmount) {
 		s.excuses = append(s.excuses, types.ErrSupplyLimit)
 	}
 }
@@ -35,7 +39,9 @@ func (s *step) reference(operation string) string {
 		return ""
 	}
 	reference := randomReference(s.r)
-	s.refuseIf(s.queryReceipt(operation, reference) != nil, types.ErrDuplicateReference)
+	if s.queryReceipt(operation, reference) != nil {
+		s.refusals = append(s.refusals, types.ErrDuplicateReference, types.ErrReferenceConflict)
+	}
 	s.require("there is a receipt", func() bool { return s.queryReceipt(operation, reference) != nil })
 	return reference
 }
@@ -49,10 +55,10 @@ func (s *step) grant() (row types.MintRow, amount math.Int, minted types.UnixRec
 	expiry, shorter := edgeAfter(s.denom, s.now, s.denom.TtlSeconds), 1+s.r.Int63n(s.denom.TtlSeconds)
 	switch choice := s.r.Intn(100); {
 	case choice < 25:
-		row.TtlSeconds, expiry = shorter, edgeAfter(s.denom, s.now, shorter)
+		row.TtlSeconds, expiry = shorter, s.place(secondAfter(s.now, shorter), false, false)
 	case choice < 50:
-		row.ExpiresAt = s.now.Unix() + shorter
-		expiry = edgeAfter(s.denom, time.Unix(row.ExpiresAt, 0), 0)
+		row.ExpiresAt, row.Exact = s.now.Unix()+shorter, oneIn(s.r, 10)
+		expiry = s.place(row.ExpiresAt, true, row.Exact)
 	case choice == 50, choice < 56 && s.denom.Controls.AllowPermanent:
 		row.Permanent, expiry = true, never
 		s.refuseIf(!s.denom.Controls.AllowPermanent, types.ErrControlDisabled)
@@ -66,11 +72,11 @@ func (s *step) mint() sdk.Msg {
 	}
 	s.signInRole(types.RoleMinter)
 	row, amount, minted := s.grant()
-	s.needActive(row.Recipient)
+	s.needActive(s.sender, row.Recipient)
 	s.response = &types.MsgMintResponse{Records: []types.UnixRecord{minted}}
 	return &types.MsgMint{
 		Sender: s.sender, Recipient: row.Recipient, Amount: sdk.NewCoin(s.denom.Name, amount),
-		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Reference: s.reference(types.OperationMint),
+		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Exact: row.Exact, Reference: s.reference(types.OperationMint),
 	}
 }
 
@@ -81,7 +87,7 @@ func (s *step) mintBatch() sdk.Msg {
 	s.signInRole(types.RoleMinter)
 	msg := &types.MsgMintBatch{Sender: s.sender, Denom: s.denom.Name, Reference: s.reference(types.OperationMint)}
 	response := &types.MsgMintBatchResponse{}
-	var recipients []string
+	recipients := []string{s.sender}
 	for range 1 + s.r.Intn(8) {
 		row, _, minted := s.grant()
 		msg.Rows, response.Records, recipients = append(msg.Rows, row), append(response.Records, minted), append(recipients, row.Recipient)
@@ -146,10 +152,8 @@ func (s *step) refund(denom, holder string, burned book) sdk.Msg {
 			lapsed[expiry] = amount
 		}
 	}
-	if len(live) > 0 {
+	if s.needActive(s.sender); len(live) > 0 {
 		s.needActive(holder)
-	} else {
-		s.needActive()
 	}
 	s.credit(holder, live)
 	s.supply.Burned = s.supply.Burned.Sub(live.sum())

@@ -12,7 +12,7 @@ import (
 )
 
 func randomDenom(r *rand.Rand, sender string, params types.Params) *types.MsgCreateDenom {
-	msg := &types.MsgCreateDenom{Sender: sender, Subdenom: randomSubdenom(r), Controls: randomControls(r), Metadata: randomMetadata(r)}
+	msg := &types.MsgCreateDenom{Sender: sender, Subdenom: randomSubdenom(r), Controls: randomControls(r), Metadata: randomMetadata(r), Adaptive: oneIn(r, 3)}
 	msg.TtlSeconds, msg.Buckets = randomSchedule(r, params.MaxRecords)
 	// A max_records of 2 has no room for a permanent record.
 	msg.Controls.AllowPermanent = msg.Controls.AllowPermanent && params.MaxRecords > 2
@@ -29,10 +29,10 @@ func (s *step) createDenom() sdk.Msg {
 	}
 	s.denom = types.Denom{
 		Name: types.FullDenom(s.sender, msg.Subdenom), Admin: s.sender, TtlSeconds: msg.TtlSeconds, Buckets: msg.Buckets,
-		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata,
+		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata, Adaptive: msg.Adaptive,
 	}
 	zero := math.ZeroInt()
-	s.supply = types.Supply{Minted: zero, Live: zero, Burned: zero, Expired: zero}
+	s.supply = types.Supply{Minted: zero, Live: zero, Burned: zero, Expired: zero, Held: zero}
 	s.response = &types.MsgCreateDenomResponse{Denom: s.denom.Name}
 	return msg
 }
@@ -49,12 +49,22 @@ func (s *step) setSchedule() sdk.Msg {
 		return nil
 	}
 	s.signAs(s.denom.Admin)
-	s.denom.MaxRecords = s.queryParams().MaxRecords
-	s.denom.TtlSeconds, s.denom.Buckets = randomSchedule(s.r, s.denom.MaxRecords)
-	s.excuses = append(s.excuses, types.ErrRecordLimit)
+	was, maxRecords := s.denom, s.queryParams().MaxRecords
+	msg := &types.MsgSetSchedule{Sender: s.sender, Denom: s.denom.Name, Adaptive: pick(s.r, types.AdaptiveUnspecified, types.AdaptiveOn, types.AdaptiveOff)}
+	msg.TtlSeconds, msg.Buckets = randomSchedule(s.r, maxRecords)
+	if was.Adaptive && msg.Adaptive == types.AdaptiveOff && oneIn(s.r, 2) {
+		msg.TtlSeconds, msg.Buckets = was.TtlSeconds, was.Buckets
+	}
+	s.denom.TtlSeconds, s.denom.Buckets = msg.TtlSeconds, msg.Buckets
+	s.denom.Adaptive = msg.Adaptive == types.AdaptiveOn || was.Adaptive && msg.Adaptive != types.AdaptiveOff
+	if was.Adaptive && !s.denom.Adaptive && was.TtlSeconds == msg.TtlSeconds && was.Buckets == msg.Buckets {
+		s.denom.MaxRecords = max(maxRecords, was.MaxRecords) // and it is never refused
+	} else {
+		s.denom.MaxRecords, s.excuses = maxRecords, append(s.excuses, types.ErrRecordLimit)
+	}
 	// Existing units must keep their expiries.
 	s.book(s.holder())
-	return &types.MsgSetSchedule{Sender: s.sender, Denom: s.denom.Name, TtlSeconds: s.denom.TtlSeconds, Buckets: s.denom.Buckets}
+	return msg
 }
 
 func (s *step) setMetadata() sdk.Msg {

@@ -26,8 +26,9 @@ func RandomizedGenState(sim *module.SimulationState) {
 	sim.AppParams.GetOrGenerate("ephemeral_params", &gs.Params, r, func(r *rand.Rand) {
 		gs.Params = randomParams(r, sim.BondDenom, names)
 	})
-	for _, name := range names {
+	for i, name := range names {
 		gs.Denoms = append(gs.Denoms, genesisDenom(sim, name, gs.Params.MaxRecords))
+		gs.Denoms[i].Denom.Adaptive = i >= steadyDenoms && !oneIn(r, 3)
 		usedAt := clock.Truncate(time.Second)
 		gs.Receipts = append(gs.Receipts, types.Receipt{
 			Signer: randomAddress(r, sim.Accounts), Denom: name, Operation: types.OperationBurn, Reference: randomReference(r),

@@ -83,3 +83,32 @@ func edgeAfter(d types.Denom, t time.Time, seconds int64) int64 {
 	}
 	return edge
 }
+
+// secondAfter is the first whole second that is this long after t.
+func secondAfter(t time.Time, seconds int64) int64 { return t.Add(time.Second-1).Unix() + seconds }
+
+// place predicts the expiry of a grant that names a lifetime or a time, and
+// notes any slot that it takes.
+func (s *step) place(wanted int64, named, exact bool) int64 {
+	if s.slots == nil {
+		s.slots = must(s.query.Preview(s.ctx, &types.QueryPreviewRequest{Denom: s.denom.Name}))
+	}
+	edge, free := edgeAfter(s.denom, time.Unix(wanted, 0), 0), int64(s.slots.FreeSlots)
+	expiry := edge
+	if free > 0 && (exact || named && free > int64(s.slots.SpareSlots)/16) {
+		expiry = wanted
+	} else if free > 0 {
+		expiry = min(edge, wanted+(wanted-secondAfter(s.now, 0))/free)
+	}
+	shared := false
+	for _, slot := range s.slots.Slots {
+		if wanted <= slot.Unix() && slot.Unix() <= expiry {
+			expiry, shared = slot.Unix(), true
+		}
+	}
+	if !shared && expiry != edge {
+		s.slots.Slots, s.slots.FreeSlots = append(s.slots.Slots, time.Unix(expiry, 0)), s.slots.FreeSlots-1
+	}
+	s.refuseIf(exact && expiry != wanted, types.ErrInexact)
+	return expiry
+}

@@ -24,6 +24,8 @@ const weightPrefix = "op_weight_ephemeral_"
 // WeightedOperations returns an operation for each message that an account can
 // send. A params file can set a weight, as in "op_weight_ephemeral_mint".
 // Refunds have none: they follow some of the burns, a few blocks later.
+// "pay_fee" and "spend_by_grant" have none until a host that has the fee
+// decorator or x/authz gives them one.
 func WeightedOperations(sim module.SimulationState, k *keeper.Keeper) []simtypes.WeightedOperation {
 	shared := &run{query: keeper.NewQueryServer(k), txConfig: sim.TxConfig, bondDenom: sim.BondDenom}
 	var operations []simtypes.WeightedOperation
@@ -39,6 +41,12 @@ func WeightedOperations(sim module.SimulationState, k *keeper.Keeper) []simtypes
 		{"burn_from", 50, (*step).burnFrom},
 		{"buy", 60, (*step).buy},
 		{"prune", 30, (*step).prune},
+		{"hold", 60, (*step).hold},
+		{"capture", 60, (*step).capture},
+		{"release", 15, (*step).release},
+		{"extend", 20, (*step).extend},
+		{"pay_fee", 0, (*step).payFee},
+		{"spend_by_grant", 0, (*step).spendByGrant},
 		{"create_denom", 3, (*step).createDenom},
 		{"set_schedule", 10, (*step).setSchedule},
 		{"set_metadata", 5, (*step).setMetadata},
@@ -53,7 +61,9 @@ func WeightedOperations(sim module.SimulationState, k *keeper.Keeper) []simtypes
 		{"set_paused", 20, (*step).setPaused},
 	} {
 		sim.AppParams.GetOrGenerate(weightPrefix+op.name, &op.weight, nil, func(*rand.Rand) {})
-		operations = append(operations, simulation.NewWeightedOperation(op.weight, shared.operation(op.name, op.plan)))
+		if op.weight > 0 {
+			operations = append(operations, simulation.NewWeightedOperation(op.weight, shared.operation(op.name, op.plan)))
+		}
 	}
 	return operations
 }
@@ -76,11 +86,10 @@ func (shared *run) operation(name string, plan func(*step) sdk.Msg) simtypes.Ope
 		shared.refresh(ctx, accounts)
 		s := &step{run: shared, r: r, app: app, ctx: ctx, accounts: accounts, books: map[string]book{}}
 		msg := plan(s)
-		signer, known := shared.keys[s.sender]
-		if msg == nil || !known {
+		if _, known := shared.keys[s.sender]; msg == nil || !known {
 			return simtypes.NoOpMsg(types.ModuleName, name, "nothing to act on, or no key to sign with"), nil, nil
 		}
-		return s.deliver(msg, signer)
+		return s.deliver(msg)
 	}
 }
 

@@ -53,7 +53,19 @@ func (s *step) querySupply() types.Supply {
 }
 
 func (s *step) queryBook(holder string) book {
-	records := must(s.query.Records(s.ctx, &types.QueryRecordsRequest{Address: holder, Denom: s.denom.Name})).Records
+	return toBook(must(s.query.Records(s.ctx, &types.QueryRecordsRequest{Address: holder, Denom: s.denom.Name})).Records)
+}
+
+func (s *step) queryHold(captor, id string) *types.Hold {
+	return must(s.query.Hold(s.ctx, &types.QueryHoldRequest{Denom: s.denom.Name, Captor: captor, Id: id})).Hold
+}
+
+// queryHolds gives the first page.
+func (s *step) queryHolds() []types.Hold {
+	return must(s.query.Holds(s.ctx, &types.QueryHoldsRequest{Denom: s.denom.Name})).Holds
+}
+
+func toBook(records []types.Record) book {
 	b := make(book, len(records))
 	for _, r := range records {
 		if r.Permanent {
@@ -97,8 +109,8 @@ func (s *step) router() *baseapp.QueryServiceTestHelper {
 	return &baseapp.QueryServiceTestHelper{GRPCQueryRouter: s.app.GRPCQueryRouter(), Ctx: s.ctx}
 }
 
-func (s *step) queryAccount() *authtypes.BaseAccount {
-	return must(authtypes.NewQueryClient(s.router()).AccountInfo(s.ctx, &authtypes.QueryAccountInfoRequest{Address: s.sender})).Info
+func (s *step) queryAccount(address string) *authtypes.BaseAccount {
+	return must(authtypes.NewQueryClient(s.router()).AccountInfo(s.ctx, &authtypes.QueryAccountInfoRequest{Address: address})).Info
 }
 
 func (s *step) querySpendable(denom string) math.Int {

@@ -102,7 +102,7 @@ func randomParams(r *rand.Rand, bondDenom string, denoms []string) types.Params 
 	if oneIn(r, 2) {
 		params.CreationFee = sdk.NewCoins(sdk.NewInt64Coin(bondDenom, 1+r.Int63n(1000)))
 	}
-	if len(denoms) > 0 && oneIn(r, 2) {
+	if len(denoms) > 0 && !oneIn(r, 4) {
 		params.FeeRates = []types.FeeRate{{
 			Amount: sdk.NewCoin(pick(r, denoms...), randomAmount(r)),
 			Worth:  sdk.NewCoin(bondDenom, randomAmount(r)),

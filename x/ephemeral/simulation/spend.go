@@ -108,11 +108,11 @@ func (s *step) burn() sdk.Msg {
 }
 
 func (s *step) burnFrom() sdk.Msg {
-	if !s.openAny(0, func(d types.Denom) bool { return d.Controls.Burnable }) {
+	if !s.openAny(0, isBurnable) {
 		return nil
 	}
 	s.signInRole(types.RoleBurner)
-	s.needActive()
+	s.needActive(s.sender)
 	msg := &types.MsgBurnFrom{Sender: s.sender, Denom: s.denom.Name, UpTo: !oneIn(s.r, 3), Reference: s.reference(types.OperationBurn)}
 	response := &types.MsgBurnFromResponse{}
 	for range 1 + s.r.Intn(4) {

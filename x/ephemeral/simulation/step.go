@@ -14,6 +14,7 @@ import (
 	"cosmossdk.io/math"
 
 	"github.com/cosmos/cosmos-sdk/baseapp"
+	cryptotypes "github.com/cosmos/cosmos-sdk/crypto/types"
 	simtestutil "github.com/cosmos/cosmos-sdk/testutil/sims"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	simtypes "github.com/cosmos/cosmos-sdk/types/simulation"
@@ -30,11 +31,17 @@ type step struct {
 	ctx      sdk.Context
 	accounts []simtypes.Account
 
-	now    time.Time
-	sender string
+	now     time.Time
+	sender  string
+	fee     sdk.Coins
+	comment string // on the report, if the message succeeds
+	// before, if set, goes first in the transaction, and cosigner signs the message itself.
+	before   sdk.Msg
+	cosigner string
 
 	denom    types.Denom
 	supply   types.Supply
+	slots    *types.QueryPreviewResponse
 	books    map[string]book // by holder
 	response proto.Message   // nil if it is empty or cannot be predicted
 	checks   []func() error  // of any other state
@@ -91,12 +98,20 @@ func (s *step) require(what string, holds func() bool) {
 }
 
 // deliver reports a refusal as an operation that failed but has a message.
-func (s *step) deliver(msg sdk.Msg, signer simtypes.Account) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
-	account := s.queryAccount()
-	tx := must(simtestutil.GenSignedMockTx(s.r, s.txConfig, []sdk.Msg{msg}, nil, simtestutil.DefaultGenTxGas,
-		s.ctx.ChainID(), []uint64{account.AccountNumber}, []uint64{account.Sequence}, signer.PrivKey))
+func (s *step) deliver(msg sdk.Msg) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
+	msgs, signers := []sdk.Msg{msg}, []string{s.sender}
+	if s.before != nil {
+		msgs, signers = []sdk.Msg{s.before, msg}, append(signers, s.cosigner)
+	}
+	var numbers, sequences []uint64
+	var keys []cryptotypes.PrivKey
+	for _, signer := range signers {
+		account := s.queryAccount(signer)
+		numbers, sequences, keys = append(numbers, account.AccountNumber), append(sequences, account.Sequence), append(keys, s.keys[signer].PrivKey)
+	}
+	tx := must(simtestutil.GenSignedMockTx(s.r, s.txConfig, msgs, s.fee, simtestutil.DefaultGenTxGas, s.ctx.ChainID(), numbers, sequences, keys...))
 	_, result, err := s.app.SimDeliver(s.txConfig.TxEncoder(), tx)
-	report := simtypes.NewOperationMsg(msg, err == nil, "")
+	report := simtypes.NewOperationMsg(msg, err == nil, s.comment)
 	switch {
 	case slices.ContainsFunc(slices.Concat(s.refusals, s.excuses), func(reason error) bool { return errors.Is(err, reason) }):
 		report.Comment = "refused: " + err.Error()
@@ -141,5 +156,5 @@ func (s *step) verify(response []byte) error {
 }
 
 func sameSupply(a, b types.Supply) bool {
-	return a.Minted.Equal(b.Minted) && a.Live.Equal(b.Live) && a.Burned.Equal(b.Burned) && a.Expired.Equal(b.Expired)
+	return a.Minted.Equal(b.Minted) && a.Live.Equal(b.Live) && a.Burned.Equal(b.Burned) && a.Expired.Equal(b.Expired) && a.Held.Equal(b.Held)
 }
