@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	entriesPerPage = 20
+	entriesPerPage = 12
 	// expiriesInView is how many are listed before the rest are folded away.
 	expiriesInView = 4
 	maxCSVEntries  = 100_000

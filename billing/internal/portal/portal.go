@@ -139,7 +139,7 @@ func (p *portal) serve(page func(*visit) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		defer cancel()
-		v := &visit{Request: r.WithContext(ctx), header: w.Header(), status: http.StatusOK, body: new(bytes.Buffer)}
+		v := &visit{Request: r.WithContext(ctx), header: w.Header(), status: http.StatusOK, body: new(bytes.Buffer), Zone: time.UTC}
 		if err := p.work(v, page); err != nil {
 			p.explain(v, err)
 		}

@@ -50,7 +50,6 @@ type visit struct {
 
 // read takes in the zone and the body, so that a slow sender holds no worker.
 func (v *visit) read() (err error) {
-	v.Zone = time.UTC
 	if name := v.param("tz"); name != "" {
 		zone, err := parse.Zone(name)
 		if err != nil {

@@ -55,6 +55,14 @@ func (d description) Amount(amount uint256.Int) string {
 	return strings.TrimSuffix(group(digits[:point])+"."+strings.TrimRight(digits[point:], "0"), ".")
 }
 
+// Length is the class that sets an amount in type small enough to stay on one line.
+func (d description) Length(amount uint256.Int) string {
+	if len(d.Amount(amount)) > len("1,000,000") {
+		return "long"
+	}
+	return "short"
+}
+
 // size is an amount for drawing only.
 func (d description) size(amount uint256.Int) float64 {
 	return amount.Float64() / math.Pow10(int(d.Metadata.Decimals))

@@ -26,7 +26,7 @@ function useOwnZone() {
 function offerCopy(button) {
   const source = /** @type {HTMLElement} */ (document.getElementById(button.dataset.copy ?? ""));
   button.hidden = false;
-  if (button.autofocus) button.focus();
+  if ("focus" in button.dataset) button.focus();
   button.addEventListener("click", async () => {
     try {
       await navigator.clipboard.writeText(source.textContent ?? "");
