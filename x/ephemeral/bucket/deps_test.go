@@ -26,10 +26,26 @@ func TestBucketImportsOnlyItsIntegers(t *testing.T) {
 	require.ElementsMatch(t, []string{"github.com/holiman/uint256", project + "x/ephemeral/bucket"}, imports(t, "x/ephemeral/bucket"))
 }
 
-func TestTheModuleImportsNeitherTheAppNorIBC(t *testing.T) {
-	all := imports(t, "x/ephemeral")
-	require.Contains(t, all, project+"x/ephemeral/keeper", "so the keeper is checked too")
-	require.Empty(t, slices.DeleteFunc(all, func(pkg string) bool {
-		return !strings.HasPrefix(pkg, project+"app") && !strings.HasPrefix(pkg, "github.com/cosmos/ibc-go")
-	}))
+// CONTRIBUTING.md draws these layers.
+func TestImportsPointDownOnly(t *testing.T) {
+	const module = project + "x/ephemeral/"
+	above := []string{project + "app", project + "cmd", project + "billing"}
+	optional := []string{module + "ante", module + "bankface"}
+	heavy := []string{"github.com/cosmos/ibc-go", "github.com/CosmWasm"}
+	databases := []string{"modernc.org/sqlite", "github.com/jackc/pgx"}
+	for pkg, banned := range map[string][]string{
+		"x/ephemeral/internal/ledger": slices.Concat(above, optional, heavy, databases, []string{module + "keeper", module + "client"}),
+		"x/ephemeral/keeper":          slices.Concat(above, optional, heavy, databases, []string{module + "client"}),
+		"x/ephemeral":                 slices.Concat(above, optional, heavy, databases),
+		"x/ephemeral/bankface":        slices.Concat(above, heavy, databases),
+		"x/ephemeral/client":          slices.Concat(above, optional, heavy, databases, []string{module + "keeper"}),
+		"cmd/ephemerald":              slices.Concat(databases, []string{project + "billing"}),
+		"cmd/ephemeral-billing":       slices.Concat(optional, heavy, []string{project + "app", module + "keeper", module + "internal/ledger"}),
+	} {
+		all := imports(t, pkg)
+		require.Contains(t, all, module+"bucket", "the list of %s is not empty", pkg)
+		require.Empty(t, slices.DeleteFunc(all, func(imported string) bool {
+			return !slices.ContainsFunc(banned, func(prefix string) bool { return strings.HasPrefix(imported, prefix) })
+		}), "%s imports these", pkg)
+	}
 }
