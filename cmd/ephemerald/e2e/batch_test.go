@@ -4,24 +4,23 @@ package e2e
 
 import (
 	"bufio"
-	"bytes"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/timebucket/ephemeral/internal/faulty"
 	"github.com/timebucket/ephemeral/testutil"
 )
 
@@ -113,7 +112,7 @@ func TestBatchSurvivesSIGKILL(t *testing.T) {
 
 // The node keeps no index and holds references for a second. The command is
 // killed once the node has its transaction, before the answer comes back.
-func TestBatchStopsWhenItCannotProve(t *testing.T) {
+func TestBatchProvesOrStops(t *testing.T) {
 	t.Parallel()
 	n := startNode(t)
 	require.NoError(t, n.Stop())
@@ -124,24 +123,17 @@ func TestBatchStopsWhenItCannotProve(t *testing.T) {
 	n.batchEditConfig("config.toml", `indexer = "kv"`, `indexer = "null"`)
 	require.NoError(t, n.Launch(t.Context(), "start"))
 
-	rpc, err := url.Parse(n.RPC)
-	require.NoError(t, err)
-	forward, delivered := httputil.NewSingleHostReverseProxy(rpc), make(chan struct{})
-	proxy := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body) // a short one fails at the node
-		r.Body = io.NopCloser(bytes.NewReader(body))
-		if !bytes.Contains(body, []byte("broadcast_tx")) {
-			forward.ServeHTTP(w, r)
-			return
+	delivered := make(chan struct{})
+	proxy := faulty.Proxy(t, n.RPC, func(r *faulty.Request) {
+		if r.IsBroadcast() {
+			r.Deliver()
+			close(delivered)
+			r.Stall()
 		}
-		forward.ServeHTTP(httptest.NewRecorder(), r)
-		close(delivered)
-		<-r.Context().Done()
-	}))
-	defer proxy.Close()
+	})
 
 	file, want := n.batchFile(3)
-	cmd := n.Command(t.Context(), cliTx("mint-batch %s credits -y --from issuer --node %s", file, proxy.URL)...)
+	cmd := n.Command(t.Context(), cliTx("mint-batch %s credits -y --from issuer --node %s", file, proxy)...)
 	require.NoError(t, cmd.Start())
 	exited := make(chan error, 1)
 	go func() { exited <- cmd.Wait() }()
@@ -155,9 +147,64 @@ func TestBatchStopsWhenItCannotProve(t *testing.T) {
 	n.waitForTime(n.waitForHeight(n.latest().Height + 3).Time.Add(2 * time.Second))
 	require.Equal(t, want, n.batchHolders())
 
-	n.cliRefuse("cannot prove whether a batch landed", "mint-batch %s credits -y --from issuer", file)
-	n.waitForHeight(n.latest().Height + 2)
+	pruned := faulty.Proxy(t, n.RPC, func(r *faulty.Request) {
+		if r.Method == "block" {
+			r.Fail("height 1 is not available, lowest height is 900")
+		}
+	})
+	n.cliRefuse("cannot prove whether a batch landed", "mint-batch %s credits -y --from issuer --node %s", file, pruned)
+	require.Contains(t, n.run(cliTx("mint-batch %s credits -y -o json --from issuer", file)...), `"already_minted":3`)
 	require.Equal(t, want, n.batchHolders())
+}
+
+func TestManyCommandsShareAKey(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	for _, flags := range []string{"", "--gas auto", "--sign-mode amino-json", "--unordered --timeout-duration 5m"} {
+		var commands errgroup.Group
+		for range 5 {
+			commands.Go(func() error {
+				_, err := n.Run(t.Context(), cliTx("mint user1 1credits --wait -y --from issuer %s", flags)...)
+				return err
+			})
+		}
+		require.NoError(t, commands.Wait())
+	}
+	require.Equal(t, "20", n.balance("user1", "credits"))
+}
+
+func TestCommandsOutlastALostAnswer(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	var seen sync.Map
+	proxy := faulty.Proxy(t, n.RPC, func(r *faulty.Request) {
+		if _, again := seen.LoadOrStore(r.Method+r.Params.Path+string(r.Params.Tx), nil); !again {
+			r.Deliver()
+			r.BadGateway()
+		}
+	})
+	n.run(cliTx("mint user1 1credits --wait -y --from issuer --node %s", proxy)...)
+	n.tx("ephemeral", "mint", "user1", "1credits", "--from", "issuer", "--node", proxy)
+	require.Equal(t, "2", n.balance("user1", "credits"))
+}
+
+func TestCommandsKeepTheirDeadlines(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	silent := faulty.Proxy(t, n.RPC, (*faulty.Request).Stall)
+	require.Contains(t, n.fail("query", "wait-tx", strings.Repeat("0", 64), "--timeout", "2s", "--node", silent), "timed out")
+	if testing.Short() {
+		return
+	}
+	file, _ := n.batchFile(3)
+	var commands sync.WaitGroup
+	for _, command := range []string{"mint user1 1credits --wait", "mint-batch " + file + " credits"} {
+		commands.Go(func() {
+			_, err := n.Run(t.Context(), cliTx("%s -y --from issuer --node %s", command, silent)...)
+			assert.ErrorContains(t, err, "did not answer")
+		})
+	}
+	commands.Wait()
 }
 
 func (n *node) batchEditConfig(name, pattern, replacement string) {

@@ -30,6 +30,7 @@ type flight struct {
 	draft   *Draft
 	tickets []Ticket // one for each call
 	signed  []byte
+	refusal *ChainError // the node's answer to the last broadcast, if it was no
 }
 
 // fly takes calls through one transaction. Each then has ended, or is provably
@@ -215,18 +216,20 @@ func (f *flight) reject(ctx context.Context, call *call, result Result, refusal 
 // most, so they can be offered any number of times. An error is a *ChainError
 // from the node's door, or one of follow's.
 func (f *flight) deliver(ctx context.Context) (*coretypes.ResultTx, error) {
-	accepted, refusal := f.broadcast(ctx)
-	if refusal != nil && !f.mayStillLand(refusal) {
-		return nil, refusal
+	var accepted bool
+	if accepted, f.refusal = f.broadcast(ctx); f.refusal != nil && !f.mayStillLand(f.refusal) {
+		return nil, f.refusal
 	}
 	offered := f.tickets[0].Since
-	return f.follow(ctx, f.tickets[0], func(height int64) {
+	search := follower{Client: f.Client, ticket: f.tickets[0], proof: f.calls[0].Proof}
+	search.between = func(height int64) {
 		// A refusal stands until the next block. After a lost request none is proof.
-		if !accepted && (refusal == nil || height > offered) || height >= offered+repeatBlocks {
+		if !accepted && (f.refusal == nil || height > offered) || height >= offered+repeatBlocks {
 			offered = height
-			accepted, refusal = f.broadcast(ctx)
+			accepted, f.refusal = f.broadcast(ctx)
 		}
-	})
+	}
+	return search.follow(ctx)
 }
 
 // broadcast gives false and nil if the node gave no verdict.
@@ -254,16 +257,21 @@ var tooLarge = regexp.MustCompile(`(?i)tx too large|tx size is too big|request b
 // have caused, or that passes with time. Any other is the node's last word.
 func (f *flight) mayStillLand(refusal *ChainError) bool {
 	return refusal.Is(sdkerrors.ErrWrongSequence) || refusal.Is(sdkerrors.ErrMempoolIsFull) || refusal.Is(sdkerrors.ErrTxInMempoolCache) ||
-		isLate(refusal) || f.draft.Unordered && refusal.Is(sdkerrors.ErrInvalidRequest) && strings.Contains(refusal.Log, "unordered nonce")
+		isLate(refusal) || f.draft.Unordered && refusal.Is(sdkerrors.ErrInvalidRequest) && strings.Contains(refusal.Log, "unordered")
 }
 
 // conclude ends each call, or queues it again once its transaction is proved dead.
 func (f *flight) conclude(ctx context.Context, tx *coretypes.ResultTx, err error) {
+	if f.draft.Unordered && f.refusal != nil && refusesUnordered(f.refusal) && tx == nil {
+		f.lacksUnordered.Store(true)
+	}
 	var refusal *ChainError
 	for i, call := range f.calls {
 		switch {
 		case tx != nil:
 			f.concludeInBlock(ctx, call, f.tickets[i], tx)
+		case errors.Is(err, errProved):
+			call.end(Result{Status: Landed}, nil)
 		case errors.Is(err, ErrExpired):
 			f.preferOrdered.Store(false)
 			call.expiries++
@@ -276,7 +284,6 @@ func (f *flight) conclude(ctx context.Context, tx *coretypes.ResultTx, err error
 		case !errors.As(err, &refusal):
 			call.giveUp(err)
 		case f.draft.Unordered && refusesUnordered(refusal):
-			f.lacksUnordered.Store(true)
 			f.retry(call, err)
 		default:
 			call.end(Result{Status: Refused, Rejection: refusal}, refusal)

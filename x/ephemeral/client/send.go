@@ -30,7 +30,14 @@ type Operation struct {
 	// crash, and replaces the one before, which is dead. If it fails, the
 	// operation is refused. It must not send.
 	Record func(Ticket) error
+	// Proof, if not nil, is asked while the operation waits, and gives it a
+	// transaction of its own. If it reports true, as when it finds a receipt, the
+	// operation has landed, and its result is not fetched. That spares both ends
+	// the events of thousands of rows.
+	Proof func(context.Context) bool
 }
+
+func (op Operation) isAlone() bool { return op.Gas != 0 || op.Proof != nil }
 
 // Send is Do with nothing but messages.
 func (c *Client) Send(ctx context.Context, msgs ...sdk.Msg) (Result, error) {
@@ -178,7 +185,7 @@ func (q *queue) take() []*call {
 	q.waiting = slices.DeleteFunc(q.waiting, (*call).isOver)
 	count, bytes := 0, 0
 	for _, next := range q.waiting {
-		if bytes += next.bytes; count > 0 && (count == maxShared || bytes > maxMessageBytes || next.Gas != 0 || q.waiting[0].Gas != 0) {
+		if bytes += next.bytes; count > 0 && (count == maxShared || bytes > maxMessageBytes || next.isAlone() || q.waiting[0].isAlone()) {
 			break
 		}
 		count++

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -45,12 +46,12 @@ func (t Ticket) has(index int) bool { return t.First <= index && index < t.First
 // nothing. It answers Unknown if the deadline comes first, or if the node has
 // dropped the blocks that would tell.
 func (c *Client) Settle(ctx context.Context, ticket Ticket) (Result, error) {
-	if ticket.ChainID != c.cfg.ChainID || ticket.TimeoutHeight <= ticket.Since || min(ticket.First, ticket.Count) < 0 {
+	if ticket.ChainID != c.cfg.ChainID || ticket.TimeoutHeight <= ticket.Since || min(ticket.Since, int64(ticket.First), int64(ticket.Count)) < 0 {
 		return Result{Ticket: ticket}, fmt.Errorf("%+v is not a ticket of chain %q", ticket, c.cfg.ChainID)
 	}
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
-	tx, err := c.follow(ctx, ticket, nil)
+	tx, err := (&follower{Client: c, ticket: ticket}).follow(ctx)
 	switch {
 	case errors.Is(err, ErrExpired):
 		return Result{Status: Refused, Ticket: ticket}, err
@@ -74,7 +75,7 @@ func unknown(txHash string, cause error) error {
 func (c *Client) WaitTx(ctx context.Context, txHash string) (*coretypes.ResultTx, error) {
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
-	return c.follow(ctx, Ticket{TxHash: txHash}, nil)
+	return (&follower{Client: c, ticket: Ticket{TxHash: txHash}}).follow(ctx)
 }
 
 // TxResponse gives a transaction as the SDK's commands print it.
@@ -91,28 +92,38 @@ func (c *Client) TxResponse(ctx context.Context, tx *coretypes.ResultTx) (*sdk.T
 	return sdk.NewResponseResultTx(tx, packed, res.Header.Time.Format(time.RFC3339)), nil
 }
 
+// errProved ends a search whose operation has its own proof that it landed.
+var errProved = errors.New("the operation has landed")
+
 // follower is the search for one transaction.
 type follower struct {
 	*Client
-	ticket  Ticket
+	ticket Ticket
+	// proof is Operation.Proof, and between follows each look that settles
+	// nothing. Either may be nil.
+	proof   func(context.Context) bool
+	between func(height int64)
+
 	hash    []byte
 	scanned int64 // it took no effect up to this height
 	failure error // why it failed in a block, before its signature was used up
 }
 
-// follow polls until a transaction's fate is final. An error that ends it with
-// proof that the transaction is dead matches ErrExpired. between, if not nil, is
-// called after each look that settles nothing.
-func (c *Client) follow(ctx context.Context, ticket Ticket, between func(height int64)) (*coretypes.ResultTx, error) {
-	hash, err := hex.DecodeString(ticket.TxHash)
-	if err != nil || len(hash) != 32 {
-		return nil, fmt.Errorf("%q is not a transaction's hash, which has 64 hex digits", ticket.TxHash)
+// follow polls until a transaction's fate is final. An error that comes with
+// proof that the transaction is dead matches ErrExpired.
+func (f *follower) follow(ctx context.Context) (_ *coretypes.ResultTx, err error) {
+	if f.hash, err = hex.DecodeString(f.ticket.TxHash); err != nil || len(f.hash) != sha256.Size {
+		return nil, fmt.Errorf("%q is not a transaction's hash, which has 64 hex digits", f.ticket.TxHash)
 	}
-	f := follower{Client: c, ticket: ticket, hash: hash, scanned: ticket.Since}
+	f.scanned = f.ticket.Since
+	look := f.look
+	if f.ticket.TimeoutHeight == 0 {
+		look = f.lookInIndex
+	}
 	var wait backoff
 	var last error
 	for first := true; ; first = false {
-		tx, err := f.look(ctx, between)
+		tx, err := look(ctx)
 		if tx != nil || errors.As(err, &hopeless{}) {
 			return tx, err
 		}
@@ -134,27 +145,36 @@ func withCause(err, last error) error {
 	return fmt.Errorf("%w, after: %w", err, last)
 }
 
-// look asks the index, which is cheap but proves only presence: it may be off,
-// behind or rebuilt. Absence is proved by reading every block in question.
-func (f *follower) look(ctx context.Context, between func(int64)) (*coretypes.ResultTx, error) {
-	tx, err := f.rpc.Tx(ctx, f.hash, false)
+// lookInIndex gives nil and no error if the index lacks the transaction.
+func (f *follower) lookInIndex(ctx context.Context) (*coretypes.ResultTx, error) {
 	// The RPC has no codes for these.
-	indexed := err == nil || strings.Contains(err.Error(), fmt.Sprintf("(%X) not found", f.hash))
-	switch {
-	case err == nil && (f.ticket.TimeoutHeight == 0 || f.isFinal(tx)):
+	switch tx, err := f.rpc.Tx(ctx, f.hash, false); {
+	case err == nil:
 		return tx, nil
-	case f.ticket.TimeoutHeight == 0 && indexed:
+	case strings.Contains(err.Error(), fmt.Sprintf("(%X) not found", f.hash)):
 		return nil, nil
-	case f.ticket.TimeoutHeight == 0 && strings.Contains(err.Error(), "indexing is disabled"):
+	case strings.Contains(err.Error(), "indexing is disabled"):
 		return nil, hopeless{err}
-	case f.ticket.TimeoutHeight == 0, errors.Is(err, ErrNoAnswer):
+	default:
 		return nil, err
 	}
+}
+
+// look asks the index, which is cheap but proves only presence: it may be off,
+// behind or rebuilt. Absence is proved by reading every block in question.
+func (f *follower) look(ctx context.Context) (*coretypes.ResultTx, error) {
 	height, over, err := f.progress(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if over || !indexed {
+	if f.proof != nil && f.proof(ctx) {
+		return nil, hopeless{errProved}
+	}
+	tx, err := f.lookInIndex(ctx)
+	if tx != nil && f.isFinal(tx) {
+		return tx, nil
+	}
+	if over || err != nil {
 		if tx, err := f.scan(ctx, min(height, f.ticket.TimeoutHeight)); tx != nil || err != nil {
 			return tx, err
 		}
@@ -162,8 +182,8 @@ func (f *follower) look(ctx context.Context, between func(int64)) (*coretypes.Re
 	if over {
 		return nil, hopeless{withCause(ErrExpired, f.failure)}
 	}
-	if between != nil {
-		between(height)
+	if f.between != nil {
+		f.between(height)
 	}
 	return nil, nil
 }

@@ -150,13 +150,14 @@ func (t transport) try(ctx context.Context, req *http.Request) (_ *http.Response
 	return res, nil
 }
 
-// backoff is a pause that grows each time.
+// backoff is a pause that grows slowly, so that it stays a small part of the
+// time waited.
 type backoff struct{ next time.Duration }
 
 // sleep reports false if the context ended first.
 func (b *backoff) sleep(ctx context.Context) bool {
 	pause := max(b.next, firstPause)
-	b.next = min(pause+pause/4, longestPause)
+	b.next = min(pause+pause/8, longestPause)
 	select {
 	case <-ctx.Done():
 		return false

@@ -158,7 +158,7 @@ func TestSending(t *testing.T) {
 // against a node with no index, while its last transaction may be on its way.
 func TestResumeFromEveryPoint(t *testing.T) {
 	t.Parallel()
-	const most = 40
+	const most = 50
 	rows := []int{1, 2, 1, 3}
 	all := cases{}
 	for call := 1; call <= most; call++ {

@@ -26,7 +26,7 @@ import (
 // link is the way to a real node, with the faults that a test asks for.
 type link struct {
 	rules []faulty.Rule
-	// cutAt counts requests, but for those that poll. That one is carried out and
+	// cutAt counts requests. That one is carried out and
 	// not answered, and the run ends there as if it were killed.
 	cutAt int
 	// broadcast sees each new transaction, with the count so far from 1.
@@ -54,10 +54,8 @@ func pruned(r *faulty.Request) {
 func (l *link) count(r *faulty.Request) (cut bool, transaction int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if r.Method != "tx" && r.Method != "abci_info" {
-		l.calls++
-		cut = l.calls == l.cutAt
-	}
+	l.calls++
+	cut = l.calls == l.cutAt
 	if r.Params.Path == "/app/simulate" {
 		l.simulations++
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
@@ -34,8 +35,8 @@ type sender struct {
 	*Job
 	*run
 	limits client.Limits
-	// rowGas is the most that a row has used on average, in a transaction
-	// that landed. While it is trusted, nothing is simulated.
+	// rowGas is the most that a row has used on average in a simulation. While it
+	// is trusted, there are no more.
 	rowGas  uint64
 	trusted bool
 }
@@ -99,6 +100,18 @@ func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
 		s.Pending = &attempt{Ticket: &t, TxHash: t.TxHash, Sequence: t.Sequence, TimeoutHeight: t.TimeoutHeight, Since: now.AsOf, Period: period, Rows: count}
 		return s.journal.save(s.run)
 	}
+	// Batches land in order, so the last one's receipt shows that all did.
+	start := (count - 1) / types.MaxRows * types.MaxRows
+	reference := s.reference(s.Done + start)
+	var receiptHeight atomic.Int64
+	op.Proof = func(ctx context.Context) bool {
+		res, err := s.receipt(ctx, reference)
+		found := err == nil && res.Receipt != nil && res.Receipt.Amount == sheet.Total(rows[start:count]).String()
+		if found {
+			receiptHeight.Store(res.Receipt.Height)
+		}
+		return found
+	}
 	res, err := s.Client.Do(ctx, op)
 	switch {
 	case res.Status == client.Unknown && res.Rejection == nil:
@@ -107,10 +120,8 @@ func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
 		// Even a repeat needs its receipts read, since its batches may have had other sizes.
 		err = fmt.Errorf("the rows from line %d to %d: %w", rows[0].Line, rows[count-1].Line, res.Rejection)
 	case err == nil:
-		s.Last = &landing{Reference: s.reference(s.Done), Height: res.Height, Until: time.Unix(now.AsOf.Unix()+period, 0)}
-		s.Done += count
+		s.Done, s.Last = s.Done+count, &landing{Reference: reference, Height: max(res.Height, receiptHeight.Load()), Until: time.Unix(now.AsOf.Unix()+period, 0)}
 		s.result.Transactions++
-		s.rowGas, s.trusted = max(s.rowGas, uint64(res.GasUsed)/uint64(count)+1), !s.PaysFees
 	}
 	s.Pending = nil
 	return errors.Join(err, s.journal.save(s.run))
@@ -154,17 +165,16 @@ func (s *sender) fit(ctx context.Context, rows []sheet.Row) (op client.Operation
 	}
 }
 
-// gas goes by the transactions before, if they were free. One that then runs out
-// changes nothing, and is simulated on its next try.
+// gas goes by earlier simulations, if transactions are free. One that then runs
+// out changes nothing, and is simulated on its next try.
 func (s *sender) gas(ctx context.Context, msgs []sdk.Msg, rows int) (uint64, error) {
 	// A few rows share the fixed costs less well than many did.
 	if s.trusted && rows >= 100 {
 		return s.withMargin(s.rowGas * uint64(rows)), nil
 	}
 	used, err := s.Simulate(ctx, msgs...)
-	if err == nil && s.PaysFees {
-		// The next transaction then fits at its first simulation.
-		s.rowGas = max(s.rowGas, used/uint64(rows)+1)
+	if err == nil {
+		s.rowGas, s.trusted = max(s.rowGas, used/uint64(rows)+1), !s.PaysFees
 	}
 	return s.withMargin(used), err
 }
