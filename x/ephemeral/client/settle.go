@@ -131,6 +131,10 @@ func (f *follower) follow(ctx context.Context) (_ *coretypes.ResultTx, err error
 		if ctx.Err() == nil || first {
 			last = err
 		}
+		// Bulk work has its next transaction ready, and should not miss a block.
+		if f.proof != nil && err == nil {
+			wait.next = 2 * firstPause
+		}
 		if !wait.sleep(ctx) {
 			return nil, withCause(ctx.Err(), last)
 		}

@@ -27,6 +27,9 @@ const (
 	// envelopeGas a fee, which is zero while the gas is unknown.
 	gasMargin   = 1.2
 	envelopeGas = 50_000
+	// freeGasMargin is tighter, to fit more rows in a block, since running out
+	// costs a free transaction nothing.
+	freeGasMargin = 1.1
 )
 
 // sender mints the rest of a run. One transaction is in flight at a time, and its
@@ -128,7 +131,11 @@ func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
 }
 
 func (s *sender) withMargin(used uint64) uint64 {
-	return uint64(float64(used)*max(s.GasAdjustment, gasMargin)) + envelopeGas
+	margin := gasMargin
+	if !s.PaysFees {
+		margin = freeGasMargin
+	}
+	return uint64(float64(used)*max(s.GasAdjustment, margin)) + envelopeGas
 }
 
 // fit makes a transaction of the first of rows that is within the limits.
