@@ -51,9 +51,27 @@ func group(short string, commands ...*cobra.Command) *cobra.Command {
 		}
 		return err
 	})
+	for _, sub := range commands {
+		run := sub.RunE
+		sub.RunE = func(cmd *cobra.Command, args []string) error {
+			if err := run(cmd, args); err != nil {
+				return plainError{withFullNameHint(err)}
+			}
+			return nil
+		}
+	}
 	cmd.AddCommand(commands...)
 	return cmd
 }
+
+// sourceLine is what a registered error adds when it is formatted into another.
+var sourceLine = regexp.MustCompile(` \[\S+\.go:\d+\]`)
+
+// plainError is an error as a user should read it.
+type plainError struct{ cause error }
+
+func (e plainError) Error() string { return sourceLine.ReplaceAllString(e.cause.Error(), "") }
+func (e plainError) Unwrap() error { return e.cause }
 
 // withUsage names the arguments when there are too few or too many.
 func withUsage(check cobra.PositionalArgs) cobra.PositionalArgs {

@@ -37,7 +37,7 @@ func (in *input) offerOwnDenom(subdenom string) error {
 
 // withFullNameHint explains why a denom with a short name was not found.
 func withFullNameHint(err error) error {
-	if err == nil || !strings.Contains(err.Error(), types.ErrDenomNotFound.Error()) || strings.Contains(err.Error(), "/") {
+	if !strings.Contains(err.Error(), types.ErrDenomNotFound.Error()) || strings.Contains(err.Error(), "/") {
 		return err
 	}
 	return fmt.Errorf("%w; a denom that an account created is spelled ephemeral/CREATOR/SUBDENOM, as `query ephemeral denoms --admin ADDRESS` lists it", err)
@@ -92,7 +92,6 @@ func (in *input) customer(id, denom string) ([]byte, error) {
 	case err == nil:
 		err = client.CheckCustomers(res.Denom)
 	case !errors.Is(err, errNoAnswer):
-		err = withFullNameHint(err)
 	case sends:
 		err = fmt.Errorf("%w, so nothing shows that %s is burnable, as it must be for a customer with no wallet", err, denom)
 	default:

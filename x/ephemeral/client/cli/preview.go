@@ -58,7 +58,7 @@ func (in *input) orWarn(err error) error {
 	if err == nil || !in.ctx.GenerateOnly {
 		return err
 	}
-	in.note("Warning: %v", err)
+	in.note("Warning: %v", plainError{err})
 	return nil
 }
 
@@ -169,7 +169,7 @@ func (in *input) foretell(units, when, denom string, asked parse.Lifetime) error
 	switch {
 	case errors.Is(err, lifetime.ErrTooLate):
 		// The limit rises with the clock, so the next block may allow it.
-		in.note("Warning: %v", err)
+		in.note("Warning: %v", plainError{err})
 		return nil
 	case err != nil:
 		return err

@@ -37,7 +37,7 @@ func queryCommand(use, short string, args int, run queryFunc) *cobra.Command {
 		}
 		res, err := run(in, types.NewQueryClient(in.ctx))
 		if err != nil || res == nil {
-			return withFullNameHint(err)
+			return err
 		}
 		return in.print(res)
 	}

@@ -33,12 +33,12 @@ func txCommand(use, short string, args cobra.PositionalArgs, build func(*input) 
 		}
 		msg := build(in)
 		if in.err == nil {
-			in.check(withFullNameHint(in.preview(msg)))
+			in.check(in.preview(msg))
 		}
 		if in.err != nil {
 			return in.err
 		}
-		return withFullNameHint(in.send(msg))
+		return in.send(msg)
 	}
 	addTxFlags(cmd)
 	cmd.Flags().Bool(flagWait, false, "Wait for the block, print what happened, and exit non-zero if the transaction failed")
