@@ -82,21 +82,25 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 	file := n.cliFile("address,amount,expiry\n" + user2 + ",1,\n" + user2 + ",2,1d\n" + user2 + ",3,never\n" + user2 + ",4," + tomorrow)
 	expand := strings.NewReplacer("$D", types.FullDenom(issuer, "api"), "$T", tomorrow).Replace
 
-	for line := range strings.Lines(expand(`create-denom plain --ttl 30d --from issuer
+	for line := range strings.Lines(expand(`create-denom plain --ttl 30d --adaptive --from issuer
 		create-denom api --ttl 30d --buckets 30 --allow-permanent --burnable --freezable --pausable --name <Café&> --decimals 2 --from issuer
 		mint user1 100$D --from issuer
 		mint user1 20$D --ttl 7d --reference <a&b> --from issuer
 		mint user1 3$D --expires-at $T --from issuer
 		mint user1 50$D --permanent --from issuer
-		transfer user2 5$D --from user1
+		transfer user2 5$D --min-expires-at $T --skip-expiring --from user1
 		burn 4$D --reference b --from user1
 		burn-from $D user1=1 user1=2@never user2=99 --up-to --from issuer
 		refund user1 $D 1@1000,2@never --from issuer
+		hold user1 9$D --id <a&b> --timeout 1h --from issuer
+		capture $D <a&b> 2 --keep-open --from issuer
+		release $D <a&b> --captor issuer --from issuer
+		extend user1 $D --ttl 20d --from issuer
 		prune $D user1 user2 --from user2
 		set-sale $D 5stake --per-units 10 --treasury issuer --from issuer
 		buy 10$D --max-payment 5stake --recipient user1 --min-expires-at $T --from user2
 		close-sale $D --from issuer
-		set-schedule $D --ttl 10d --from issuer
+		set-schedule $D --ttl 10d --adaptive --from issuer
 		set-metadata $D --symbol API --from issuer
 		grant-role $D freezer user2 --from issuer
 		freeze $D user1 --from user2
@@ -119,7 +123,7 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 	n.run(cliTx(expand("mint-batch %s $D --from user1 -y --sign-mode amino-json"), file)...)
 	n.cliSend(expand("renounce-admin $D --from user1 --sign-mode amino-json"))
 
-	require.Equal(t, "172", n.balance("user1", expand("$D")))
+	require.Equal(t, "170", n.balance("user1", expand("$D")))
 	require.Equal(t, "10", n.balance("user2", expand("$D")))
 	var denom struct{ Denom map[string]any }
 	n.query(&denom, "ephemeral", "denom", expand("$D"))
@@ -177,13 +181,15 @@ func TestCLIOutput(t *testing.T) {
 	for route, args := range map[string]string{
 		"balances/$U/by_denom?denom=credits":              "balance user1 credits",
 		"balances/$U/by_denom?denom=credits&at=" + expiry: "balance user1 credits --at " + expiry,
-		"balances/$U":               "balances user1",
-		"records/$U?denom=credits":  "records user1 credits",
-		"supply?denom=credits":      "supply credits",
-		"holders?denom=credits":     "holders credits",
-		"denom?denom=credits":       "denom credits",
-		"denoms?pagination.limit=1": "denoms --limit 1",
-		"params":                    "params",
+		"balances/$U":                            "balances user1",
+		"records/$U?denom=credits":               "records user1 credits",
+		"supply?denom=credits":                   "supply credits",
+		"holders?denom=credits":                  "holders credits",
+		"holds?denom=credits":                    "holds credits",
+		"preview?denom=credits&ttl_seconds=3600": "preview credits --ttl 1h",
+		"denom?denom=credits":                    "denom credits",
+		"denoms?pagination.limit=1":              "denoms --limit 1",
+		"params":                                 "params",
 	} {
 		printed := n.run(strings.Fields("query ephemeral -o json --height " + height + " " + args)...)
 		require.JSONEq(t, n.cliREST(strings.Replace(route, "$U", n.address("user1"), 1), height), printed, args)
@@ -250,7 +256,8 @@ func TestCLIRefusals(t *testing.T) {
 	retry := n.tryTx("ephemeral", "mint", "user1", "5credits", "--reference", "inv-1", "--from", "issuer")
 	require.Equal(t, types.ErrDuplicateReference.ABCICode(), retry.Code)
 	n.cliRefuse(landed, "mint user1 5credits --reference inv-1 --gas auto -y --from issuer")
-	n.cliRefuse(landed, "mint user1 5credits --reference inv-1 --expires-at 2020-01-01T00:00:00Z --wait -y --from issuer")
+	n.cliRefuse(landed, "mint user1 5credits --reference inv-1 --wait -y --from issuer")
+	n.cliRefuse("a different mint used this reference", "mint user2 5credits --reference inv-1 --wait -y --from issuer")
 	require.Equal(t, "15", n.balance("user1", "credits"))
 
 	// The allow list also binds the spend that would use the grant up.

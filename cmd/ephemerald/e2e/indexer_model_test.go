@@ -20,12 +20,13 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// indexer follows the rules in docs/wallets.md. It spells out event names and
-// uses none of the module's arithmetic, as an outsider's would.
+// indexer follows the rules in docs/wallets.md as release 1 had them, so it knows
+// nothing of holds or extensions. It spells out event names and uses none of the
+// module's arithmetic, as an outsider's would.
 type indexer struct {
 	t      *testing.T
 	denoms map[string]*indexedDenom
-	seen   map[string]bool // "source type", such as "failed tx ephemeral_burn"
+	seen   map[string]bool // a source or a mark, and a type: "failed tx ephemeral_burn"
 }
 
 type indexedDenom struct {
@@ -59,9 +60,17 @@ func (ix *indexer) apply(source string, event abci.Event) {
 		attributes[attribute.Key] = attribute.Value
 	}
 	ix.seen[source+" "+event.Type] = true
+	for _, mark := range []string{"hold", "extension", "charge"} {
+		if attributes[mark] != "" {
+			ix.seen[mark+" "+event.Type] = true
+		}
+	}
 	// The IBC application's own events describe packets, and change no book.
 	if _, ok := attributes["records"]; !ok || strings.HasPrefix(event.Type, "ephemeral_ibc_") {
 		return
+	}
+	if slices.Contains([]string{"ephemeral_hold", "ephemeral_unhold", "ephemeral_cover"}, event.Type) {
+		return // Its rules say that no other event changes a book.
 	}
 	d, total := ix.denom(attributes["denom"]), sdkmath.ZeroInt()
 	for _, record := range parseEventRecords(ix.t, attributes["records"]) {

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"maps"
 	"strconv"
 	"testing"
 	"time"
@@ -29,6 +30,7 @@ func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
 	pass := c.runCreditProgramme()
 	c.sendAcrossAChannel()
 	c.lapseUnits(pass)
+	c.holdAndExtend()
 	c.payFeesInCredits()
 	last := c.waitForHeight(c.latest().Height + 1) // a block's results are stored by the next
 
@@ -58,6 +60,8 @@ func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
 		"tx ephemeral_mint", "tx ephemeral_transfer", "tx ephemeral_burn", "tx ephemeral_refund", "tx ephemeral_prune",
 		"tx ephemeral_buy", "tx ephemeral_shortfall", "tx ephemeral_set_schedule", "tx ephemeral_escrow", "tx ephemeral_release",
 		"failed tx ephemeral_burn", "failed tx ephemeral_prune", "block ephemeral_expire", "block ephemeral_prune",
+		"tx ephemeral_hold", "tx ephemeral_unhold", "block ephemeral_unhold", "tx ephemeral_cover", "hold ephemeral_burn", "hold ephemeral_prune",
+		"extension ephemeral_burn", "extension ephemeral_refund", "charge ephemeral_refund",
 	} {
 		require.True(t, ix.seen[kind], "the chain emitted no %s", kind)
 	}
@@ -72,8 +76,21 @@ func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
 
 func (ix *indexer) requireSameAsNode(ctx context.Context, queries types.QueryClient, denom string, now time.Time) {
 	t, d := ix.t, ix.denom(denom)
-	balances, live := map[string]string{}, sdkmath.ZeroInt()
+	// The indexer counts held units as their holder's.
+	open, err := queries.Holds(ctx, &types.QueryHoldsRequest{Denom: denom})
+	require.NoError(t, err)
+	balances, live, held := map[string]string{}, sdkmath.ZeroInt(), sdkmath.ZeroInt()
 	for holder, book := range d.books {
+		book = maps.Clone(book)
+		for _, hold := range open.Holds {
+			if hold.Holder != holder {
+				continue
+			}
+			for _, record := range hold.Records {
+				book.add(record.ExpiresAt.Unix(), record.Amount.Neg())
+			}
+			held = held.Add(hold.Amount)
+		}
 		want := types.QueryRecordsResponse{Records: book.live(now), AsOf: now}
 		got, err := queries.Records(ctx, &types.QueryRecordsRequest{Address: holder, Denom: denom})
 		require.NoError(t, err)
@@ -103,7 +120,7 @@ func (ix *indexer) requireSameAsNode(ctx context.Context, queries types.QueryCli
 	require.Equal(t, balances, holders, "the holders of %s at %s", denom, now)
 
 	// The sweep keeps up with so few books, so expire events come in the very block.
-	want := types.Supply{Minted: d.minted, Live: live.Add(escrowed), Burned: d.burned, Expired: d.expired, Escrowed: escrowed}
+	want := types.Supply{Minted: d.minted, Live: live.Add(escrowed).Add(held), Burned: d.burned, Expired: d.expired, Escrowed: escrowed, Held: held}
 	got, err := queries.Supply(ctx, &types.QuerySupplyRequest{Denom: denom})
 	require.NoError(t, err)
 	require.Equal(t, want.String(), got.Supply.String(), "the supply of %s at %s", denom, now)
