@@ -4,8 +4,10 @@ package e2e
 
 import (
 	"bufio"
+	"flag"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,53 +19,100 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// TestCreditsDocument types docs/credits.md into one shell. A line of an sh block
-// must succeed. A command of a console block must print its sample, but for what
-// differs between runs, and fail exactly if the sample has an error.
-func TestCreditsDocument(t *testing.T) {
-	t.Parallel()
-	text, err := os.ReadFile("../../../docs/credits.md")
-	require.NoError(t, err)
-	n := startNode(t)
-	terminal := openDocShell(t, n)
-	sampled, printed := docMask{}, docMask{}
+var updateDocs = flag.Bool("update-docs", false, "write what the documents' commands print into their samples")
 
-	for _, block := range regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```").FindAllStringSubmatch(string(text), -1) {
-		switch body := block[2]; block[1] {
-		case "csv":
-			require.NoError(t, os.WriteFile(filepath.Join(terminal.dir, "grants.csv"), []byte(body), 0o600))
-		case "sh":
-			for command := range strings.Lines(strings.ReplaceAll(body, "/tmp/credits-chain", n.Home)) {
-				if strings.HasPrefix(command, "ephemerald dev ") {
-					continue
-				}
-				output, ok := terminal.run(command)
-				require.True(t, ok, "%s%s", command, output)
-				if strings.HasPrefix(command, "sleep ") {
-					n.waitForTime(time.Now()) // on a busy machine, blocks lag the clock
-				}
-			}
-		case "console":
-			for _, step := range strings.Split("\n"+body, "\n$ ")[1:] {
-				command, sample, _ := strings.Cut(step, "\n")
-				output, ok := terminal.run(command)
-				require.Equal(t, sampled.apply(sample), printed.apply(output), command)
-				require.Equal(t, !strings.Contains(sample, "Error:"), ok, command)
-			}
-		default:
-			t.Fatalf("a %q block would not be run:\n%s", block[1], body)
+// A part of a document is a fenced block, or a row of a table of balances.
+var docPart = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```|^\\| (Before|`[^`\n]+`) \\|((?:[^|\n]+\\|){4})$")
+
+// TestDocuments types each page into one shell. A line of an sh block must
+// succeed. A command of a console block must print its sample, but for what
+// differs between runs, and fail exactly if the sample has an error. The command
+// in a row of a table must succeed, and leave the row's balances.
+func TestDocuments(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	for _, name := range []string{"files.md", "credits.md"} {
+		path := filepath.Join("../../../docs", name)
+		text, err := os.ReadFile(path)
+		require.NoError(t, err)
+		page := docPage{node: n, terminal: openDocShell(t, n), sampled: docMask{}, printed: docMask{}}
+		updated := docPart.ReplaceAllStringFunc(string(text), page.follow)
+		if *updateDocs {
+			require.NoError(t, os.WriteFile(path, []byte(updated), 0o600))
 		}
 	}
 
 	// The samples' times are masked, so what the page says of them is checked here.
-	denom := "ephemeral/" + n.address("issuer") + "/"
-	trialAndPurchase := n.cliRecords("user1", denom+"api")
+	trialAndPurchase := n.cliRecords("user1", "credits")
 	require.WithinDuration(t, time.Now().Add(7*24*time.Hour+4*time.Hour), trialAndPurchase[0].ExpiresAt, 5*time.Hour)
 	require.WithinDuration(t, time.Now().Add(30*24*time.Hour+4*time.Hour), trialAndPurchase[1].ExpiresAt, 5*time.Hour)
-	require.Equal(t, "0", n.balance("user2", denom+"api"), "the purchase was taken back")
-	require.Equal(t, "00:00:00", n.cliRecords("user1", denom+"plan")[0].ExpiresAt.Format(time.TimeOnly))
-	year, month, _ := time.Now().UTC().Date()
-	require.Equal(t, time.Date(year, month+1, 1, 0, 0, 0, 0, time.UTC), n.cliRecords("user2", denom+"plan")[0].ExpiresAt)
+	require.Equal(t, "0", n.balance("user2", "credits"), "the purchase was taken back")
+}
+
+// docPage is a document that is being typed.
+type docPage struct {
+	*node
+	terminal         *docShell
+	sampled, printed docMask
+}
+
+// follow runs one part, and gives it back with what was really printed.
+func (p docPage) follow(part string) string {
+	switch match := docPart.FindStringSubmatch(part); {
+	case match[3] != "":
+		if match[3] != "Before" {
+			p.mustRun(strings.Trim(match[3], "`"))
+		}
+		require.Equal(p.t, match[4], p.balances(), match[3])
+	case match[1] == "csv":
+		require.NoError(p.t, os.WriteFile(filepath.Join(p.terminal.dir, "grants.csv"), []byte(match[2]), 0o600))
+	case match[1] == "sh":
+		for command := range strings.Lines(strings.ReplaceAll(match[2], "/tmp/credits-chain", p.Home)) {
+			if !strings.HasPrefix(command, "ephemerald dev ") {
+				p.mustRun(command)
+			}
+		}
+	case match[1] == "console":
+		return "```console\n" + p.compare(match[2]) + "```"
+	default:
+		p.t.Fatalf("this block would not be run:\n%s", part)
+	}
+	return part
+}
+
+func (p docPage) mustRun(command string) {
+	output, ok := p.terminal.run(command)
+	require.True(p.t, ok, "%s\n%s", command, output)
+	if strings.HasPrefix(command, "sleep ") {
+		p.waitForHeight(p.waitForTime(time.Now()).Height + 1) // on a busy machine, blocks lag the clock
+	}
+}
+
+func (p docPage) compare(session string) (actual string) {
+	for _, step := range strings.Split("\n"+session, "\n$ ")[1:] {
+		command, sample, _ := strings.Cut(step, "\n")
+		output, ok := p.terminal.run(command)
+		if actual += "$ " + command + "\n" + output; !*updateDocs {
+			require.Equal(p.t, p.sampled.apply(sample), p.printed.apply(output), command)
+			require.Equal(p.t, !strings.Contains(sample, "Error:"), ok, command)
+		}
+	}
+	return actual
+}
+
+// balances gives the cells of a table's row: the customer's records with their
+// days left, and how much of the denom is held, burned and expired.
+func (p docPage) balances() string {
+	denom := "ephemeral/" + p.address("issuer") + "/api"
+	var records []string
+	for _, record := range p.cliRecords("id:4711", denom) {
+		records = append(records, fmt.Sprintf("%s (%.0f)", record.Amount, math.Abs(time.Until(record.ExpiresAt).Hours()/24)))
+	}
+	var response struct {
+		Supply struct{ Held, Burned, Expired string }
+	}
+	p.query(&response, "ephemeral", "supply", denom)
+	return fmt.Sprintf(" %s | %s | %s | %s |", strings.Join(records, ", "), response.Supply.Held, response.Supply.Burned, response.Supply.Expired)
 }
 
 // docShell is a bash process that keeps its variables between commands.
@@ -101,7 +150,7 @@ func (s *docShell) run(command string) (string, bool) {
 }
 
 var (
-	docAddress  = regexp.MustCompile(`cosmos1[a-z0-9]{38}`)
+	docAddress  = regexp.MustCompile(`cosmos1[a-z0-9]{38,}`)
 	docVolatile = regexp.MustCompile(`[0-9A-F]{64}|@\d{10}|(height|gas|gas estimate):? "?\d+|\d{4}-\d\d-\d\dT[\d:.]+Z((, in | +)(\d+[dhms])+)?|█+`)
 	docSpaces   = regexp.MustCompile(` +`)
 )
