@@ -53,11 +53,11 @@ Units that lapse exactly at --until are this period's expired. A bare date or mo
 			return err
 		}
 		if cmd.Flags().Changed("holder") {
-			if r.Holder, err = chain.Holder(ctx, r.Denom, holder); err != nil {
+			if r.Holder, err = e.customer(ctx, chain, db, r.Denom, holder); err != nil {
 				return fmt.Errorf("--holder: %w", err)
 			}
 		}
-		s, err := makeStatement(ctx, db, chain, e.follower(cmd, db, chain), r)
+		s, err := makeStatement(ctx, db, chain, e.reportingFollower(cmd, db, chain), r)
 		if err == nil {
 			err = s.NameCustomers(ctx, db)
 		}
@@ -125,8 +125,8 @@ func makeStatement(ctx context.Context, db *store.DB, chain *client.Client, f *f
 	}
 }
 
-// follower returns one that tells a person of its progress.
-func (e *env) follower(cmd *cobra.Command, db *store.DB, chain *client.Client) *follower.Follower {
+// reportingFollower returns one that tells a person of its progress.
+func (e *env) reportingFollower(cmd *cobra.Command, db *store.DB, chain *client.Client) *follower.Follower {
 	f := follower.New(db, chain.RPC(), e.logger())
 	f.OnProgress = func(p follower.Progress) { cmd.PrintErrf("Reading the chain: block %d of %d\n", p.Height, p.Target) }
 	return f
@@ -148,7 +148,7 @@ History that the node has pruned is lost, so point --node at one that has it all
 		if err != nil {
 			return err
 		}
-		f := e.follower(cmd, db, chain)
+		f := e.reportingFollower(cmd, db, chain)
 		if err := f.Reindex(cmd.Context(), int64(height)); err != nil {
 			return err
 		}

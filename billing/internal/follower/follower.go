@@ -17,6 +17,8 @@ import (
 const (
 	pollInterval     = time.Second
 	progressInterval = 2 * time.Second
+	// changesPerCommit keeps a run of full blocks from holding SQLite's one write lock for long.
+	changesPerCommit = 5000
 
 	wayOn = "use a node of the database's chain that has every block since, or run `ephemeral-billing reindex` to forget the history and start from what this node has"
 )
@@ -102,7 +104,14 @@ func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) 
 		}
 		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %s", cursor.Height, earliest, wayOn)
 	}
-	cursor, err = books.Apply(ctx, f.db, cursor, blocks)
+	for len(blocks) > 0 && err == nil {
+		n := 0
+		for changes := 0; n < len(blocks) && changes < changesPerCommit; n++ {
+			changes += len(blocks[n].Changes)
+		}
+		cursor, err = books.Apply(ctx, f.db, cursor, blocks[:n])
+		blocks = blocks[n:]
+	}
 	if errors.Is(err, books.ErrMoved) {
 		return books.ReadCursor(ctx, f.db)
 	}
