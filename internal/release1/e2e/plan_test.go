@@ -4,7 +4,7 @@ package e2e
 
 import (
 	"fmt"
-	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,6 +36,10 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 	inFlight := home.send(far.address("user1"), "40"+old.main)
 	batches := []batch{home.interruptBatch("delivered", true), home.interruptBatch("lost", false)}
 	questions := home.questions(append(old.denoms(), "credits", "points", home.voucher(), "unknown"))
+	// Release 1's ceiling never fell again after a denom had needed longer books.
+	questions = slices.DeleteFunc(questions, func(path string) bool {
+		return strings.Contains(path, "gas_ceiling") && strings.Contains(path, ".brief")
+	})
 
 	t.Log("It halts for the plan.")
 	last := home.haltForPlan()
@@ -90,8 +94,6 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 
 	t.Log("Release 1's export imports.")
 	imported := home.importGenesis(export)
-	// A ceiling allows for the denom's past schedules, which no export has.
-	maps.DeleteFunc(answers, func(path string, _ any) bool { return strings.Contains(path, "gas_ceiling") })
 	checkKept(t, "the imported chain", answers, imported.answers(questions, 0), movingFields...)
 }
 
