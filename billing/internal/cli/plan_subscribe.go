@@ -62,12 +62,17 @@ and taking it again changes nothing.`,
 	columns := f.StringArray("column", nil, "FIELD=HEADER, to say which column is the address, tz, start or plan")
 	zone := f.String("tz", "", "The customer's time zone (default the plan's)")
 	start := f.String("start", "", "When the subscription begins or began, which sets its anniversary (default now)")
+	dateOrder := f.String("date-order", "", "dmy, mdy or ymd, for dates like 01/05/2027")
 	out := outputFlag(cmd)
 	cmd.RunE = e.withStore(func(cmd *cobra.Command, args []string, db *store.DB) error {
 		if (len(args) == 2) == (*path != "") {
 			return errors.New("give either an ADDRESS or --file")
 		}
 		p, err := e.openPlan(cmd, db, args[0])
+		if err != nil {
+			return err
+		}
+		order, err := parse.Order(*dateOrder)
 		if err != nil {
 			return err
 		}
@@ -78,12 +83,12 @@ and taking it again changes nothing.`,
 			}
 		}
 		if *start != "" {
-			if r.Start, err = (parse.Calendar{Zone: cmp.Or(r.Zone, p.Zone)}).Start(*start); err != nil {
+			if r.Start, err = (parse.Calendar{Zone: cmp.Or(r.Zone, p.Zone), Order: order}).Start(*start); err != nil {
 				return fmt.Errorf("--start: %w", err)
 			}
 		}
 		if *path != "" {
-			return p.subscribeFile(cmd, out, *path, plan.File{Plan: p.Plan, Zone: r.Zone, Start: *start, Columns: *columns})
+			return p.subscribeFile(cmd, out, *path, plan.File{Plan: p.Plan, Zone: r.Zone, Start: *start, Order: order, Columns: *columns})
 		}
 		if r.Address, err = e.customer(cmd.Context(), p.chain, db, p.Denom, args[1]); err != nil {
 			return err

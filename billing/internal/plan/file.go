@@ -27,6 +27,8 @@ type File struct {
 	// Zone and Start, as the flags give them, are for a row that has none.
 	Zone  *time.Location
 	Start string
+	// Order is the value of --date-order, if any.
+	Order parse.DateOrder
 	// Columns are the values of --column.
 	Columns []string
 	// Address turns a cell into an address as the chain spells it.
@@ -44,7 +46,7 @@ func (f File) Read(r io.Reader) (requests []Request, notes []string, err error) 
 		t.Note("Ignoring %s. If it gives the tz, start or plan, say so with --column.", t.Describe(column))
 	}
 	_, hasPlans := t.Index(planField.Name)
-	calendar, lines, others := parse.Calendar{}.Learn(t.Column(startField.Name)), map[string]int{}, 0
+	calendar, lines, others := parse.Calendar{Order: f.Order}.Learn(t.Column(startField.Name)), map[string]int{}, 0
 	for row := range t.Rows() {
 		if hasPlans && !strings.EqualFold(row.Cell(planField.Name), f.Plan.Name) {
 			others++
