@@ -72,9 +72,11 @@ and taking it again changes nothing.`,
 		if err != nil {
 			return err
 		}
-		order, err := parse.Order(*dateOrder)
-		if err != nil {
-			return err
+		var order parse.DateOrder
+		if *dateOrder != "" {
+			if order, err = parse.Order(*dateOrder); err != nil {
+				return fmt.Errorf("--date-order: %w", err)
+			}
 		}
 		var r plan.Request
 		if *zone != "" {
