@@ -13,6 +13,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/notice"
+	"github.com/timebucket/ephemeral/billing/internal/statement"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/internal/parse"
 )
@@ -82,14 +83,13 @@ func newNoticeListCmd(e *env) *cobra.Command {
 		if out.name == "json" {
 			return printJSON(cmd, map[string]any{"notices": append([]notice.Notice{}, notices...)})
 		}
-		// A customer's own text follows "id:", so no cell starts as a formula does.
 		sheet, rows := [][]string{{"kind", "address", "customer", "amount", "expires_at", "id"}}, [][]string{{"KIND", "CUSTOMER", "AMOUNT", "EXPIRY"}}
 		for _, n := range notices {
 			expiry := ""
 			if !n.ExpiresAt.IsZero() {
 				expiry = n.ExpiresAt.Format(time.RFC3339)
 			}
-			sheet = append(sheet, []string{string(n.Kind), n.Address, n.Customer, n.Amount, expiry, n.ID})
+			sheet = append(sheet, []string{string(n.Kind), n.Address, statement.AsText(n.Customer), n.Amount, expiry, n.ID})
 			rows = append(rows, []string{string(n.Kind), cmp.Or(n.Customer, n.Address), n.Amount, expiry})
 		}
 		if out.name == "csv" {
