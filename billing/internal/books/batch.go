@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/holiman/uint256"
@@ -17,8 +18,9 @@ const (
 	// accountsInMemory bounds a batch's memory, however many accounts a block or an expiry touches.
 	accountsInMemory = 2000
 	// The SQLite driver takes time quadratic in a statement's parameters, and
-	// PostgreSQL a round trip for each statement. This suits both.
+	// PostgreSQL a round trip for each statement. These suit both.
 	parametersPerStatement = 96
+	lookupsPerStatement    = 16
 )
 
 // batch is one transaction's work. It reads and writes an account once for many changes.
@@ -69,9 +71,13 @@ func (b *batch) load(ctx context.Context, changes []Change) error {
 		}
 	}
 	for denom, all := range missing {
-		for addresses := range slices.Chunk(all, parametersPerStatement-1) {
-			where := `WHERE address IN ` + placeholders(1, len(addresses)) + ` AND denom = $` + strconv.Itoa(len(addresses)+1)
-			if err := b.open(ctx, where, append(addresses, denom)...); err != nil {
+		for addresses := range slices.Chunk(all, lookupsPerStatement) {
+			// Given a list after IN, PostgreSQL reads the whole denom until it has gathered statistics.
+			lookups := make([]string, len(addresses))
+			for i := range lookups {
+				lookups[i] = selectAccounts + `WHERE denom = $1 AND address = $` + strconv.Itoa(i+2)
+			}
+			if err := b.open(ctx, strings.Join(lookups, ` UNION ALL `), append([]any{denom}, addresses...)...); err != nil {
 				return err
 			}
 		}
@@ -85,11 +91,11 @@ func (b *batch) load(ctx context.Context, changes []Change) error {
 	return nil
 }
 
-func (b *batch) open(ctx context.Context, where string, args ...any) error {
+func (b *batch) open(ctx context.Context, query string, args ...any) error {
 	return each(ctx, b.tx, scanAccount, func(a Account) error {
 		b.accounts[accountKey{a.Denom, a.Address}] = &openAccount{Account: a, wasHolder: isHolder(a)}
 		return nil
-	}, selectAccounts+where, args...)
+	}, query, args...)
 }
 
 func isHolder(a Account) bool { return len(a.Records) > 0 && !a.IsEscrow() }
@@ -128,7 +134,7 @@ func (b *batch) finish(ctx context.Context) error {
 		if err := b.saveAccounts(ctx); err != nil {
 			return err
 		}
-		if err := b.open(ctx, `WHERE next_expiry <= $1 ORDER BY next_expiry LIMIT $2`, b.Time.Unix(), accountsInMemory); err != nil {
+		if err := b.open(ctx, selectAccounts+`WHERE next_expiry <= $1 ORDER BY next_expiry LIMIT $2`, b.Time.Unix(), accountsInMemory); err != nil {
 			return err
 		}
 		if len(b.accounts) == 0 {
