@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"slices"
@@ -90,6 +91,7 @@ func (s script) BlockResults(_ context.Context, height *int64) (*coretypes.Resul
 
 // memory is the live heap and, where there is /proc, the resident size, which also has SQLite's own. Both are in MB.
 func memory() (heap, resident float64) {
+	runtime.GC() // The live heap is known only after a collection.
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(sample)
 	var pages float64
@@ -109,6 +111,7 @@ type scale struct {
 func fill(b *testing.B, db *store.DB, holders int64) *scale {
 	s := &scale{script: script{holders: holders, start: time.Now()}}
 	require.NoError(b, books.Start(b.Context(), db, books.Cursor{}, books.Snapshot{Block: books.Block{Time: s.start}}))
+	runtime.GC() // Pools give their memory up only at a second collection.
 	debug.FreeOSMemory()
 	idle, _ := memory()
 	began, done := time.Now(), make(chan error)
@@ -118,7 +121,7 @@ func fill(b *testing.B, db *store.DB, holders int64) *scale {
 		case err := <-done:
 			require.NoError(b, err)
 			running = false
-		case <-time.After(20 * time.Millisecond):
+		case <-time.After(200 * time.Millisecond):
 			heap, resident := memory()
 			s.heap, s.resident = max(s.heap, heap-idle), max(s.resident, resident)
 		}
@@ -152,7 +155,10 @@ func benchmarkScale(b *testing.B, database func() string) {
 		}
 		median := func(s *scale) float64 { return float64(slices.Sorted(slices.Values(s.pages))[pages/2].Microseconds()) }
 		for _, s := range []*scale{small, large} {
-			b.Logf("%6d holders: page %.0f µs; follower %.0f µs an entry, heap +%.1f MB, resident %.0f MB", s.holders, median(s), s.perEntry, s.heap, s.resident)
+			began := time.Now()
+			s.visitor.get("/denom?denom=" + credits)
+			b.Logf("%6d holders: holder's page %.0f µs, denom's page %d ms; follower %.0f µs an entry, heap +%.1f MB, resident %.0f MB",
+				s.holders, median(s), time.Since(began).Milliseconds(), s.perEntry, s.heap, s.resident)
 		}
 		for unit, ratio := range map[string]float64{"page-ratio": median(large) / median(small), "heap-ratio": large.heap / small.heap} {
 			b.ReportMetric(ratio, unit)
