@@ -130,6 +130,7 @@ func TestTheCommand(t *testing.T) {
 		"price: 1.5":                         `"1.5" is not a whole number`,
 		"routes: [{path: /a}]":               `route "/a": the price ""`,
 		"routes: [{path: /a/*/b, price: 1}]": "not a plain segment",
+		"price: 1\n---\nprice: 2":            "more than one YAML document",
 		"idle: 30":                           "line 1",
 	} {
 		require.Contains(t, s.Fail(s.meterArgs(settings, "--upstream", upstream)...), cause)

@@ -47,6 +47,9 @@ func readMeterFile(path string) (meterFile, error) {
 	if err := decoder.Decode(&file); err != nil && !errors.Is(err, io.EOF) {
 		return file, fmt.Errorf("%s: %w", path, err)
 	}
+	if !errors.Is(decoder.Decode(new(yaml.Node)), io.EOF) {
+		return file, fmt.Errorf("%s has more than one YAML document", path)
+	}
 	if min(file.UpstreamTimeout, file.Drain) <= 0 {
 		return file, fmt.Errorf("%s: upstream_timeout and drain must be positive", path)
 	}
