@@ -161,6 +161,17 @@ func TestTheCommand(t *testing.T) {
 	require.NoError(t, m.Wait())
 	s.requireSettled(52)
 
+	// A request that outlasts the time to drain is cut off, and costs nothing.
+	arrived := make(chan struct{})
+	m = s.start("drain: 1s", "--upstream", serve(t, http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		close(arrived)
+		<-r.Context().Done()
+	})))
+	go func() { _, _ = m.try(c, "POST", "/") }()
+	<-arrived
+	require.NoError(t, m.Cmd.Process.Signal(syscall.SIGTERM))
+	require.NoError(t, m.Wait())
+
 	m = s.start("", "--upstream", "http://"+billingtest.FreeAddress(t))
 	require.Equal(t, 502, m.get(c, "/").problem(t).Status)
 	m.Stop()

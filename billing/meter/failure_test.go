@@ -143,7 +143,7 @@ func TestWithoutBlocksTheLeaseIsServedAndNoMore(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newService(t, "")
 			warm, cold := s.customer("id:warm", 1000), s.customer("id:cold", 1000)
-			m := s.start("wait: 5s\nidle: 1h\ndrain: 1s", "--upstream", serve(t, hello))
+			m := s.start("wait: 5s\nidle: 1h\nsettle_on_stop: 1s", "--upstream", serve(t, hello))
 			m.Await("a first answer", func() bool { return m.get(warm, "/").status == 200 })
 			require.NoError(t, outage.begin(s))
 			m.awaitReadiness(outage.cause)

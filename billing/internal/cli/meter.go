@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"os"
+	"runtime/debug"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -73,6 +75,9 @@ func runMeter(cmd *cobra.Command, e *env, flags meterFlags) error {
 	if config.Chain, err = e.connect(cmd, flags.from); err != nil {
 		return err
 	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(front.GCPercent)
+	}
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	log := e.logger()
@@ -103,7 +108,7 @@ func runMeter(cmd *cobra.Command, e *env, flags meterFlags) error {
 	}
 	abandon()
 
-	settling, cancel := context.WithTimeout(context.WithoutCancel(cmd.Context()), file.Drain)
+	settling, cancel := context.WithTimeout(context.WithoutCancel(cmd.Context()), file.Settle)
 	defer cancel()
 	if closeErr := m.Close(settling); closeErr != nil {
 		return errors.Join(err, fmt.Errorf("stopping: %w", closeErr))

@@ -29,11 +29,12 @@ type meterFile struct {
 	Wait            time.Duration `yaml:"wait"`
 	UpstreamTimeout time.Duration `yaml:"upstream_timeout"`
 	Drain           time.Duration `yaml:"drain"`
+	Settle          time.Duration `yaml:"settle_on_stop"`
 }
 
 // readMeterFile gives the defaults if path is empty.
 func readMeterFile(path string) (meterFile, error) {
-	file := meterFile{Price: "1", UpstreamTimeout: 10 * time.Minute, Drain: time.Minute}
+	file := meterFile{Price: "1", UpstreamTimeout: 10 * time.Minute, Drain: time.Minute, Settle: time.Minute}
 	if path == "" {
 		return file, nil
 	}
@@ -50,8 +51,8 @@ func readMeterFile(path string) (meterFile, error) {
 	if !errors.Is(decoder.Decode(new(yaml.Node)), io.EOF) {
 		return file, fmt.Errorf("%s has more than one YAML document", path)
 	}
-	if min(file.UpstreamTimeout, file.Drain) <= 0 {
-		return file, fmt.Errorf("%s: upstream_timeout and drain must be positive", path)
+	if min(file.UpstreamTimeout, file.Drain, file.Settle) <= 0 {
+		return file, fmt.Errorf("%s: upstream_timeout, drain and settle_on_stop must be positive", path)
 	}
 	return file, nil
 }

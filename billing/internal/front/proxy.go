@@ -26,7 +26,7 @@ import (
 func Proxy(ctx context.Context, upstream *url.URL, timeout time.Duration, log *slog.Logger) http.Handler {
 	failures := &rate.Sometimes{Interval: time.Second}
 	proxy := &httputil.ReverseProxy{
-		Transport:  Transport(timeout),
+		Transport:  Transport(ctx, timeout),
 		BufferPool: new(Buffers),
 		ErrorLog:   slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		Rewrite: func(r *httputil.ProxyRequest) {
@@ -38,19 +38,7 @@ func Proxy(ctx context.Context, upstream *url.URL, timeout time.Duration, log *s
 				r.Out.Header[wire.Customer] = customer
 			}
 		},
-		ModifyResponse: func(res *http.Response) error {
-			ctx := res.Request.Context()
-			c := ctx.Value(callKey{}).(*call)
-			c.unlink = context.AfterFunc(c.caller, c.cancel)
-			// An answer of unknown length can end in a trailer that it never declared.
-			if _, declared := res.Trailer[wire.Used]; !declared && c.metered && res.ContentLength < 0 && res.Body != http.NoBody && res.Header[wire.Used] == nil {
-				if res.Trailer == nil {
-					res.Trailer = http.Header{}
-				}
-				res.Trailer[wire.Used] = nil
-			}
-			return nil
-		},
+		ModifyResponse: startAnswer,
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
 			failures.Do(func() { log.Warn("the upstream failed", "error", err) })
 			status := http.StatusBadGateway
@@ -61,37 +49,62 @@ func Proxy(ctx context.Context, upstream *url.URL, timeout time.Duration, log *s
 		},
 	}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		c := &call{caller: r.Context(), metered: r.Header[wire.Customer] != nil}
-		var sending context.Context
-		sending, c.cancel = context.WithCancel(ctx)
-		defer c.end()
-		// Only with a server in its context does the proxy abort an answer that the upstream broke off.
-		sending = context.WithValue(sending, http.ServerContextKey, c.caller.Value(http.ServerContextKey))
-		proxy.ServeHTTP(w, r.WithContext(context.WithValue(sending, callKey{}, c)))
+		if r.Header[wire.Customer] != nil {
+			r = r.WithContext(context.WithValue(context.WithoutCancel(r.Context()), callerKey{}, r.Context()))
+		}
+		proxy.ServeHTTP(w, r)
 	})
 }
 
-type callKey struct{}
+// callerKey finds the context that ends when a paying caller hangs up.
+type callerKey struct{}
 
-// call ties a request to its caller, once the answer has started.
-type call struct {
-	caller  context.Context
-	metered bool
-	cancel  context.CancelFunc
-	unlink  func() bool
-}
-
-func (c *call) end() {
-	if c.unlink != nil {
-		c.unlink()
+// startAnswer readies the upstream's answer to a paid request.
+func startAnswer(res *http.Response) error {
+	caller, paid := res.Request.Context().Value(callerKey{}).(context.Context)
+	if !paid || res.Body == http.NoBody || res.StatusCode == http.StatusSwitchingProtocols {
+		return nil
 	}
-	c.cancel()
+	// From here on a caller who hangs up ends it. A short body is not worth a goroutine.
+	if body := res.Body; res.ContentLength < 0 || res.ContentLength > bufferBytes {
+		context.AfterFunc(caller, func() { _ = body.Close() }) // Nothing more is wanted of it.
+	}
+	// An answer of unknown length can end in a trailer that it never declared.
+	if res.ContentLength < 0 && res.Header[wire.Used] == nil {
+		if res.Trailer == nil {
+			res.Trailer = http.Header{}
+		}
+		res.Trailer[wire.Used] = nil
+	}
+	return nil
 }
 
-// Transport keeps connections to one upstream, and passes its answers on as they are.
-func Transport(timeout time.Duration) *http.Transport {
+// dialUntil makes connections that close when ctx ends.
+func dialUntil(ctx context.Context) func(context.Context, string, string) (net.Conn, error) {
+	dialer := &net.Dialer{Timeout: 10 * time.Second}
+	return func(_ context.Context, network, address string) (net.Conn, error) {
+		plain, err := dialer.DialContext(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return connection{plain.(*net.TCPConn), context.AfterFunc(ctx, func() { _ = plain.Close() })}, nil
+	}
+}
+
+type connection struct {
+	*net.TCPConn
+	forget func() bool
+}
+
+func (c connection) Close() error {
+	c.forget()
+	return c.TCPConn.Close()
+}
+
+// Transport keeps connections to one upstream until ctx ends, and passes its answers on as they are.
+func Transport(ctx context.Context, timeout time.Duration) *http.Transport {
 	return &http.Transport{
-		DialContext:           (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		DialContext:           dialUntil(ctx),
 		TLSHandshakeTimeout:   10 * time.Second,
 		ForceAttemptHTTP2:     true,
 		ResponseHeaderTimeout: timeout,

@@ -15,6 +15,9 @@ import (
 )
 
 const (
+	// GCPercent suits a proxy, whose heap is small and whose requests churn through it.
+	GCPercent = 300
+
 	maxConnections = 20_000
 	maxHeaderBytes = 32 << 10
 )

@@ -39,6 +39,16 @@ func encode(value any) ([]byte, error) {
 	return append(append(line, payload...), '\n'), err
 }
 
+// encodeCharge is encode for the entry that every request writes, without
+// reflection, and in a buffer that it overwrites. A hold's id needs no escaping.
+func encodeCharge(buffer []byte, hold string, units Units) []byte {
+	line := append(buffer[:0], "00000000 "+`{"op":"`+opCharge+`","hold":"`...)
+	line = append(append(line, hold...), `","units":"`...)
+	line = append(units.appendTo(line), `"}`...)
+	checksum(line[:0], line[checksumLength:])
+	return append(line, '\n')
+}
+
 // nextLine returns the JSON of data's first line, or nil if the line is not whole.
 func nextLine(data []byte) (payload, rest []byte) {
 	line, rest, whole := bytes.Cut(data, []byte("\n"))
@@ -53,7 +63,7 @@ func nextLine(data []byte) (payload, rest []byte) {
 func replay(path string) (state State, dropped int, err error) {
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return State{Version: version, ID: rand.Text()[:16], Holds: map[string]Hold{}}, 0, nil
+		return State{Version: version, ID: rand.Text()[:16], Holds: map[string]*Hold{}}, 0, nil
 	}
 	if err != nil {
 		return state, 0, err

@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
@@ -41,7 +42,9 @@ type Journal struct {
 	file     *os.File
 	appended int
 	next     *flush // It will cover every write that no running sync does.
-	broken   error  // While it is set, the file may be behind the state.
+	buffer   []byte
+	// While broken is set, the file may be behind the state. Every request reads it, so that needs no lock.
+	broken atomic.Pointer[error]
 }
 
 // flush is one sync, which any number of writers can wait for.
@@ -80,10 +83,9 @@ func (j *Journal) State() State {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	state := j.state
-	state.Holds = make(map[string]Hold, len(j.state.Holds))
+	state.Holds = make(map[string]*Hold, len(j.state.Holds))
 	for id, hold := range j.state.Holds {
-		hold.Owed = slices.Clone(hold.Owed)
-		state.Holds[id] = hold
+		state.Holds[id] = &Hold{Holder: hold.Holder, Owed: slices.Clone(hold.Owed), Gone: hold.Gone}
 	}
 	return state
 }
@@ -97,9 +99,18 @@ func (j *Journal) Reference(after uint64) string {
 
 // Err is nil unless the journal cannot be written at present.
 func (j *Journal) Err() error {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.broken
+	if err := j.broken.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// fail is called with the lock held. A nil error changes nothing.
+func (j *Journal) fail(err error) {
+	if err != nil {
+		cause := err // Only a failure pays for the allocation.
+		j.broken.Store(&cause)
+	}
 }
 
 // OpenHold records a hold, before the transaction that opens it leaves.
@@ -109,7 +120,10 @@ func (j *Journal) OpenHold(id, holder string) error {
 
 // Charge records units as owed, before the answer that they pay for leaves.
 func (j *Journal) Charge(hold string, units bucket.Book) error {
-	return j.intend(&entry{Op: opCharge, Hold: hold, Units: Units(units)})
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.buffer = encodeCharge(j.buffer, hold, Units(units))
+	return j.commit(&entry{Op: opCharge, Hold: hold, Units: Units(units)}, j.buffer, nil)
 }
 
 // Send records a batch on the disk itself, before its transaction leaves. It
@@ -138,8 +152,12 @@ func (j *Journal) intend(e *entry) error {
 	line, err := encode(e)
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.write(line, err); j.broken != nil {
-		return j.broken
+	return j.commit(e, line, err)
+}
+
+func (j *Journal) commit(e *entry, line []byte, err error) error {
+	if j.write(line, err); j.Err() != nil {
+		return j.Err()
 	}
 	j.mustApply(e)
 	return nil
@@ -162,13 +180,14 @@ func (j *Journal) mustApply(e *entry) {
 }
 
 func (j *Journal) write(line []byte, err error) {
-	if j.broken != nil {
+	if j.Err() != nil {
 		return
 	}
 	if err == nil {
 		_, err = j.file.Write(line)
 	}
-	j.broken, j.appended = err, j.appended+len(line)
+	j.fail(err)
+	j.appended += len(line)
 	signal(j.dirty)
 }
 
@@ -182,7 +201,7 @@ func signal(c chan<- struct{}) {
 // Sync returns once all that was recorded before would survive a power cut.
 func (j *Journal) Sync() error {
 	j.mu.Lock()
-	next, err := j.next, j.broken
+	next, err := j.next, j.Err()
 	j.mu.Unlock()
 	if err != nil {
 		return err
@@ -223,17 +242,16 @@ func (j *Journal) flush() {
 	defer close(flushed.done)
 
 	// After a failed write or sync the file's end is unknown, so only a new file can be trusted.
-	if j.broken != nil || j.appended >= rewriteAfterBytes {
-		j.broken = j.rewrite()
-		flushed.err = j.broken
-		return
+	if j.Err() != nil || j.appended >= rewriteAfterBytes {
+		if flushed.err = j.rewrite(); flushed.err == nil {
+			j.broken.Store(nil)
+		}
+	} else {
+		j.mu.Unlock()
+		flushed.err = j.file.Sync()
+		j.mu.Lock()
 	}
-	j.mu.Unlock()
-	flushed.err = j.file.Sync()
-	j.mu.Lock()
-	if j.broken == nil {
-		j.broken = flushed.err
-	}
+	j.fail(flushed.err)
 }
 
 func (j *Journal) rewrite() error {
@@ -259,7 +277,8 @@ func (j *Journal) Close() error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	defer j.unlock()
-	j.broken, j.next.err = errClosed, j.rewrite()
+	j.fail(errClosed)
+	j.next.err = j.rewrite()
 	close(j.next.done)
 	return errors.Join(j.next.err, j.file.Close())
 }

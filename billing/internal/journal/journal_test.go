@@ -57,7 +57,7 @@ func TestAJournalCutAtAnyByteGivesItsLastWholeState(t *testing.T) {
 		require.NoError(t, err)
 		states[int(info.Size())] = j.State()
 	}
-	require.Equal(t, State{Version: 1, ID: j.State().ID, Batches: 1, Holds: map[string]Hold{"a": {Holder: "ada", Owed: units(t, "2@100"), Gone: true}}}, j.State())
+	require.Equal(t, State{Version: 1, ID: j.State().ID, Batches: 1, Holds: map[string]*Hold{"a": {Holder: "ada", Owed: units(t, "2@100"), Gone: true}}}, j.State())
 
 	data, err := os.ReadFile(j.path)
 	require.NoError(t, err)
@@ -85,7 +85,7 @@ e60f088a {"op":"charge","hold":"a","units":"9@100,1@never"}
 	state, dropped, err := replay(path)
 	require.NoError(t, err)
 	require.Positive(t, dropped)
-	require.Equal(t, State{Version: 1, ID: "X", Batches: 7, Holds: map[string]Hold{"a": {Holder: "ada", Owed: units(t, "3@100,1@never")}}}, state)
+	require.Equal(t, State{Version: 1, ID: "X", Batches: 7, Holds: map[string]*Hold{"a": {Holder: "ada", Owed: units(t, "3@100,1@never")}}}, state)
 }
 
 func TestAFailedWriteRecordsNothingAndIsRepaired(t *testing.T) {

@@ -18,7 +18,7 @@ type State struct {
 	ID      string `json:"id"`
 	Batches uint64 `json:"batches"`
 	// Holds are those that may be open, or that still owe, by id.
-	Holds map[string]Hold `json:"holds"`
+	Holds map[string]*Hold `json:"holds"`
 	// Pending is the batch whose outcome is not known, if there is one.
 	Pending *Batch `json:"pending,omitempty"`
 }
@@ -55,19 +55,25 @@ func (b *Batch) Charges() bool {
 type Units bucket.Book
 
 // MarshalText implements encoding.TextMarshaler.
-func (u Units) MarshalText() (text []byte, _ error) {
+func (u Units) MarshalText() ([]byte, error) { return u.appendTo(nil), nil }
+
+func (u Units) appendTo(text []byte) []byte {
 	for i := range u {
 		if i > 0 {
 			text = append(text, ',')
 		}
-		text = append(append(text, u[i].Amount.Dec()...), '@')
-		if u[i].Expiry == bucket.Never {
+		if u[i].Amount.IsUint64() {
+			text = strconv.AppendUint(text, u[i].Amount.Uint64(), 10)
+		} else {
+			text = append(text, u[i].Amount.Dec()...)
+		}
+		if text = append(text, '@'); u[i].Expiry == bucket.Never {
 			text = append(text, "never"...)
 		} else {
 			text = strconv.AppendInt(text, u[i].Expiry, 10)
 		}
 	}
-	return text, nil
+	return text
 }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
@@ -115,7 +121,7 @@ type entry struct {
 func (s *State) apply(e *entry) error {
 	switch e.Op {
 	case opOpen:
-		s.Holds[e.Hold] = Hold{Holder: e.Holder}
+		s.Holds[e.Hold] = &Hold{Holder: e.Holder}
 	case opCharge:
 		return s.change(e.Hold, func(h *Hold) error { return h.Owed.add(e.Units) })
 	case opLower:
@@ -133,14 +139,13 @@ func (s *State) apply(e *entry) error {
 }
 
 func (s *State) change(id string, change func(*Hold) error) error {
-	hold, open := s.Holds[id]
-	if !open {
+	hold := s.Holds[id]
+	if hold == nil {
 		return fmt.Errorf("hold %s is not open", id)
 	}
-	if err := change(&hold); err != nil {
+	if err := change(hold); err != nil {
 		return fmt.Errorf("hold %s: %w", id, err)
 	}
-	s.Holds[id] = hold
 	return nil
 }
 

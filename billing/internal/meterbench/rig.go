@@ -60,7 +60,7 @@ func (r *rig) open(ctx context.Context, build string, customers int) (err error)
 	}
 	return errors.Join(
 		os.WriteFile(filepath.Join(r.dir, "load.lua"), fmt.Appendf(nil, loadScript, strings.Join(r.keys[:warmCustomers], `", "`)), 0o600),
-		os.WriteFile(filepath.Join(r.dir, "meter.yaml"), []byte("idle: 1h\ndrain: 5m\nwait: 2m\n"), 0o600),
+		os.WriteFile(filepath.Join(r.dir, "meter.yaml"), []byte("idle: 1h\nsettle_on_stop: 5m\nwait: 2m\n"), 0o600),
 	)
 }
 

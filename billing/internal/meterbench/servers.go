@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/httputil"
@@ -12,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
@@ -22,15 +25,17 @@ import (
 	"github.com/timebucket/ephemeral/internal/loopback"
 )
 
-// servePlainProxy has the meter's own transport and buffers, so that the ratio
+// servePlainProxy has the meter's own transport, buffers and GOGC, so that the ratio
 // shows the cost of metering alone.
 func servePlainProxy(ctx context.Context, address, upstream string) error {
 	target, err := url.Parse(upstream)
 	if err != nil {
 		return err
 	}
+	debug.SetGCPercent(front.GCPercent)
 	proxy := httputil.NewSingleHostReverseProxy(target)
-	proxy.Transport, proxy.BufferPool = front.Transport(0), new(front.Buffers)
+	proxy.Transport, proxy.BufferPool = front.Transport(ctx, 0), new(front.Buffers)
+	proxy.ErrorLog = log.New(io.Discard, "", 0) // The load generator hangs up on its last requests.
 	server := &http.Server{Addr: address, Handler: proxy}
 	context.AfterFunc(ctx, func() { _ = server.Close() }) // It has nothing to lose.
 	if err := server.ListenAndServe(); !errors.Is(err, http.ErrServerClosed) {
