@@ -141,11 +141,12 @@ func (b browser) press(selector, thenShows string) {
 // look checks that the page fits a small phone, a phone and a desktop, and that its controls have names.
 func (b browser) look(name string) {
 	b.t.Helper()
-	require.Empty(b.t, b.evaluate(`[...document.querySelectorAll("a, button, input:not([type=hidden]), select, svg[role]")]
-		.filter(e => !(e.ariaLabel || e.labels?.length || e.textContent.trim())).map(e => e.outerHTML).join()`))
+	// These wait, since the loading page reloads itself.
+	b.await(`[...document.querySelectorAll("a, button, input:not([type=hidden]), select, svg[role]")]
+		.every(e => e.ariaLabel || e.labels?.length || e.textContent.trim())`)
 	for _, width := range []int64{320, 390, 1100} {
 		b.do(chromedp.EmulateViewport(width, 800))
-		require.Equal(b.t, "0", b.evaluate("String(document.documentElement.scrollWidth - document.documentElement.clientWidth)"), "%s overflows at %d", name, width)
+		b.await(fmt.Sprintf("innerWidth === %d && document.documentElement.scrollWidth <= document.documentElement.clientWidth", width))
 		if dir := os.Getenv("EPHEMERAL_SCREENSHOTS"); dir != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			require.NoError(b.t, err)
