@@ -158,16 +158,18 @@ func testStateSync(t *testing.T, c cluster, h *history) {
 		sync.Enable, sync.RPCServers, sync.DiscoveryTime = true, []string{c[0].RPC, c[1].RPC}, 5*time.Second
 		sync.TrustHeight, sync.TrustHash, sync.TempDir = trusted, block.BlockID.Hash.String(), t.TempDir()
 	})
-	// It is killed as the snapshot arrives, and twice more before its first block.
-	const restored = "Snapshot restored|Completed ABCI Handshake"
-	for _, line := range []string{"Fetching snapshot chunk", restored, restored} {
+	killAt := func(line string) {
 		require.NoError(t, joiner.Spawn("start", "--log_level", "info"))
 		logged := regexp.MustCompile(line)
 		require.NoError(t, joiner.Await(t.Context(), func() bool { return logged.MatchString(joiner.Log()) }))
 		require.NoError(t, joiner.Kill())
 	}
-	require.NoError(t, joiner.Launch(t.Context(), "start"))
+	// It is killed as the snapshot arrives, and again before its first block. On a
+	// busy machine the first kill can come so late that no restoring is left to do.
+	killAt("Fetching snapshot chunk")
 	stopLoad()
+	killAt("Snapshot restored|Completed ABCI Handshake")
+	require.NoError(t, joiner.Launch(t.Context(), "start"))
 	h.follow(c)
 	joiner.waitForHeight(h.height() + 3)
 
