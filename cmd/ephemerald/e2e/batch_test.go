@@ -57,9 +57,9 @@ func TestBatchChecksTheWholeFileFirst(t *testing.T) {
 	user1, user2 := n.address("user1"), n.address("user2")
 	expand := strings.NewReplacer("$1", user1, "$2", user2, "\n", "\r\n").Replace
 
-	bad := n.cliFile(expand("address;amount\n$1;100\n$2;1.2E+11\n$1;1\n$1;1\n$1;1\n$2;1,000\n\n\n"))
+	bad := n.cliFile(expand("address;amount\n$1;100\n$2;-5\n$1;1\n$1;1\n$1;1\n$2;1,000\n\n\n"))
 	stderr := n.fail(cliTx("mint-batch %s credits -y --from issuer", bad)...)
-	require.Regexp(t, `2 problems:\nline 3: .*exponent.*\nline 7: .*ambiguous`, stderr)
+	require.Regexp(t, `2 problems:\nline 3: .*negative.*\nline 7: .*ambiguous`, stderr)
 
 	good := n.cliFile(expand("address;amount\n$1;100\n$2;200\n$1;300\n\n\n"))
 	var result map[string]any

@@ -135,7 +135,7 @@ func (c *call) board(ticket Ticket) bool {
 			return false
 		}
 	}
-	c.live, c.result.Ticket = true, ticket
+	c.live, c.result.Ticket, c.last = true, ticket, nil
 	return true
 }
 
