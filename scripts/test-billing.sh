@@ -3,11 +3,12 @@
 # missing. `make test-billing` builds the binaries first. Arguments go to `go test`, such as -short.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+export PATH=$PATH:/usr/sbin
 
-scripts/need.sh psql postgresql
+command -v initdb >/dev/null || scripts/need.sh '/usr/lib/postgresql/*/bin/initdb' postgresql
 scripts/need.sh nginx nginx-light
 scripts/need.sh caddy caddy
 scripts/need.sh chromium chromium
 
-export EPHEMERALD=$PWD/build/ephemerald EPHEMERAL_BILLING=$PWD/build/ephemeral-billing PATH=$PATH:/usr/sbin
+export EPHEMERALD=$PWD/build/ephemerald EPHEMERAL_BILLING=$PWD/build/ephemeral-billing
 go test -tags e2e -count=1 -timeout 30m ./billing/... "$@"
