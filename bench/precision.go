@@ -67,7 +67,7 @@ func extra(outcome precision.Outcome, grant precision.Grant) string {
 func precisionChart(load precision.Load, ttl int64) plot.Chart {
 	chart := plot.Chart{
 		Title: "Extra life under the mixed load on a 30-day denom: adaptive (solid) and the finest fixed grid (dashed)",
-		XName: "max_records", YName: "most extra life in seconds, with 0 drawn as 1", X: []float64{32, 64, 128, 256, 512, 1024},
+		XName: "max_records", YName: "most extra life in seconds, with 0 drawn at 1", X: []float64{32, 64, 128, 256, 512, 1024},
 		Lines: []plot.Line{{Name: "grid, every grant", Color: "#767676", Dashes: "7 5"}},
 	}
 	for i, color := range []string{"#009e73", "#0072b2", "#8e44ad", "#c0392b"} {
@@ -78,7 +78,7 @@ func precisionChart(load precision.Load, ttl int64) plot.Chart {
 		var onGrid int64
 		for i, grant := range load.Grants {
 			onGrid = max(onGrid, finest.Extra[grant])
-			chart.Lines[i+1].Y = append(chart.Lines[i+1].Y, float64(max(1, adaptive.Extra[grant])))
+			chart.Lines[i+1].Y = append(chart.Lines[i+1].Y, float64(adaptive.Extra[grant]))
 		}
 		chart.Lines[0].Y = append(chart.Lines[0].Y, float64(onGrid))
 	}

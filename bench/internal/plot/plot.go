@@ -26,7 +26,7 @@ type Chart struct {
 	Lines               []Line
 }
 
-// Line has a positive Y for each X. Dashes is an SVG dash array, or empty.
+// Line has a Y for each X, drawn at 1 if it is less. Dashes is an SVG dash array, or empty.
 type Line struct {
 	Name, Color, Dashes string
 	Y                   []float64
@@ -44,16 +44,16 @@ func (c *canvas) rule(x1, y1, x2, y2 float64) {
 	c.add(`<line x1="%.1f" y1="%.1f" x2="%.1f" y2="%.1f" stroke="#e2e2e2"/>`, x1, y1, x2, y2)
 }
 
-// axis maps the values from low to high onto the pixels from first to last.
+// axis maps the values from low to high onto the pixels from first to last. Nothing goes below 1.
 func axis(low, high, first, last float64) func(float64) float64 {
-	return func(value float64) float64 { return first + (last-first)*math.Log(value/low)/math.Log(high/low) }
+	return func(value float64) float64 { return first + (last-first)*math.Log(max(1, value)/low)/math.Log(high/low) }
 }
 
 // SVG draws the chart on white, with each line named at its end.
 func (chart Chart) SVG() []byte {
 	low, high := math.Inf(1), 0.0
 	for _, line := range chart.Lines {
-		low, high = min(low, slices.Min(line.Y)), max(high, slices.Max(line.Y))
+		low, high = min(low, max(1, slices.Min(line.Y))), max(high, slices.Max(line.Y))
 	}
 	low, high = low/2, high*2
 	x, y := axis(chart.X[0], chart.X[len(chart.X)-1], left, right), axis(low, high, bottom, top)
