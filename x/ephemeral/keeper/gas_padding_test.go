@@ -103,6 +103,15 @@ func TestSimulationAddsLittleToTypicalMessages(t *testing.T) {
 		require.NoError(t, err)
 		require.LessOrEqual(t, simulated-used, most, "%T", msg)
 	}
+
+	// A book of dust adds the bytes that it could come to move, and only once.
+	c.do(mintFor(carol, 1_000_000, 1))
+	c.fill(carol, 100)
+	used, err := c.gasOf(c.Ctx, transfer(carol, bob, 1000))
+	require.NoError(t, err)
+	simulated, err := c.simulatedGas(transfer(carol, bob, 1000))
+	require.NoError(t, err)
+	require.Less(t, simulated-used, uint64(18_000))
 }
 
 // gasWalk draws messages for a denom with three holders.

@@ -90,7 +90,7 @@ func (c *change) dropLapsed(b *book) {
 func (c *change) add(b *book, records bucket.Book) {
 	for _, b := range c.edit(b) {
 		c.ok(b.live.Merge(records))
-		b.growth.note(records)
+		b.growth.note(records, c.allowance)
 	}
 }
 
@@ -174,7 +174,6 @@ func only(records bucket.Book, expiry int64) bucket.Book {
 
 // save is the only writer of books. It keeps their indexes and queues in step.
 func (c *change) save(b *book) {
-	c.padBook(b)
 	records := b.live
 	if len(b.lapsed) > 0 {
 		records = slices.Concat(b.lapsed, b.live)

@@ -51,7 +51,7 @@ func (c *change) commit() error {
 		c.ok(c.l.headers.Set(c.ctx, c.d.Name, c.d.Header))
 	}
 	for _, b := range c.books {
-		if c.err == nil && b.changed {
+		if c.padBook(b); c.err == nil && b.changed {
 			c.save(b)
 		}
 	}

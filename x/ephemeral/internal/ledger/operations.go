@@ -67,8 +67,6 @@ func (l *Ledger) Prune(ctx context.Context, d Denom, holders ...sdk.AccAddress) 
 		b := c.open(account(holder))
 		lapsed := b.lapsed
 		c.dropLapsed(b)
-		// A simulation pays for a write, since a record may lapse in the meantime.
-		b.changed = b.changed || simulating(ctx) && b.queued
 		return lapsed
 	})
 }

@@ -23,20 +23,21 @@ import (
 
 // growth is what a change has done to a book that time could make dearer.
 type growth struct {
-	records, rereads int
-	amount           uint256.Int
+	records, rereads, laterBytes int
+	amount                       uint256.Int
 }
 
-func (g *growth) note(added bucket.Book) {
-	g.records += len(added)
+func (g *growth) note(added bucket.Book, a allowance) {
+	g.records, g.laterBytes = g.records+len(added), g.laterBytes+a.takenBytes
 	increase(&g.amount, added)
 }
 
-// allowance is the same for the supply.
+// allowance is the same for the change as a whole.
 type allowance struct {
-	pages   int  // how many more it could come to write
-	requeue bool // it added an expiry, which could come to be the first
-	extent  *extent
+	takenBytes int  // the most that the units last taken could come to fill
+	pages      int  // how many more it could come to write
+	requeue    bool // it added an expiry, which could come to be the first
+	extent     *extent
 }
 
 func simulating(ctx context.Context) bool {
@@ -67,25 +68,25 @@ func (c *change) returning(b *book) bucket.Book {
 	return c.unmetered().open(heldFor(b.address())).live
 }
 
-// padBook pays for a book that is written where it is now deleted, for added
-// records that may not merge, for the gaps that a finer step would put between
-// the others, and for opening the book again.
+// padBook pays for a book that is written where it is now deleted or only read,
+// for added records that may not merge, for the gaps that a finer step would put
+// between the others, and for opening the book again.
 func (c *change) padBook(b *book) {
 	c.pad(func(p Prices, e extent) (gas uint64) {
-		if b.kind == supplyPage {
-			return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + p.bytes(maxBookHeaderBytes+maxPageNumberBytes)
-		}
 		g, returning := b.growth, c.returning(b)
-		if len(returning) > 0 {
-			gas = p.Write(e.keyBytes()+1+len(b.name)) + p.entries(len(returning), e.recordBytes(returning.Sum()))
-		} else if g.records == 0 {
+		switch {
+		case b.kind == supplyPage && b.changed:
+			return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + p.bytes(maxBookHeaderBytes+maxPageNumberBytes)
+		case len(returning) > 0 || b.kind == accountBook && b.queued && !b.changed:
+			gas = p.Write(e.keyBytes()+1+len(b.name)+len(bucket.Encode(nil, b.live))) + p.entries(len(returning), e.recordBytes(returning.Sum()))
+		case g.records == 0:
 			return 0
 		}
 		added := min(g.records, int(e.PeakRecords))
-		gas += p.WriteCostPerByte*uint64(maxBookHeaderBytes+added*e.recordBytes(g.amount)+len(b.live)*e.gapBytes()) +
+		gas += p.WriteCostPerByte*uint64(maxBookHeaderBytes+g.laterBytes+added*e.recordBytes(g.amount)+len(b.live)*e.gapBytes()) +
 			uint64(g.rereads*(added+len(returning)))*types.GasPerRecord
 		switch {
-		case b.stored && b.isSwept():
+		case b.stored && b.isSwept() && g.records > 0:
 			gas += p.opening(e.Denom, len(b.name))
 		case b.kind == holdBook && b.hold.stored.Deadline != 0:
 			gas += 3 * p.Write(e.keyBytes()+maxTimeKeyBytes+len(b.name)+len(b.id)+len(b.hold.Holder)+8)
@@ -110,21 +111,22 @@ func (c *change) padSupply() {
 	})
 }
 
-// padSpend pays for the most records that amount can come to span in source,
-// written to a book and its two sums, and notes the pages that they could be on.
+// padSpend notes the most records and pages that amount can come to span in
+// source. They are paid for when the books that get them, or the supply, are saved.
 func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
 	if b.kind == accountBook && len(source) == 0 {
 		c.padIdle(b.address())
 	}
 	c.pad(func(p Prices, e extent) uint64 {
 		records, pages := laterSpend(c.d, source, amount)
-		if returning := len(c.returning(b)); returning > 0 {
+		returning := len(c.returning(b))
+		if returning > 0 {
 			records, pages = len(source)+returning, len(source)+returning
 		} else if c.d.Adaptive && records > 0 {
 			pages = records + 1 // slot pages are in no order
 		}
-		c.allowance.pages += pages
-		return 3 * p.WriteCostPerByte * uint64(records*e.recordBytes(amount))
+		c.allowance.pages, c.allowance.takenBytes = c.allowance.pages+pages, records*e.recordBytes(amount)
+		return p.readEntries(returning) // even if the book is not saved
 	})
 }
 
