@@ -2501,8 +2501,8 @@ type QueryClient interface {
 	// Reference says whether an operation with a reference landed.
 	Reference(ctx context.Context, in *QueryReferenceRequest, opts ...grpc.CallOption) (*QueryReferenceResponse, error)
 	// GasCeiling gives the most gas that a message's handler can use, send
-	// restrictions aside. It holds until the denom's schedule changes or, unless
-	// the denom is adaptive, a refund adds an off-schedule expiry.
+	// restrictions aside. It holds until the denom's schedule changes or a refund
+	// adds an off-schedule expiry.
 	GasCeiling(ctx context.Context, in *QueryGasCeilingRequest, opts ...grpc.CallOption) (*QueryGasCeilingResponse, error)
 	// Params gives the module's params.
 	Params(ctx context.Context, in *QueryParamsRequest, opts ...grpc.CallOption) (*QueryParamsResponse, error)
@@ -2714,8 +2714,8 @@ type QueryServer interface {
 	// Reference says whether an operation with a reference landed.
 	Reference(context.Context, *QueryReferenceRequest) (*QueryReferenceResponse, error)
 	// GasCeiling gives the most gas that a message's handler can use, send
-	// restrictions aside. It holds until the denom's schedule changes or, unless
-	// the denom is adaptive, a refund adds an off-schedule expiry.
+	// restrictions aside. It holds until the denom's schedule changes or a refund
+	// adds an off-schedule expiry.
 	GasCeiling(context.Context, *QueryGasCeilingRequest) (*QueryGasCeilingResponse, error)
 	// Params gives the module's params.
 	Params(context.Context, *QueryParamsRequest) (*QueryParamsResponse, error)

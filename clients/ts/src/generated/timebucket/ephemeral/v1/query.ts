@@ -4066,8 +4066,8 @@ export const QueryDefinition = {
     },
     /**
      * GasCeiling gives the most gas that a message's handler can use, send
-     * restrictions aside. It holds until the denom's schedule changes or, unless
-     * the denom is adaptive, a refund adds an off-schedule expiry.
+     * restrictions aside. It holds until the denom's schedule changes or a refund
+     * adds an off-schedule expiry.
      */
     gasCeiling: {
       name: "GasCeiling",
