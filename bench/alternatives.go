@@ -57,7 +57,7 @@ func reportGrowth(r *report, size sizes) {
 		name, color string
 		gas         func(chain.Grid) uint64
 	}{
-		{"bank send", "#767676", func(g chain.Grid) uint64 { return handler(bankSend(g)) }},
+		{"bank send", "#767676", func(g chain.Grid) uint64 { return stockSend(g).gas() }},
 		{"typical transfer", "#009e73", func(g chain.Grid) uint64 { return handler(typicalTransfer(g)) }},
 		{"worst transfer", "#0072b2", func(g chain.Grid) uint64 { return handler(fullTransfers(g)...) }},
 		{"worst burn", "#8e44ad", func(g chain.Grid) uint64 { return handler(fullBurns(g)) }},
