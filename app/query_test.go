@@ -43,7 +43,7 @@ type programme struct {
 func newProgramme(t *testing.T) programme {
 	c := newChain(t, network.Config{})
 	issuer := c.addr("issuer")
-	gold := types.FullDenom(issuer, "gold")
+	gold, metered := types.FullDenom(issuer, "gold"), types.FullDenom(issuer, "metered")
 	coin := func(amount int64) sdk.Coin { return sdk.NewInt64Coin(gold, amount) }
 	early, paid, forever := c.mint("user1", coin(30)), c.mint("user1", coin(60)), c.mint("user1", coin(7))
 	early.TtlSeconds, paid.Reference, forever.Permanent = 3600, "inv-1", true
@@ -60,6 +60,9 @@ func newProgramme(t *testing.T) programme {
 		&types.MsgGrantRole{Sender: issuer, Denom: gold, Role: types.RoleMinter, Address: c.addr("user2")},
 		&types.MsgSetFrozen{Sender: issuer, Denom: gold, Holder: c.addr("user2"), Frozen: true},
 		&types.MsgSetSale{Sender: issuer, Denom: gold, Sale: types.Sale{Prices: sdk.NewCoins(stake(3)), Treasury: issuer, PerUnits: 10}},
+		&types.MsgCreateDenom{Sender: issuer, Subdenom: "metered", TtlSeconds: 86400, Buckets: 24, Controls: types.Controls{Burnable: true}, Adaptive: true},
+		c.mint("issuer", sdk.NewInt64Coin(metered, 9)),
+		&types.MsgHold{Sender: issuer, Denom: metered, Rows: []types.HoldRow{{Holder: issuer, Id: "job/1", Amount: "4", TimeoutSeconds: 3600}}},
 	)
 	block, err := c.Client.Client.Block(t.Context(), &tx.Height)
 	require.NoError(t, err)
@@ -76,6 +79,7 @@ func newProgramme(t *testing.T) programme {
 		"$ISSUER", issuer, "$USER1", c.addr("user1"), "$USER2", c.addr("user2"), "$GOLD", gold,
 		"$EARLY", expiry(3600, 3600), "$LATE", expiry(86400, 3600), "$MONTH", expiry(2_592_000, 25_920),
 		"$HEIGHT", height, "$NOW", asOf, "$SECOND", now.Format(time.RFC3339),
+		"$METERED", metered, "$HOUR", expiry(3600, 1), "$DIGEST", types.Digest(paid),
 		"$FREED", expiry(types.DefaultParams().ReferenceSeconds, 1),
 	)}
 }
@@ -88,10 +92,12 @@ const (
 	goldControls = `{"non_transferable": false, "freezable": true, "pausable": false, "burnable": true, "allow_permanent": true}`
 	goldMetadata = `{"name": "Gold <b>", "symbol": "GLD", "decimals": 2, "description": "", "uri": ""}`
 	goldDenom    = `{"name": "$GOLD", "admin": "$ISSUER", "pending_admin": "", "ttl_seconds": "86400", "buckets": 24,
-		"max_records": 256, "paused": false, "controls": ` + goldControls + `, "metadata": ` + goldMetadata + `}`
+		"max_records": 256, "paused": false, "adaptive": false, "controls": ` + goldControls + `, "metadata": ` + goldMetadata + `}`
 	goldRecords = `[{"amount": "20", "expires_at": "$EARLY", "permanent": false},
 		{"amount": "60", "expires_at": "$LATE", "permanent": false},
 		{"amount": "7", "expires_at": null, "permanent": true}]`
+	openHold = `{"holder": "$ISSUER", "captor": "$ISSUER", "id": "job/1", "deadline": "$HOUR", "amount": "4",
+		"records": [{"amount": "4", "expires_at": "$LATE", "permanent": false}], "lapsed": []}`
 	lastPage = `"pagination": {"next_key": null, "total": "0"}`
 )
 
@@ -108,19 +114,19 @@ var answers = []queryCase{
 		`{"balances": [{"denom": "credits", "amount": "5"}, {"denom": "$GOLD", "amount": "87"}], "as_of": "$NOW", ` + lastPage + `}`},
 	{"Balances", "/balances/$USER2", `{"address": "$USER2"}`, `{"balances": [], "as_of": "$NOW", ` + lastPage + `}`},
 	{"Wallet", "/wallet/$USER1?denoms=$GOLD", `{"address": "$USER1", "denoms": ["$GOLD"]}`,
-		`{"holdings": [{"denom": "$GOLD", "amount": "87", "next_expiry": "$EARLY", "next_expiry_amount": "20", "paused": false,
+		`{"holdings": [{"denom": "$GOLD", "amount": "87", "next_expiry": "$EARLY", "next_expiry_amount": "20", "held": "0", "paused": false,
 		"frozen": false, "controls": ` + goldControls + `, "metadata": ` + goldMetadata + `}], "as_of": "$NOW", ` + lastPage + `}`},
 	{"Records", "/records/$USER1?denom=$GOLD", `{"address": "$USER1", "denom": "$GOLD"}`, `{"records": ` + goldRecords + `, "as_of": "$NOW"}`},
 	{"Records", "/records/$USER1?denom=credits", `{"address": "$USER1", "denom": "credits"}`,
 		`{"records": [{"amount": "5", "expires_at": "$MONTH", "permanent": false}], "as_of": "$NOW"}`},
 	{"Records", "/records/$USER2?denom=$GOLD", `{"address": "$USER2", "denom": "$GOLD"}`, `{"records": [], "as_of": "$NOW"}`},
 	{"Supply", "/supply?denom=$GOLD", `{"denom": "$GOLD"}`,
-		`{"supply": {"minted": "97", "live": "87", "burned": "10", "expired": "0", "escrowed": "0"}, "as_of": "$NOW"}`},
+		`{"supply": {"minted": "97", "live": "87", "burned": "10", "expired": "0", "escrowed": "0", "held": "0"}, "as_of": "$NOW"}`},
 	{"Expiries", "/expiries?denom=$GOLD", `{"denom": "$GOLD"}`, `{"records": ` + goldRecords + `, "as_of": "$NOW"}`},
 	{"Holders", "/holders?denom=$GOLD", `{"denom": "$GOLD"}`,
 		`{"holders": [{"address": "$USER1", "amount": "87"}], "as_of": "$NOW", ` + lastPage + `}`},
 	{"Denom", "/denom?denom=$GOLD", `{"denom": "$GOLD"}`,
-		`{"denom": ` + goldDenom + `, "width_seconds": "3600", "mint_expiry": "$LATE", "as_of": "$NOW"}`},
+		`{"denom": ` + goldDenom + `, "width_seconds": "3600", "free_slots": 0, "mint_expiry": "$LATE", "as_of": "$NOW"}`},
 	{"Denoms", "/denoms?admin=$USER1", `{"admin": "$USER1"}`, `{"denoms": [], ` + lastPage + `}`},
 	{"Roles", "/roles?denom=$GOLD", `{"denom": "$GOLD"}`, `{"roles": [{"role": "ROLE_MINTER", "address": "$USER2"}], ` + lastPage + `}`},
 	{"Frozen", "/frozen?denom=$GOLD", `{"denom": "$GOLD"}`, `{"addresses": ["$USER2"], ` + lastPage + `}`},
@@ -130,9 +136,15 @@ var answers = []queryCase{
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=mint&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1"}`,
 		`{"receipt": {"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1", "amount": "60",
-		"height": "$HEIGHT", "used_at": "$SECOND", "expires_at": "$FREED"}, "as_of": "$NOW"}`},
+		"height": "$HEIGHT", "used_at": "$SECOND", "expires_at": "$FREED", "digest": "$DIGEST", "account": "$USER1", "rows": 0}, "as_of": "$NOW"}`},
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=burn&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "burn", "reference": "inv-1"}`, `{"receipt": null, "as_of": "$NOW"}`},
+	{"Preview", "/preview?denom=$METERED&ttl_seconds=3600&exact=true", `{"denom": "$METERED", "ttl_seconds": "3600", "exact": true}`,
+		`{"expiry": "$HOUR", "spare_slots": 230, "free_slots": 230, "slots": [], "as_of": "$NOW"}`},
+	{"Hold", "/hold?denom=$METERED&captor=$ISSUER&id=job/1", `{"denom": "$METERED", "captor": "$ISSUER", "id": "job/1"}`,
+		`{"hold": ` + openHold + `, "as_of": "$NOW"}`},
+	{"Holds", "/holds?denom=$METERED&holder=$ISSUER", `{"denom": "$METERED", "holder": "$ISSUER"}`,
+		`{"holds": [` + openHold + `], "as_of": "$NOW", ` + lastPage + `}`},
 }
 
 func TestQueries(t *testing.T) {
@@ -265,8 +277,8 @@ func (p programme) testPages(t *testing.T) {
 		{"/balances/$USER1?", "balances", 6},
 		{"/wallet/$USER1?", "holdings", 6},
 		{"/holders?denom=credits&", "holders", 5},
-		{"/denoms?", "denoms", 6},
-		{"/denoms?admin=$ISSUER&", "denoms", 6},
+		{"/denoms?", "denoms", 7},
+		{"/denoms?admin=$ISSUER&", "denoms", 7},
 		{"/roles?denom=$GOLD&", "roles", 5},
 		{"/frozen?denom=$GOLD&", "addresses", 5},
 	} {
