@@ -116,7 +116,7 @@ func (c chain) requireExpiryWorks() {
 	tx := c.send("issuer",
 		&types.MsgCreateDenom{Sender: c.addr("issuer"), Subdenom: "brief", TtlSeconds: 1, Buckets: 1},
 		c.mint("user1", sdk.NewInt64Coin(denom, 5)))
-	c.waitForTime(c.mintedExpiry(tx, 1))
+	c.waitForTime(c.mintedExpiry(tx))
 
 	code, body := c.get(route+"/supply?denom="+denom, "")
 	require.Equal(c.t, http.StatusOK, code, body)

@@ -97,7 +97,7 @@ func TestUnitsCannotFailABlockHook(t *testing.T) {
 	// Gov's does, and its end blocker refunds deposits and runs proposals beside them.
 	tx := c.send("issuer", &types.MsgCreateDenom{Sender: issuer.String(), Subdenom: "brief", TtlSeconds: 1, Buckets: 1},
 		c.mint("issuer", brief), banktypes.NewMsgSend(issuer, gov, sdk.NewCoins(credits(100), brief)))
-	c.waitForTime(c.mintedExpiry(tx, 1))
+	c.waitForTime(c.mintedExpiry(tx))
 
 	payee := c.Address("payee")
 	for i, test := range []struct {

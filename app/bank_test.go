@@ -36,7 +36,7 @@ func testBankRoutes(c chain) {
 	denom, holder := types.FullDenom(c.addr("issuer"), "brief"), c.addr("holder")
 	minted := c.send("issuer", &types.MsgCreateDenom{Sender: c.addr("issuer"), Subdenom: "brief", TtlSeconds: 1, Buckets: 1},
 		c.mint("holder", sdk.NewInt64Coin(denom, 5)))
-	c.waitForTime(c.mintedExpiry(minted, 1))
+	c.waitForTime(c.mintedExpiry(minted))
 
 	five := fmt.Sprintf(`{"denom":%q,"amount":"5"}`, denom)
 	for _, path := range []string{

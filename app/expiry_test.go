@@ -30,7 +30,7 @@ func TestUnitsExpireInRealBlocks(t *testing.T) {
 		&types.MsgCreateDenom{Sender: issuer, Subdenom: "brief", TtlSeconds: 1, Buckets: 1},
 		c.mint("issuer", coin(10)), c.transfer("issuer", "user1", coin(5)), c.burn("issuer", coin(2)),
 	)
-	expiry := c.mintedExpiry(tx, 1)
+	expiry := c.mintedExpiry(tx)
 	c.waitForTime(expiry)
 
 	require.Zero(t, c.balance("user1", denom))

@@ -57,7 +57,7 @@ func testTrialCredits(c chain) {
 	require.NoError(c.t, err)
 	require.Len(c.t, left.Records, 1)
 	require.EqualValues(c.t, 290, left.Records[0].Amount.Int64())
-	require.Equal(c.t, c.mintedExpiry(minted, 1), *left.Records[0].ExpiresAt)
+	require.Equal(c.t, c.mintedExpiry(minted), *left.Records[0].ExpiresAt)
 	require.Zero(c.t, c.stakeOf("trial"))
 }
 

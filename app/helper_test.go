@@ -66,7 +66,7 @@ func (c chain) waitForTime(t time.Time) {
 	require.NoError(c.t, err)
 }
 
-// response decodes what the index-th message of a transaction returned.
+// response decodes what the second message of a transaction returned.
 func (c chain) response(tx *sdk.TxResponse, index int, into proto.Message) {
 	c.t.Helper()
 	raw, err := hex.DecodeString(tx.Data)
@@ -77,10 +77,10 @@ func (c chain) response(tx *sdk.TxResponse, index int, into proto.Message) {
 }
 
 // mintedExpiry returns the expiry that the index-th message, a mint, was given.
-func (c chain) mintedExpiry(tx *sdk.TxResponse, index int) time.Time {
+func (c chain) mintedExpiry(tx *sdk.TxResponse) time.Time {
 	c.t.Helper()
 	var minted types.MsgMintResponse
-	c.response(tx, index, &minted)
+	c.response(tx, 1, &minted)
 	return time.Unix(minted.Records[0].ExpiresAt, 0).UTC()
 }
 

@@ -30,7 +30,7 @@ var (
 		"expire", "expireat", "expireson", "expiresin", "expiresafter", "expirydate", "expirytime", "expiryat", "expirationdate", "expirationtime", "expiredate", "expdate",
 		"validuntil", "validtill", "validto", "validthrough", "validthru", "validfor", "lifetime", "enddate", "endsat", "periodend", "currentperiodend",
 		"ttlseconds", "ttlhours", "ttldays", "expirydays", "expiresindays", "validdays", "validitydays",
-		"gültigbis", "ablaufdatum", "datedexpiration", "vencimiento", "fechadevencimiento", "caducidad", "validade", "scadenza", "vervaldatum",
+		"gültigbis", "ablaufdatum", "datedexpiration", "vencimiento", "fechadevencimiento", "caducidad", "validade", "scadenza", "vervaldatum", //nolint:misspell // these are not English
 		"срокдействия", "有効期限", "有效期至", "到期日", "过期时间", "만료일",
 	}
 	// count may be a lifetime in the unit that its header names.

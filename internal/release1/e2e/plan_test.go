@@ -68,7 +68,7 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 	require.Equal(t, "650", home.balance("user2", old.main))
 	home.relay(home.send(far.address("user2"), "70"+home.voucher()))
 	require.Equal(t, "70", far.balance("user2", "credits"))
-	channel, _ := home.openChannel()
+	channel := home.openChannel()
 	require.Equal(t, "channel-1", channel)
 	require.NoError(t, far.Stop())
 

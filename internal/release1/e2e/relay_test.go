@@ -144,13 +144,13 @@ func connect(first, second *node) (a, b *end) {
 	return a, b
 }
 
-// openChannel returns the new channel's name at each end.
-func (e *end) openChannel() (here, there string) {
+// openChannel returns the new channel's name at this end.
+func (e *end) openChannel() string {
 	const port, version = ibctypes.PortID, ibctypes.Version
 	hops := []string{connectionID}
-	here = must(ibctesting.ParseChannelIDFromEvents(
+	here := must(ibctesting.ParseChannelIDFromEvents(
 		e.submit(channeltypes.NewMsgChannelOpenInit(port, version, channeltypes.UNORDERED, hops, port, e.signer))))
-	there = must(ibctesting.ParseChannelIDFromEvents(
+	there := must(ibctesting.ParseChannelIDFromEvents(
 		e.other.prove(host.ChannelKey(port, here), func(proof []byte, height clienttypes.Height) sdk.Msg {
 			return channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops, port, here, version, proof, height, e.other.signer)
 		})))
@@ -160,7 +160,7 @@ func (e *end) openChannel() (here, there string) {
 	e.other.prove(host.ChannelKey(port, here), func(proof []byte, height clienttypes.Height) sdk.Msg {
 		return channeltypes.NewMsgChannelOpenConfirm(port, there, proof, height, e.other.signer)
 	})
-	return here, there
+	return here
 }
 
 // send has user1 send a coin through channel-0, and leaves the packet in flight.

@@ -24,8 +24,8 @@ func TestPlace(t *testing.T) {
 		"but not one a second early or late":    {bucket.Lifetime{Seconds: 320}, 34, []int64{419, 431}, []int64{419, 430, 431}, 430},
 		"an edge that is near takes no slot":    {bucket.Lifetime{Seconds: 890}, 32, nil, nil, 1000},
 		"a named time is exact":                 {bucket.Lifetime{Until: 500}, 32, []int64{501}, []int64{500, 501}, 500},
-		"until a sixteenth are left":            {bucket.Lifetime{Until: 500}, 16, run(200, 15), append(run(200, 15), 900), 900},
-		"which an exact grant may still take":   {bucket.Lifetime{Until: 500, Exact: true}, 16, run(200, 15), append(run(200, 15), 500), 500},
+		"until a sixteenth are left":            {bucket.Lifetime{Until: 500}, 16, fifteenSlots(), append(fifteenSlots(), 900), 900},
+		"which an exact grant may still take":   {bucket.Lifetime{Until: 500, Exact: true}, 16, fifteenSlots(), append(fifteenSlots(), 500), 500},
 		"with none free, any before the edge":   {bucket.Lifetime{Until: 500}, 1, []int64{999}, []int64{999}, 999},
 		"a slot is free from its own second on": {bucket.Lifetime{Until: 500, Exact: true}, 1, []int64{100}, []int64{500}, 500},
 		"exact alone is the full lifetime":      {bucket.Lifetime{Exact: true}, 1, nil, []int64{10_100}, 10_100},
@@ -42,9 +42,9 @@ func TestPlace(t *testing.T) {
 	require.EqualValues(t, 106, expiry, "a fraction of a second rounds up")
 }
 
-func run(first int64, n int) (expiries []int64) {
-	for i := range int64(n) {
-		expiries = append(expiries, first+i)
+func fifteenSlots() (expiries []int64) {
+	for i := range int64(15) {
+		expiries = append(expiries, 200+i)
 	}
 	return expiries
 }

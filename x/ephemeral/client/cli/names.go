@@ -26,7 +26,7 @@ func (in *input) denom(text string) string {
 
 func (in *input) offerOwnDenom(subdenom string) error {
 	if in.ctx.FromAddress.Empty() || types.ValidateSubdenom(subdenom) != nil {
-		return nil
+		return nil //nolint:nilerr // What cannot be a subdenom has no spelling to offer.
 	}
 	own := types.FullDenom(in.sender(), subdenom)
 	if res, _ := in.askDenom(own); res == nil { // An offer needs no more than a try.
