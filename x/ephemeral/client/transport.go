@@ -121,6 +121,10 @@ func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
 			return res, nil
 		}
 		if try == t.tries || !wait.sleep(ctx) {
+			// The caller's context may have ended just after the try failed.
+			if ended := req.Context().Err(); ended != nil && !errors.Is(err, ended) {
+				err = withCause(ended, err)
+			}
 			return nil, fmt.Errorf("%w: %w", ErrNoAnswer, err)
 		}
 	}
