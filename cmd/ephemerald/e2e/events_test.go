@@ -139,6 +139,12 @@ func TestDocumentedWebSocketSubscriptions(t *testing.T) {
 	require.NoError(t, err)
 	defer response.Body.Close()
 	defer socket.Close()
+	// The node drops a socket that is silent for 30 s, and only a read answers its pings.
+	go func() {
+		for socket.WriteControl(websocket.PongMessage, nil, time.Now().Add(time.Minute)) == nil {
+			time.Sleep(5 * time.Second)
+		}
+	}()
 	next := func() (id int, events map[string][]string) {
 		var reply struct {
 			ID     int
