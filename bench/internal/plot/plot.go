@@ -46,7 +46,9 @@ func (c *canvas) rule(x1, y1, x2, y2 float64) {
 
 // axis maps the values from low to high onto the pixels from first to last. Nothing goes below 1.
 func axis(low, high, first, last float64) func(float64) float64 {
-	return func(value float64) float64 { return first + (last-first)*math.Log(max(1, value)/low)/math.Log(high/low) }
+	return func(value float64) float64 {
+		return first + (last-first)*math.Log(max(1, value)/low)/math.Log(high/low)
+	}
 }
 
 // SVG draws the chart on white, with each line named at its end.
