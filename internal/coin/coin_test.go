@@ -2,6 +2,8 @@ package coin
 
 import (
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -46,6 +48,34 @@ func TestParseList(t *testing.T) {
 		_, err := ParseList(text)
 		require.ErrorContains(t, err, cause, text)
 	}
+}
+
+// An accepted list is valid to the SDK, and has exactly the coins that were written.
+func FuzzList(f *testing.F) {
+	for _, text := range []string{"0100stake,5 e2e", "1,000stake", "1stake,2stake", "1atom,2.5stake", "7ephemeral/cosmos1abc/a.b-"} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		coins, err := ParseList(text)
+		if err != nil {
+			requirePrintable(t, err)
+			return
+		}
+		require.NoError(t, coins.Validate())
+		require.ElementsMatch(t, strings.Split(plain(text), ","), strings.Split(coins.String(), ","))
+	})
+}
+
+var leadingZeros = regexp.MustCompile(`(^|[,=])0+`)
+
+// plain drops what a list of coins may have and means nothing.
+func plain(text string) string {
+	return strings.ReplaceAll(leadingZeros.ReplaceAllString(text, "$1"), " ", "")
+}
+
+func requirePrintable(t *testing.T, err error) {
+	t.Helper()
+	require.False(t, strings.ContainsFunc(err.Error(), func(r rune) bool { return r != '\n' && !strconv.IsPrint(r) }), "%q", err)
 }
 
 // The parse package imports no SDK, so what it assumes of the SDK and the module is checked here.

@@ -1,11 +1,16 @@
 package coin
 
 import (
+	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -24,4 +29,32 @@ func TestRecords(t *testing.T) {
 		_, err := Records(text, parse.Calendar{})
 		require.ErrorContains(t, err, cause, text)
 	}
+}
+
+// An accepted list is a book to the chain, with the amounts that were written.
+// What an event could have printed means the same here.
+func FuzzRecords(f *testing.F) {
+	for _, text := range []string{"5@2023-11-14T22:13:20Z,090@1702607040,7@never", "1@2027-01-10,2@10 Feb 2027 15:45", "1@6,1@5", "1@never,1@5", "1.5@5"} {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		records, err := Records(text, parse.Calendar{Zone: time.UTC})
+		printed, printedErr := booktext.Parse(text)
+		if err != nil {
+			requirePrintable(t, err)
+			tooLate := func(r bucket.Record) bool { return r.Expiry > parse.LastSecond && r.Expiry != bucket.Never }
+			require.True(t, len(printed) == 0 || slices.ContainsFunc(printed, tooLate), err)
+			return
+		}
+		book, err := types.ParseBook(records)
+		require.NoError(t, err)
+		parts := strings.Split(plain(text), ",")
+		require.Len(t, book, len(parts))
+		for i, part := range parts {
+			require.True(t, strings.HasPrefix(part, book[i].Amount.Dec()+"@"), part)
+		}
+		if printedErr == nil {
+			require.Equal(t, printed, book)
+		}
+	})
 }

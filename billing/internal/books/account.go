@@ -3,12 +3,11 @@ package books
 import (
 	"database/sql"
 	"errors"
-	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
@@ -43,8 +42,8 @@ func scanAccount(row *sql.Rows) (a Account, err error) {
 		return a, err
 	}
 	var heldErr error
-	a.Records, err = ParseRecords(records)
-	a.Held, heldErr = ParseRecords(held)
+	a.Records, err = booktext.Parse(records)
+	a.Held, heldErr = booktext.Parse(held)
 	return a, errors.Join(err, heldErr)
 }
 
@@ -62,37 +61,4 @@ func amountAt(book bucket.Book, expiry int64) uint256.Int {
 		}
 	}
 	return uint256.Int{}
-}
-
-// ParseRecords reads "90@1702607040,7@never", as events and the tables spell a book.
-func ParseRecords(text string) (bucket.Book, error) {
-	if text == "" {
-		return nil, nil
-	}
-	book := make(bucket.Book, 0, strings.Count(text, ",")+1)
-	for part := range strings.SplitSeq(text, ",") {
-		amount, expiry, _ := strings.Cut(part, "@")
-		record := bucket.Record{Expiry: bucket.Never}
-		err := record.Amount.SetFromDecimal(amount)
-		if err == nil && expiry != "never" {
-			record.Expiry, err = strconv.ParseInt(expiry, 10, 64)
-		}
-		if err != nil || record.Amount.IsZero() || record.Expiry <= 0 || len(book) > 0 && record.Expiry <= book[len(book)-1].Expiry {
-			return nil, fmt.Errorf("%.80q is not a record like 90@1702607040, in order of expiry", part)
-		}
-		book = append(book, record)
-	}
-	return book, nil
-}
-
-func formatRecords(book bucket.Book) string {
-	parts := make([]string, len(book))
-	for i := range book {
-		expiry := "never"
-		if book[i].Expiry != bucket.Never {
-			expiry = strconv.FormatInt(book[i].Expiry, 10)
-		}
-		parts[i] = book[i].Amount.Dec() + "@" + expiry
-	}
-	return strings.Join(parts, ",")
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
@@ -82,7 +83,7 @@ func (b *batch) applyBlock(ctx context.Context, block Block) error {
 		}
 		for _, c := range changes {
 			if err := b.apply(ctx, c); err != nil {
-				return fmt.Errorf("%s of %s %s for %s: %w", c.Kind, formatRecords(c.Records), c.Denom, c.Address, err)
+				return fmt.Errorf("%s of %s %s for %s: %w", c.Kind, booktext.Format(c.Records), c.Denom, c.Address, err)
 			}
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
+
+	"github.com/timebucket/ephemeral/internal/booktext"
 )
 
 const (
@@ -158,7 +160,7 @@ func (b *batch) saveAccounts(ctx context.Context) error {
 	const columns = 8
 	values := make([]any, 0, columns*len(b.accounts))
 	for _, a := range b.accounts {
-		values = append(values, a.id, a.Denom, a.Address, formatRecords(a.Records), formatRecords(a.Held), a.nextExpiry(), a.LastGain, a.lastEntry)
+		values = append(values, a.id, a.Denom, a.Address, booktext.Format(a.Records), booktext.Format(a.Held), a.nextExpiry(), a.LastGain, a.lastEntry)
 		if is := isHolder(a.Account); is && !a.wasHolder {
 			b.denom(a.Denom).Holders++
 		} else if !is && a.wasHolder {

@@ -10,6 +10,8 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
+
+	"github.com/timebucket/ephemeral/internal/booktext"
 )
 
 var (
@@ -156,7 +158,7 @@ func (v *View) Lapses(ctx context.Context, denom string, after, until int64, vis
 			return l, err
 		}
 		l.Expiry = expiry.Time().Unix()
-		inHolds, err := ParseRecords(held)
+		inHolds, err := booktext.Parse(held)
 		unsettled := amountAt(inHolds, l.Expiry)
 		l.Settled = unsettled.IsZero()
 		return l, err

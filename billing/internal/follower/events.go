@@ -7,6 +7,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -24,7 +25,7 @@ func appendChanges(changes []books.Change, s source) ([]books.Change, error) {
 			continue
 		}
 		attribute := func(key string) string { return attributeOf(event, key) }
-		records, err := books.ParseRecords(attribute(types.AttributeKeyRecords))
+		records, err := booktext.Parse(attribute(types.AttributeKeyRecords))
 		if err != nil {
 			return nil, fmt.Errorf("event %s: %w", event.Type, err)
 		}

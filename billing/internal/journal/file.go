@@ -16,6 +16,9 @@ import (
 	"time"
 
 	"github.com/rogpeppe/go-internal/lockedfile"
+
+	"github.com/timebucket/ephemeral/internal/booktext"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
 const (
@@ -41,10 +44,10 @@ func encode(value any) ([]byte, error) {
 
 // encodeCharge is encode for the entry that every request writes, without
 // reflection, and in a buffer that it overwrites. A hold's id needs no escaping.
-func encodeCharge(buffer []byte, hold string, units Units) []byte {
+func encodeCharge(buffer []byte, hold string, units bucket.Book) []byte {
 	line := append(buffer[:0], "00000000 "+`{"op":"`+opCharge+`","hold":"`...)
 	line = append(append(line, hold...), `","units":"`...)
-	line = append(units.appendTo(line), `"}`...)
+	line = append(booktext.Append(line, units), `"}`...)
 	checksum(line[:0], line[checksumLength:])
 	return append(line, '\n')
 }

@@ -122,7 +122,7 @@ func (j *Journal) OpenHold(id, holder string) error {
 func (j *Journal) Charge(hold string, units bucket.Book) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.buffer = encodeCharge(j.buffer, hold, Units(units))
+	j.buffer = encodeCharge(j.buffer, hold, units)
 	return j.commit(&entry{Op: opCharge, Hold: hold, Units: Units(units)}, j.buffer, nil)
 }
 

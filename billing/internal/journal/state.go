@@ -3,9 +3,8 @@ package journal
 import (
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -55,43 +54,13 @@ func (b *Batch) Charges() bool {
 type Units bucket.Book
 
 // MarshalText implements encoding.TextMarshaler.
-func (u Units) MarshalText() ([]byte, error) { return u.appendTo(nil), nil }
-
-func (u Units) appendTo(text []byte) []byte {
-	for i := range u {
-		if i > 0 {
-			text = append(text, ',')
-		}
-		if u[i].Amount.IsUint64() {
-			text = strconv.AppendUint(text, u[i].Amount.Uint64(), 10)
-		} else {
-			text = append(text, u[i].Amount.Dec()...)
-		}
-		if text = append(text, '@'); u[i].Expiry == bucket.Never {
-			text = append(text, "never"...)
-		} else {
-			text = strconv.AppendInt(text, u[i].Expiry, 10)
-		}
-	}
-	return text
-}
+func (u Units) MarshalText() ([]byte, error) { return booktext.Append(nil, bucket.Book(u)), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
-func (u *Units) UnmarshalText(text []byte) (err error) {
-	for part := range strings.SplitSeq(string(text), ",") {
-		amount, expiry, _ := strings.Cut(part, "@")
-		record := bucket.Record{Expiry: bucket.Never}
-		if err = record.Amount.SetFromDecimal(amount); err == nil && expiry != "never" {
-			record.Expiry, err = strconv.ParseInt(expiry, 10, 64)
-		}
-		if err == nil {
-			err = (*bucket.Book)(u).Insert(0, record)
-		}
-		if err != nil {
-			return fmt.Errorf("record %q: %w", part, err)
-		}
-	}
-	return nil
+func (u *Units) UnmarshalText(text []byte) error {
+	book, err := booktext.Parse(string(text))
+	*u = Units(book)
+	return err
 }
 
 func (u *Units) add(other Units) error    { return (*bucket.Book)(u).Merge(bucket.Book(other)) }

@@ -1,13 +1,17 @@
 package client_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"os"
 	"strings"
 	"testing"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
@@ -36,6 +40,27 @@ func TestCustomerVectors(t *testing.T) {
 		_, err := client.CustomerAddress("credits", id)
 		require.Error(t, err, "%q", id)
 	}
+}
+
+// Two ids share an address only if Unicode calls them the same text, and no
+// address is shared between denoms.
+func FuzzCustomer(f *testing.F) {
+	f.Add("Zo\u00eb", "Zoe\u0308")
+	f.Add("4711", "4711 ")
+	f.Add("a\u200b", "\xff")
+	f.Fuzz(func(t *testing.T, one, other string) {
+		address, err := client.CustomerAddress("credits", one)
+		if err != nil {
+			require.False(t, strings.ContainsFunc(err.Error(), unicode.IsControl), "%q", err)
+			return
+		}
+		require.Len(t, address, 32)
+		require.True(t, utf8.ValidString(one) && !strings.ContainsFunc(one, unicode.IsControl))
+		second, _ := client.CustomerAddress("credits", other)
+		require.Equal(t, norm.NFD.String(one) == norm.NFD.String(other), bytes.Equal(address, second))
+		elsewhere, _ := client.CustomerAddress("credits"+other+"s", one)
+		require.NotEqual(t, address, elsewhere)
+	})
 }
 
 func TestHolder(t *testing.T) {

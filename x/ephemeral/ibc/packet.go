@@ -8,10 +8,10 @@ import (
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
-	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
 	coretypes "github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -88,7 +88,7 @@ func (p packet) emit(ctx context.Context, eventType, denom, channel string, sequ
 		sdk.NewAttribute(types.AttributeKeySequence, strconv.FormatUint(sequence, 10)),
 		sdk.NewAttribute(coretypes.AttributeKeyDenom, denom),
 		sdk.NewAttribute(coretypes.AttributeKeyAmount, sum.Dec()),
-		sdk.NewAttribute(coretypes.AttributeKeyRecords, state.FormatRecords(p.book)),
+		sdk.NewAttribute(coretypes.AttributeKeyRecords, booktext.Format(p.book)),
 		sdk.NewAttribute(coretypes.AttributeKeySender, p.Sender),
 		sdk.NewAttribute(types.AttributeKeyReceiver, p.Receiver),
 	)

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/cosmos/cosmos-sdk/client/flags"
-	sdk "github.com/cosmos/cosmos-sdk/types"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 	govtypes "github.com/cosmos/cosmos-sdk/x/gov/types"
 	govv1 "github.com/cosmos/cosmos-sdk/x/gov/types/v1"
@@ -124,12 +123,12 @@ func (in *input) changeParams(p *types.Params) (changes []string) {
 	count := func(name string) uint32 { return uint32(in.number(name, 32)) }
 	for _, change := range []string{
 		changeParam(in, flagMaxRecords, &p.MaxRecords, count(flagMaxRecords)),
-		changeParam(in, flagCreationFee, &p.CreationFee, flag(in, flagCreationFee, readFee)),
+		changeParam(in, flagCreationFee, &p.CreationFee, flag(in, flagCreationFee, orNone(coin.ParseList))),
 		changeParam(in, flagCreationClosed, &p.CreationClosed, in.on(flagCreationClosed)),
 		changeParam(in, flagSweepRecords, &p.SweepRecords, count(flagSweepRecords)),
 		changeParam(in, flagSweepReceipts, &p.SweepReceipts, count(flagSweepReceipts)),
 		changeParam(in, flagReferenceSeconds, &p.ReferenceSeconds, flag(in, flagReferenceSeconds, readSeconds)),
-		changeParam(in, flagFeeRates, (*feeRates)(&p.FeeRates), flag(in, flagFeeRates, readFeeRates)),
+		changeParam(in, flagFeeRates, (*coin.Rates)(&p.FeeRates), flag(in, flagFeeRates, orNone(coin.ParseRates))),
 	} {
 		if change != "" {
 			changes = append(changes, change)
@@ -153,11 +152,13 @@ func changeParam[T any](in *input, name string, param *T, value T) string {
 	return fmt.Sprintf("%s goes from %s to %s.", strings.ReplaceAll(name, "-", "_"), before, spell(value))
 }
 
-func readFee(text string) (sdk.Coins, error) {
-	if text == noneWord {
-		return nil, nil
+func orNone[List any](read func(string) (List, error)) func(string) (List, error) {
+	return func(text string) (empty List, _ error) {
+		if text == noneWord {
+			return empty, nil
+		}
+		return read(text)
 	}
-	return coin.ParseList(text)
 }
 
 func readSeconds(text string) (int64, error) {
@@ -165,31 +166,4 @@ func readSeconds(text string) (int64, error) {
 		text += "s"
 	}
 	return parse.Duration(text)
-}
-
-// feeRates prints as its flag is written.
-type feeRates []types.FeeRate
-
-func (rates feeRates) String() string {
-	texts := make([]string, len(rates))
-	for i, rate := range rates {
-		texts[i] = rate.Amount.String() + "=" + rate.Worth.String()
-	}
-	return strings.Join(texts, ",")
-}
-
-func readFeeRates(text string) (rates feeRates, _ error) {
-	if text == noneWord {
-		return nil, nil
-	}
-	for part := range strings.SplitSeq(text, ",") {
-		amountText, worthText, _ := strings.Cut(part, "=")
-		amount, amountErr := coin.Parse(amountText)
-		worth, worthErr := coin.Parse(worthText)
-		if err := errors.Join(amountErr, worthErr); err != nil {
-			return nil, fmt.Errorf("rate %s is not like 10credits=1stake: %w", parse.Quote(part), err)
-		}
-		rates = append(rates, types.FeeRate{Amount: amount, Worth: worth})
-	}
-	return rates, nil
 }

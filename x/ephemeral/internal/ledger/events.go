@@ -3,8 +3,8 @@ package ledger
 import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
-	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -20,7 +20,7 @@ func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...
 	attributes := append(make([]sdk.Attribute, 0, 5+len(more)),
 		sdk.NewAttribute(types.AttributeKeyDenom, c.d.Name),
 		sdk.NewAttribute(types.AttributeKeyAmount, sum.Dec()),
-		sdk.NewAttribute(types.AttributeKeyRecords, state.FormatRecords(records)),
+		sdk.NewAttribute(types.AttributeKeyRecords, booktext.Format(records)),
 	)
 	if len(by.Sender) > 0 {
 		attributes = append(attributes, c.party(types.AttributeKeySender, by.Sender))

@@ -12,6 +12,7 @@ import (
 	"cosmossdk.io/collections"
 	"cosmossdk.io/collections/codec"
 
+	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
@@ -97,7 +98,7 @@ func (packedValue) Stringify(packed []byte) string {
 	if err != nil {
 		return fmt.Sprintf("%X: %v", packed, err)
 	}
-	return FormatRecords(book)
+	return booktext.Format(book)
 }
 
 // Optional turns a missing entry into the zero value, and keeps other errors.

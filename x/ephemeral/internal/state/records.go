@@ -1,7 +1,6 @@
 package state
 
 import (
-	"strconv"
 	"time"
 
 	"github.com/holiman/uint256"
@@ -60,26 +59,4 @@ func UnixRecords(book bucket.Book) []types.UnixRecord {
 		}
 	}
 	return records
-}
-
-// FormatRecords gives a book as events do: "90@1702607040,7@never".
-func FormatRecords(book bucket.Book) string {
-	const typicalBytes = 20
-	out := make([]byte, 0, len(book)*typicalBytes)
-	for i := range book {
-		if i > 0 {
-			out = append(out, ',')
-		}
-		if amount := &book[i].Amount; amount.IsUint64() {
-			out = strconv.AppendUint(out, amount.Uint64(), 10)
-		} else {
-			out = append(out, amount.Dec()...)
-		}
-		if book[i].Expiry == bucket.Never {
-			out = append(out, "@never"...)
-		} else {
-			out = strconv.AppendInt(append(out, '@'), book[i].Expiry, 10)
-		}
-	}
-	return string(out)
 }
