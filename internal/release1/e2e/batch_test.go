@@ -10,8 +10,12 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"os"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"sync/atomic"
+	"testing"
 
 	"github.com/stretchr/testify/require"
 
@@ -88,4 +92,27 @@ func (n *node) finishBatch(b batch) {
 		answer := n.get("/timebucket/ephemeral/v1/balances/"+address+"/by_denom?denom=credits", 0)
 		require.Equal(n.t, amount, dig(answer, "body", "balance", "amount"))
 	}
+}
+
+// This build sends a large file in another order than release 1. With no journal,
+// neither mints again what the other has.
+func TestEitherReleaseKnowsTheOthersLargeFile(t *testing.T) {
+	const count = 10_000
+	n := newNode(t, thisBuild, "ephemeral-dev")
+	n.dev()
+	var rows strings.Builder
+	for i := range count {
+		fmt.Fprintf(&rows, "%s,100\n", testutil.Address(strconv.Itoa(i)))
+	}
+	command := "tx ephemeral mint-batch " + n.write("large.csv", "address,amount\n"+rows.String()) + " credits -y --from issuer --label "
+	forget := func() { require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "mint-batch"))) }
+
+	n.run(command + "sorted")
+	forget()
+	require.Contains(t, n.use(release1).refuse(command+"sorted"), "cannot prove which rows were minted")
+
+	n.run(command + "plain")
+	forget()
+	require.Contains(t, n.use(thisBuild).run(command+"plain -o json"), fmt.Sprintf(`"already_minted":%d`, count))
+	require.Equal(t, strconv.Itoa(2*100*count), dig(decode(t, n.run("query ephemeral supply credits -o json")), "supply", "live"))
 }

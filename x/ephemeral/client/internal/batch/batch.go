@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
@@ -43,6 +44,8 @@ type Job struct {
 	GasAdjustment float64
 	// PaysFees says that running out of gas would cost the signer something.
 	PaysFees bool
+	// SortFrom, if not zero, replaces the size from which rows go in order of address.
+	SortFrom int
 	DryRun   bool
 	Log      io.Writer
 	// Confirm returns an error unless the user agrees.
@@ -142,7 +145,8 @@ func (j *Job) Run(ctx context.Context) (_ Result, err error) {
 	if j.result.AlreadyMinted > 0 {
 		j.say("Resuming: %d of %d rows are already minted.", j.result.AlreadyMinted, len(j.Rows))
 	}
-	if problems, err := j.check(ctx, rows); err != nil {
+	asInFile := slices.SortedFunc(slices.Values(rows), func(a, b sheet.Row) int { return a.Line - b.Line })
+	if problems, err := j.check(ctx, asInFile); err != nil {
 		return Result{}, err
 	} else if len(problems) > 0 {
 		return Result{}, refuseFile(problems)

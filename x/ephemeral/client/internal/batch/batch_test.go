@@ -154,25 +154,32 @@ func TestSending(t *testing.T) {
 	}.start(t, month)
 }
 
-// A run is cut off at each of its calls to the node in turn, and resumed at once
-// against a node with no index, while its last transaction may be on its way.
+// A run, in either order, is cut off at each of its calls to the node in turn, and
+// resumed at once against a node with no index, while its last transaction may be
+// on its way.
 func TestResumeFromEveryPoint(t *testing.T) {
-	t.Parallel()
 	const most = 50
-	rows := []int{1, 2, 1, 3}
 	all := cases{}
 	for call := 1; call <= most; call++ {
-		all[fmt.Sprint("call ", call)] = func(t *testing.T, o *operator) {
-			// Fewer looks at a waiting transaction can end a run before its cut.
-			job := o.job(grants(rows...), &link{cutAt: call})
-			if _, err := job.Run(job.ctx); err != nil {
-				require.ErrorIs(t, err, context.Canceled)
+		for order, rows := range map[string][]int{"file": {1, 2, 1, 3}, "address": upTo(7)} {
+			all[fmt.Sprint(order, " call ", call)] = func(t *testing.T, o *operator) {
+				start := func(l *link) job {
+					if order == "address" {
+						return o.sorted(grants(rows...), roomForAClaim(l))
+					}
+					return o.job(grants(rows...), l)
+				}
+				// Fewer looks at a waiting transaction can end a run before its cut.
+				job := start(&link{cutAt: call})
+				if _, err := job.Run(job.ctx); err != nil {
+					require.ErrorIs(t, err, context.Canceled)
+				}
+				o.run(start(with(faulty.NoIndex)))
+				o.requireHeld(rows...)
 			}
-			o.run(o.job(grants(rows...), with(faulty.NoIndex)))
-			o.requireHeld(rows...)
 		}
 	}
-	all.run(t, startChain(t, most, month))
+	all.start(t, month)
 }
 
 func TestResumeWithChanges(t *testing.T) {

@@ -253,13 +253,19 @@ func (o *operator) outliveReferences() {
 // requireHeld checks that the denom's holders are exactly those of grants(numbers...).
 func (o *operator) requireHeld(numbers ...int) {
 	o.t.Helper()
-	want, got := map[string]int64{}, map[string]int64{}
+	want := map[string]int64{}
 	for _, number := range numbers {
 		want[holder(number)] += int64(number)
 	}
+	require.Equal(o.t, want, o.balances(), o.log.String())
+}
+
+func (o *operator) balances() map[string]int64 {
+	o.t.Helper()
+	held := map[string]int64{}
 	for h, err := range o.job(grants(1), &link{}).Client.Holders(o.t.Context(), o.denom) {
 		require.NoError(o.t, err)
-		got[h.Address] = h.Amount.Int64()
+		held[h.Address] = h.Amount.Int64()
 	}
-	require.Equal(o.t, want, got, o.log.String())
+	return held
 }

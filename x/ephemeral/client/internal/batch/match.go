@@ -28,7 +28,10 @@ func (j *Job) match(ctx context.Context) (*run, error) {
 		return nil, err
 	}
 	if at := slices.IndexFunc(runs, func(r *run) bool { return r.isOf(grants) }); at >= 0 {
-		return runs[at], j.settle(ctx, runs[at])
+		// Until its claim lands, another machine may start the file in its own order.
+		if err := j.settle(ctx, runs[at]); err != nil || !runs[at].mustClaim() {
+			return runs[at], err
+		}
 	}
 
 	named := make(map[string]bool, len(j.Rows))
@@ -64,6 +67,9 @@ func (j *Job) match(ctx context.Context) (*run, error) {
 		next.Skipped = skipped
 	} else if j.SkipMinted {
 		j.say("Note: this machine's journal shows none of these addresses as minted, so no row is skipped for that.")
+	}
+	if err := j.order(ctx, &next.plan); err != nil {
+		return nil, err
 	}
 	return next, j.catchUp(ctx, next)
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"cosmossdk.io/math"
+
 	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -39,6 +41,12 @@ func (g grant) amount() string {
 	return amount
 }
 
+// unitsOf reads an amount that this process wrote.
+func unitsOf(digits string) math.Int {
+	units, _ := math.NewIntFromString(digits)
+	return units
+}
+
 // run is the minting of one file.
 type run struct {
 	key    string // in the journal; empty until it is first saved
@@ -57,6 +65,8 @@ type plan struct {
 	ID     string
 	Path   string
 	Grants []grant
+	// Claim is set if Grants are in order of address, but for the first.
+	Claim *claim `json:",omitempty"`
 	// Skipped is what other runs had minted.
 	Skipped []grant `json:",omitempty"`
 	// Earlier is what this run minted before its file was edited. Only release 1

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"cosmossdk.io/math"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/cosmos/gogoproto/proto"
@@ -104,12 +105,12 @@ func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
 		return s.journal.save(s.run)
 	}
 	// Batches land in order, so the last one's receipt shows that all did.
-	start := (count - 1) / types.MaxRows * types.MaxRows
-	reference := s.reference(s.Done + start)
+	last := op.Msgs[len(op.Msgs)-1].(*types.MsgMintBatch)
+	reference, total := last.Reference, totalOf(last).String()
 	var receiptHeight atomic.Int64
 	op.Proof = func(ctx context.Context) bool {
 		res, err := s.receipt(ctx, reference)
-		found := err == nil && res.Receipt != nil && res.Receipt.Amount == sheet.Total(rows[start:count]).String()
+		found := err == nil && res.Receipt != nil && res.Receipt.Amount == total
 		if found {
 			receiptHeight.Store(res.Receipt.Height)
 		}
@@ -121,7 +122,7 @@ func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
 		return err
 	case res.Rejection != nil:
 		// Even a repeat needs its receipts read, since its batches may have had other sizes.
-		err = fmt.Errorf("the rows from line %d to %d: %w", rows[0].Line, rows[count-1].Line, res.Rejection)
+		err = s.about(rows[:count], res.Rejection)
 	case err == nil:
 		s.Done, s.Last = s.Done+count, &landing{Reference: reference, Height: max(res.Height, receiptHeight.Load()), Until: time.Unix(now.AsOf.Unix()+period, 0)}
 		s.result.Transactions++
@@ -158,7 +159,7 @@ func (s *sender) fit(ctx context.Context, rows []sheet.Row) (op client.Operation
 			case count > 1 && errors.Is(err, sdkerrors.ErrOutOfGas):
 				fits = count / 2
 			case err != nil:
-				return op, 0, fmt.Errorf("the rows from line %d to %d: %w", rows[0].Line, rows[count-1].Line, err)
+				return op, 0, s.about(rows[:count], err)
 			case s.limits.Gas == 0 || op.Gas <= s.limits.Gas:
 				return op, count, nil
 			default:
@@ -188,8 +189,28 @@ func (s *sender) gas(ctx context.Context, msgs []sdk.Msg, rows int) (uint64, err
 
 func (s *sender) batches(rows []sheet.Row) (msgs []sdk.Msg) {
 	start := s.Done
+	if s.mustClaim() {
+		msgs, rows, start = s.split(rows[0]), rows[1:], 1
+	}
 	for batch := range slices.Chunk(rows, types.MaxRows) {
 		msgs, start = append(msgs, s.message(batch, s.reference(start))), start+len(batch)
 	}
 	return msgs
+}
+
+func totalOf(msg *types.MsgMintBatch) math.Int {
+	total := math.ZeroInt()
+	for _, row := range msg.Rows {
+		total = total.Add(unitsOf(row.Amount))
+	}
+	return total
+}
+
+// about names the rows of a transaction that failed.
+func (s *sender) about(rows []sheet.Row, err error) error {
+	first, last := rows[0], rows[len(rows)-1]
+	if s.Claim != nil {
+		return fmt.Errorf("the rows from %s to %s, in order of address: %w", first.Recipient, last.Recipient, err)
+	}
+	return fmt.Errorf("the rows from line %d to %d: %w", first.Line, last.Line, err)
 }

@@ -84,35 +84,43 @@ func (j *Job) checkUnsent(ctx context.Context, r *run, height int64, cause error
 		}
 	}
 	first, last := r.Grants[r.Done], r.Grants[r.Done+r.Pending.Rows-1]
+	order := "the file's order"
+	if r.Claim != nil {
+		order = fmt.Sprintf("order of address, after a row of %s", r.Grants[0].recipient())
+	}
 	return fmt.Errorf("cannot prove whether a batch landed: the reference period has passed, and %w. "+
-		"It is transaction %s, with %s from %s to %s; the %d before it are minted. "+
+		"It is transaction %s, with %s from %s to %s; the %d before it are minted, in %s. "+
 		"Run again with a --node that keeps its blocks and indexes transactions, or check those accounts and mint what is missing under a new --label",
-		cause, r.Pending.TxHash, show.Count(r.Pending.Rows, "row"), first.recipient(), last.recipient(), len(r.minted()))
+		cause, r.Pending.TxHash, show.Count(r.Pending.Rows, "row"), first.recipient(), last.recipient(), len(r.minted()), order)
 }
 
 // catchUp moves a run past every batch that the chain shows has landed, whoever
-// sent it. A receipt is conclusive while it lasts, and the index lasts longer.
+// sent it.
 func (j *Job) catchUp(ctx context.Context, r *run) error {
 	for r.left() > 0 {
-		reference := r.reference(r.Done)
-		res, err := j.receipt(ctx, reference)
-		if err != nil {
+		receipt, err := j.landed(ctx, r.reference(r.Done))
+		if err != nil || receipt == nil {
 			return err
-		}
-		receipt := res.Receipt
-		if receipt == nil {
-			if receipt, err = j.searchIndex(ctx, reference); err != nil {
-				return fmt.Errorf("cannot prove that these rows were never minted, since the node did not answer a search of its index; run the command again: %w", err)
-			}
-		}
-		if receipt == nil {
-			return nil
 		}
 		if err := j.advance(r, receipt); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// landed finds what was minted under a reference, if anything. A receipt is
+// conclusive while it lasts, and the index lasts longer.
+func (j *Job) landed(ctx context.Context, reference string) (*types.Receipt, error) {
+	res, err := j.receipt(ctx, reference)
+	if err != nil || res.Receipt != nil {
+		return res.GetReceipt(), err
+	}
+	receipt, err := j.searchIndex(ctx, reference)
+	if err != nil {
+		return nil, fmt.Errorf("cannot prove that these rows were never minted, since the node did not answer a search of its index; run the command again: %w", err)
+	}
+	return receipt, nil
 }
 
 func (j *Job) receipt(ctx context.Context, reference string) (*types.QueryReferenceResponse, error) {
@@ -172,7 +180,8 @@ func (j *Job) advance(r *run, receipt *types.Receipt) error {
 		if err != nil {
 			return fmt.Errorf("the journal is damaged: %w", err)
 		}
-		if sum = sum.Add(amount); sum.String() != receipt.Amount {
+		isRest := i == 0 && r.mustClaim() && amount.Sub(r.Claim.Units).String() == receipt.Amount
+		if sum = sum.Add(amount); sum.String() != receipt.Amount && !isRest {
 			continue
 		}
 		rows := i + 1
