@@ -57,6 +57,22 @@ func TestBurnGrant(t *testing.T) {
 	require.ErrorIs(t, c.exec(c.burn("user1", credits(1))), authz.ErrNoAuthorizationFound)
 }
 
+// A grantee's burn is signed for by the holder, so they share references.
+func TestAHolderCannotPassOffItsOwnBurnAsTheServices(t *testing.T) {
+	t.Parallel()
+	c := newChain(t, network.Config{})
+	c.send("issuer", c.mint("user1", credits(100)))
+	c.grant(&types.BurnAuthorization{SpendLimit: sdk.NewCoins(credits(100))})
+	charge := func(amount int64, reference string) *types.MsgBurn {
+		return &types.MsgBurn{Sender: c.addr("user1"), Amount: credits(amount), Reference: reference}
+	}
+	require.NoError(t, c.exec(charge(40, "meter-1")))
+	require.ErrorIs(t, c.exec(charge(40, "meter-1")), types.ErrDuplicateReference)
+	c.send("user1", charge(1, "meter-2"))
+	require.ErrorIs(t, c.exec(charge(40, "meter-2")), types.ErrReferenceConflict)
+	require.EqualValues(t, 59, c.balance("user1", "credits"))
+}
+
 func (c chain) grant(authorization authz.Authorization) {
 	c.t.Helper()
 	msg, err := authz.NewMsgGrant(c.Address("user1"), c.Address("user2"), authorization, nil)

@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/testutil/network"
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -64,6 +65,14 @@ func TestCommandsInAHostsRootCommand(t *testing.T) {
 	_, err = h.run("tx ephemeral transfer " + foreign + " 1" + denom + " --from user1 -y")
 	require.ErrorContains(t, err, foreign)
 	require.EqualValues(t, 65, h.balance("user1", denom))
+
+	// A service is told nothing but the node.
+	service, err := ephemeral.New(t.Context(), ephemeral.Config{Node: h.Client.NodeURI, Keyring: h.Client.Keyring, Key: "issuer"})
+	require.NoError(t, err)
+	require.Equal(t, h.addr("issuer"), service.Address())
+	_, err = service.Send(t.Context(), h.mint("user1", sdk.NewInt64Coin(denom, 5)))
+	require.NoError(t, err)
+	require.EqualValues(t, 70, h.balance("user1", denom))
 }
 
 // hostCLI is a host's node, and a home with its keys and a client.toml.

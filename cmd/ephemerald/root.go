@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"cosmossdk.io/log"
 	dbm "github.com/cosmos/cosmos-db"
@@ -21,6 +22,7 @@ import (
 	"github.com/spf13/viper"
 
 	"github.com/timebucket/ephemeral/app"
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 func newRootCmd(home string) *cobra.Command {
@@ -74,6 +76,9 @@ func loadClient(cmd *cobra.Command, clientCtx client.Context) (err error) {
 	if clientCtx, err = client.ReadPersistentCommandFlags(clientCtx, cmd.Flags()); err != nil {
 		return err
 	}
+	if clientCtx, err = withDeadlines(cmd, clientCtx); err != nil {
+		return err
+	}
 	// The app's textual sign mode reads its own bank store. A client asks the node.
 	txConfig, err := authtx.NewTxConfigWithOptions(clientCtx.Codec, authtx.ConfigOptions{
 		EnabledSignModes:           append(slices.Clone(authtx.DefaultSignModes), signing.SignMode_SIGN_MODE_TEXTUAL),
@@ -84,6 +89,18 @@ func loadClient(cmd *cobra.Command, clientCtx client.Context) (err error) {
 		return err
 	}
 	return client.SetCmdClientContext(cmd, clientCtx.WithTxConfig(txConfig))
+}
+
+// withDeadlines keeps the SDK's own commands from waiting for ever on a silent node.
+func withDeadlines(cmd *cobra.Command, clientCtx client.Context) (client.Context, error) {
+	const requestTimeout = 15 * time.Second
+	flag := cmd.Flag(flags.FlagNode)
+	if flag == nil || clientCtx.NodeURI == "" {
+		return clientCtx, nil
+	}
+	flag.Changed = false // It has been read, and each command would otherwise dial it afresh.
+	node, err := ephemeral.Dial(clientCtx.NodeURI, requestTimeout)
+	return clientCtx.WithClient(node), err
 }
 
 // step is work that comes before a command's own. It may rewrite args in place.

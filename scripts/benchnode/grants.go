@@ -73,6 +73,12 @@ func (b *bench) multiSend(ctx context.Context) (figures, error) {
 	return cost, err
 }
 
+// multiSendSorted gives bank the order that mint-batch chooses for itself.
+func (b *bench) multiSendSorted(ctx context.Context) (figures, error) {
+	slices.Sort(b.holders)
+	return b.multiSend(ctx)
+}
+
 func (b *bench) sendCoins(ctx context.Context, clientCtx client.Context) error {
 	const inFlight = 16
 	factory, err := tx.Factory{}.WithChainID(clientCtx.ChainID).WithKeybase(clientCtx.Keyring).WithFromName(issuer).

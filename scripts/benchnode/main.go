@@ -25,6 +25,7 @@ var trials = []trial{
 	{"mint_100k", false, 100_000, (*bench).mintBatch},
 	{"mint_100k_release1", true, 100_000, (*bench).mintBatch},
 	{"bank_100k", false, 100_000, (*bench).multiSend},
+	{"bank_100k_sorted", false, 100_000, (*bench).multiSendSorted},
 	{"import_30k", false, 30_000, (*bench).importGenesis},
 	{"import_90k", false, 90_000, (*bench).importGenesis},
 	{"import_90k_release1", true, 90_000, (*bench).importGenesis},

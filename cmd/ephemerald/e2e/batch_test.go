@@ -185,7 +185,8 @@ func TestCommandsOutlastALostAnswer(t *testing.T) {
 	})
 	n.run(cliTx("mint user1 1credits --wait -y --from issuer --node %s", proxy)...)
 	n.tx("ephemeral", "mint", "user1", "1credits", "--from", "issuer", "--node", proxy)
-	require.Equal(t, "2", n.balance("user1", "credits"))
+	n.tx("bank", "send", "user1", "user2", "1credits", "--node", proxy)
+	require.Equal(t, "1", n.balance("user1", "credits"))
 }
 
 func TestCommandsKeepTheirDeadlines(t *testing.T) {
@@ -198,9 +199,12 @@ func TestCommandsKeepTheirDeadlines(t *testing.T) {
 	}
 	file, _ := n.batchFile(3)
 	var commands sync.WaitGroup
-	for _, command := range []string{"mint user1 1credits --wait", "mint-batch " + file + " credits"} {
+	for _, command := range []string{
+		"tx ephemeral mint user1 1credits --wait -y --from issuer", "tx ephemeral mint-batch " + file + " credits -y --from issuer",
+		"tx bank send issuer user1 1stake -y", "query bank balances user1", "status",
+	} {
 		commands.Go(func() {
-			_, err := n.Run(t.Context(), cliTx("%s -y --from issuer --node %s", command, silent)...)
+			_, err := n.Run(t.Context(), append(strings.Fields(command), "--node", silent)...)
 			assert.ErrorContains(t, err, "did not answer")
 		})
 	}

@@ -148,7 +148,7 @@ func TestCLIDraftsAProposalFromTheCurrentParams(t *testing.T) {
 	n.cliRefuse("max_records", "update-params --max-records 1")
 	n.cliRefuse("has a fraction", "update-params --fee-rates 10credits=0.5stake")
 	for _, rates := range []string{"7credits=2stake", "none"} {
-		out, err := n.Run(t.Context(), cliTx("update-params --fee-rates "+rates)...)
+		out, err := n.Run(t.Context(), cliTx("update-params --fee-rates %s", rates)...)
 		require.NoError(t, err)
 		require.Regexp(t, "^fee_rates goes from .*credits=.* to "+rates+`\.`, out.Stderr)
 	}

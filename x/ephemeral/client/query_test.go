@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -53,6 +54,30 @@ func TestPagesComeFromOneHeight(t *testing.T) {
 		failures = append(failures, status.Code(err))
 	}
 	require.Equal(t, []codes.Code{codes.NotFound}, failures)
+}
+
+func TestHoldsSpanPages(t *testing.T) {
+	c, ctx := open(t, network.New(t, network.Config{})), t.Context()
+	const count, each = 11, 100
+	a, b := holder(0), holder(1)
+	for number := range count {
+		address := holder(number)
+		msg := &types.MsgHold{Sender: c.Address(), Denom: "credits"}
+		for i := range each {
+			msg.Rows = append(msg.Rows, types.HoldRow{Holder: address, Id: fmt.Sprint(address, i), Amount: "1", TimeoutSeconds: 600})
+		}
+		_, err := c.Send(ctx, mint(c, address, each, ""), msg)
+		require.NoError(t, err)
+	}
+	for filter, want := range map[[2]string]int{{"", ""}: count * each, {"", c.Address()}: count * each, {a, ""}: each, {b, c.Address()}: each, {"", a}: 0} {
+		var ids []string
+		for hold, err := range c.Holds(ctx, "credits", filter[0], filter[1]) {
+			require.NoError(t, err)
+			ids = append(ids, hold.Id)
+		}
+		require.Len(t, ids, want, filter)
+		require.Len(t, slices.Compact(slices.Sorted(slices.Values(ids))), want, filter)
+	}
 }
 
 func TestOpenReadsAHome(t *testing.T) {
