@@ -19,7 +19,7 @@ import (
 // ones, and the end blocker deletes a book or gives a hold back. In simulation
 // only, a change pays for the most that this can add, so that --gas auto needs
 // no adjustment. It does so where it saves a book or the supply, and where it
-// takes units, so every operation inherits it.
+// takes units. An operation adds only what it may skip now and do later.
 
 // growth is what a change has done to a book that time could make dearer.
 type growth struct {
