@@ -71,6 +71,11 @@ func TestSending(t *testing.T) {
 			o.fail(job, "line 2 alone does not fit")
 			o.requireHeld()
 		},
+		"to a holder, with no index, on a chain too young for a receipt to have lapsed": func(_ *testing.T, o *operator) {
+			o.send(&types.MsgMint{Sender: o.address.String(), Recipient: holder(1), Amount: sdk.NewInt64Coin(o.denom, 1)})
+			o.run(o.job(grants(1, 2), with(faulty.NoIndex)))
+			o.requireHeld(1, 1, 2)
+		},
 		"a dry run or a no sends nothing": func(t *testing.T, o *operator) {
 			l := &link{}
 			job := o.job(grants(six...), l)
@@ -327,6 +332,17 @@ func TestResumeAfterReferencesLapse(t *testing.T) {
 			})), "cannot prove that these rows were never minted")
 			require.Equal(t, 6, o.mint(grants(six...)).AlreadyMinted)
 			o.requireHeld(six...)
+		},
+		"with no journal and no index, a holder stops a file that has no label": func(t *testing.T, o *operator) {
+			o.mint(grants(1, 2))
+			o.outliveReferences()
+			o.home = t.TempDir()
+			o.fail(o.job(grants(1, 2), with(faulty.NoIndex)), "cannot prove that this file was never minted")
+			o.run(o.job(grants(3), with(faulty.NoIndex)))
+			job := o.job(grants(1, 2), with(faulty.NoIndex))
+			job.Label = "again"
+			o.run(job)
+			o.requireHeld(1, 2, 3, 1, 2)
 		},
 		"others have used its reference first": func(t *testing.T, o *operator) {
 			msg, err := o.job(grants(1, 2), &link{}).Message()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/timebucket/ephemeral/internal/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const sendAgain = "to mint every row as a new grant, give a new --label"
@@ -71,7 +72,36 @@ func (j *Job) match(ctx context.Context) (*run, error) {
 	if err := j.order(ctx, &next.plan); err != nil {
 		return nil, err
 	}
-	return next, j.catchUp(ctx, next)
+	if err := j.catchUp(ctx, next); err != nil || !j.noIndex || len(runs) > 0 || next.Done > 0 || j.Label != "" {
+		return next, err
+	}
+	return next, j.checkNoHolder(ctx, named)
+}
+
+// checkNoHolder is for a file that neither a journal nor an index can vouch for.
+// Once receipts may have lapsed, an address with units counts as minted to.
+func (j *Job) checkNoHolder(ctx context.Context, named map[string]bool) error {
+	node, err := j.Client.RPC().Status(ctx)
+	if err != nil {
+		return err
+	}
+	params, err := j.Client.Query().Params(ctx, &types.QueryParamsRequest{})
+	if err != nil {
+		return show.QueryError(err)
+	}
+	if s := node.SyncInfo; s.EarliestBlockHeight == 1 && s.LatestBlockTime.Unix()-s.EarliestBlockTime.Unix() < params.Params.ReferenceSeconds {
+		return nil
+	}
+	for holder, err := range j.Client.Holders(ctx, j.Denom) {
+		if err != nil {
+			return show.QueryError(err)
+		}
+		if named[holder.Address] {
+			return fmt.Errorf("cannot prove that this file was never minted: %s holds %s already, and there is no journal or index to say why; use a --node with an index, or, %s",
+				holder.Address, j.Denom, sendAgain)
+		}
+	}
+	return nil
 }
 
 // checkOverlap refuses a file that names addresses already served, unless the
