@@ -12,7 +12,6 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
-
 	"github.com/timebucket/ephemeral/internal/booktext"
 )
 

@@ -10,7 +10,6 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
-
 	"github.com/timebucket/ephemeral/internal/booktext"
 )
 
