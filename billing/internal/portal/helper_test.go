@@ -185,7 +185,7 @@ func busyChain(t testing.TB) *followertest.Chain {
 	})
 	for n := range days {
 		chain.Now = end.Add(time.Duration(n-days)*day + time.Duration(random.Intn(600))*time.Minute)
-		usage := &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("usage-", chain.Now.Format("0102"))}
+		usage := &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("usage-", n+1)}
 		msgs := []sdk.Msg{usage}
 		for i := range 14 {
 			address := ann
