@@ -10,11 +10,13 @@ import (
 	"strings"
 	"time"
 
+	cmtbytes "github.com/cometbft/cometbft/libs/bytes"
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
 	rpchttp "github.com/cometbft/cometbft/rpc/client/http"
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
 	cmttypes "github.com/cometbft/cometbft/types"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 )
 
 // ErrNoAnswer means that the node could not be reached, or did not answer in
@@ -25,6 +27,8 @@ const (
 	requestTries = 5
 	firstPause   = 25 * time.Millisecond
 	longestPause = 500 * time.Millisecond
+	// longestCommit is about how long a simulation waits for a block to be committed.
+	longestCommit = 2 * time.Second
 )
 
 // Dial gives CometBFT's client with deadlines and retries. A request has timeout
@@ -92,6 +96,24 @@ func (n *node) BroadcastTxSync(ctx context.Context, tx cmttypes.Tx) (*coretypes.
 			return nil, unknown(hashOf(tx), fmt.Errorf("an answer was lost, and the next was %q", res.Log))
 		default:
 			return nil, unknown(hashOf(tx), err)
+		}
+	}
+}
+
+// ABCIQuery asks again when a simulation panics. Between a block's transactions
+// and its commit, the SDK simulates on a mixture of two states, in which a sound
+// message can panic, as one that opens an account does on a number just taken.
+func (n *node) ABCIQuery(ctx context.Context, path string, data cmtbytes.HexBytes) (*coretypes.ResultABCIQuery, error) {
+	for pause := 4 * firstPause; ; pause *= 4 {
+		res, err := n.Client.ABCIQuery(ctx, path, data)
+		if err != nil || path != "/app/simulate" || pause > longestCommit {
+			return res, err
+		}
+		if answer := (ChainError{Codespace: res.Response.Codespace, Code: res.Response.Code}); !answer.Is(sdkerrors.ErrPanic) {
+			return res, nil
+		}
+		if !(&backoff{next: pause}).sleep(ctx) {
+			return nil, ctx.Err()
 		}
 	}
 }
