@@ -21,16 +21,16 @@ dist: ## pack both into an archive in build/
 	scripts/dist.sh
 
 demo: build ## show mint, transfer, burn and expiry on a throwaway chain
-	go run ./scripts/demo build/ephemerald
+	go run ./demo/chain build/ephemerald
 
 demo-billing: build ## put an API behind credits on a throwaway chain, and end with a statement
-	go run ./scripts/demo-billing build/ephemerald build/ephemeral-billing
+	go run ./demo/billing build/ephemerald build/ephemeral-billing
 
 test: ## run every Go test, the in-process chain included
 	go test ./...
 
 test-e2e: build ## drive real daemons through the CLI
-	EPHEMERALD=$(CURDIR)/build/ephemerald go test -tags e2e -count=1 -timeout 30m -v ./cmd/ephemerald/...
+	EPHEMERALD=$(CURDIR)/build/ephemerald go test -tags e2e -count=1 -timeout 30m -v ./e2e/chain
 
 test-client: build ## sign every message with CosmJS against a real node (needs npm and grpcurl)
 	scripts/test-client.sh

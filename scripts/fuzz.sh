@@ -5,7 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-package=${1:?name a package, such as internal/coin} target=${2:?name a target, such as FuzzRecords}
+package=${1:?name a package, such as internal/input/coin} target=${2:?name a target, such as FuzzRecords}
 binary=$PWD/build/fuzz/$target.test
 go test -c -trimpath -gcflags="$(go list -m)/...=-d=libfuzzer" -o "$binary" "./$package"
 [ -n "$("$binary" -test.list "^$target\$")" ] || { echo "$0: $package has no $target" >&2; exit 1; }

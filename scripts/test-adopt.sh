@@ -63,7 +63,7 @@ fi
 echo "== go install"
 cd "$work"
 GOBIN=$work/bin run go install "$module/cmd/ephemerald@$commit"
-run go -C "$checkout" run ./scripts/smoke "$work/bin/ephemerald" "$version"
+run go -C "$checkout" run ./e2e/smoke "$work/bin/ephemerald" "$version"
 
 echo "== The archive"
 # In the checkout, whose packages are already compiled.
@@ -72,4 +72,4 @@ mv "$archive" "$archive.sha256" "$work/"
 if command -v sha256sum >/dev/null; then run sha256sum -c ./*.sha256; else run shasum -a 256 -c ./*.sha256; fi
 run tar -xzf ./*.tar.gz
 cmp ephemerald-*/LICENSE "$checkout/LICENSE"
-run go -C "$checkout" run ./scripts/smoke "$work"/ephemerald-*/ephemerald v0.0.0-test
+run go -C "$checkout" run ./e2e/smoke "$work"/ephemerald-*/ephemerald v0.0.0-test

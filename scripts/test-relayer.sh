@@ -16,4 +16,4 @@ if [ ! -x "$RLY" ]; then
   GOWORK=off go build -C "$(go env GOMODCACHE)/$relayer" -ldflags='-s -w' -o "$RLY" .
 fi
 set -x
-go test -tags e2e -count=1 -v -run TestRelayer ./cmd/ephemerald/e2e
+go test -tags e2e -count=1 -v -run TestRelayer ./e2e/chain

@@ -41,7 +41,7 @@ client() (
 )
 
 chain() {
-  go test -tags e2e -vet=off -count=1 -timeout 20m -v ./internal/release1/e2e
+  go test -tags e2e -vet=off -count=1 -timeout 20m -v ./e2e/upgrade
 }
 
 [ $# -gt 0 ] || set -- api example client chain

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/app"
-	"github.com/timebucket/ephemeral/internal/crashsafe"
-	"github.com/timebucket/ephemeral/internal/nodecache"
+	"github.com/timebucket/ephemeral/cmd/ephemerald/internal/crashsafe"
+	"github.com/timebucket/ephemeral/cmd/ephemerald/internal/nodecache"
 )
 
 const (

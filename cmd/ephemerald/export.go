@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/app"
-	"github.com/timebucket/ephemeral/internal/daemon"
+	"github.com/timebucket/ephemeral/cmd/ephemerald/internal/daemon"
 )
 
 // newExportCmd has the SDK's flags. The SDK's own command would keep the old

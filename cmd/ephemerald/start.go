@@ -18,7 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/app"
-	"github.com/timebucket/ephemeral/internal/daemon"
+	"github.com/timebucket/ephemeral/cmd/ephemerald/internal/daemon"
 )
 
 func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOptions) *cobra.Command {

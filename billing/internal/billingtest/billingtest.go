@@ -19,8 +19,8 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
-	"github.com/timebucket/ephemeral/internal/devnode"
 	"github.com/timebucket/ephemeral/internal/loopback"
+	"github.com/timebucket/ephemeral/internal/testkit/devnode"
 )
 
 // Patience bounds a wait that only a fault uses up.

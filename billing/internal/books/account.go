@@ -7,8 +7,8 @@ import (
 
 	"github.com/holiman/uint256"
 
-	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
 
 // EscrowPrefix and a channel name the account that stands for an IBC escrow.

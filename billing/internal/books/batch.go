@@ -12,7 +12,7 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/booktext"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/notice"
 	"github.com/timebucket/ephemeral/billing/internal/statement"
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
 const secretVariable = "EPHEMERAL_BILLING_WEBHOOK_SECRET"

@@ -18,7 +18,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/portal"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/statement"
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

@@ -7,7 +7,7 @@ import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/internal/booktext"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 

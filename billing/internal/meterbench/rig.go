@@ -22,7 +22,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/devnode"
+	"github.com/timebucket/ephemeral/internal/testkit/devnode"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/timebucket/ephemeral/internal/parse"
-	"github.com/timebucket/ephemeral/internal/table"
+	"github.com/timebucket/ephemeral/internal/input/parse"
+	"github.com/timebucket/ephemeral/internal/input/table"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
 // step is a length of the calendar, which one bar of a chart covers.

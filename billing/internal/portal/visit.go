@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
 // zoneCookie is set by the page's script, to the browser's own zone.

@@ -3,7 +3,7 @@ package client
 import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
-	"github.com/timebucket/ephemeral/internal/booktext"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

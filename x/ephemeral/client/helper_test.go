@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/app"
-	"github.com/timebucket/ephemeral/internal/faulty"
+	"github.com/timebucket/ephemeral/internal/testkit/faulty"
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/internal/parse"
-	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/input/parse"
+	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/timebucket/ephemeral/internal/coin"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/coin"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

@@ -9,7 +9,7 @@ import (
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/lifetime"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"

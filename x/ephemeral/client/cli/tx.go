@@ -14,8 +14,8 @@ import (
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/spf13/cobra"
 
-	"github.com/timebucket/ephemeral/internal/coin"
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/coin"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
 var errNoSigner = errors.New("--from is required: name the key that signs")

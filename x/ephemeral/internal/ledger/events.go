@@ -3,8 +3,8 @@ package ledger
 import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 

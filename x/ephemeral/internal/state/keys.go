@@ -12,8 +12,8 @@ import (
 	"cosmossdk.io/collections"
 	"cosmossdk.io/collections/codec"
 
-	"github.com/timebucket/ephemeral/internal/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
 
 // The ledger's prefixes.

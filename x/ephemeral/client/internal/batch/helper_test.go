@@ -14,8 +14,8 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/timebucket/ephemeral/internal/faulty"
-	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/input/sheet"
+	"github.com/timebucket/ephemeral/internal/testkit/faulty"
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"

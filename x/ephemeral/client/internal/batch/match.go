@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

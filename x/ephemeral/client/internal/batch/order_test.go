@@ -10,7 +10,7 @@ import (
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/stretchr/testify/require"
 
-	"github.com/timebucket/ephemeral/internal/faulty"
+	"github.com/timebucket/ephemeral/internal/testkit/faulty"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 

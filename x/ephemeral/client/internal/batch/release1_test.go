@@ -14,8 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/bbolt"
 
-	"github.com/timebucket/ephemeral/internal/faulty"
-	"github.com/timebucket/ephemeral/internal/sheet"
+	"github.com/timebucket/ephemeral/internal/input/sheet"
+	"github.com/timebucket/ephemeral/internal/testkit/faulty"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/batch"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )

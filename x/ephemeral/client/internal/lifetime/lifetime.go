@@ -6,7 +6,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/timebucket/ephemeral/internal/parse"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
