@@ -2,116 +2,104 @@ package app
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"maps"
 
 	storetypes "cosmossdk.io/store/types"
-	evidencetypes "cosmossdk.io/x/evidence/types"
 	upgradetypes "cosmossdk.io/x/upgrade/types"
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cosmos/cosmos-sdk/baseapp"
-	"github.com/cosmos/cosmos-sdk/client"
-	"github.com/cosmos/cosmos-sdk/codec"
+	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	servertypes "github.com/cosmos/cosmos-sdk/server/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/module"
-	ibcexported "github.com/cosmos/ibc-go/v10/modules/core/exported"
-	ibctm "github.com/cosmos/ibc-go/v10/modules/light-clients/07-tendermint"
 
-	"github.com/timebucket/ephemeral/internal/release1"
-	ephemeralibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
+	"github.com/timebucket/ephemeral/app/upgrades"
+	v2 "github.com/timebucket/ephemeral/app/upgrades/v2"
+	v3 "github.com/timebucket/ephemeral/app/upgrades/v3"
 )
 
-// unrecordedVersions are the modules that release 1 ran and left out of its
-// stored version map. RunMigrations would take them for new ones and run their
-// default genesis, which resets IBC's counters: the next channel would be
-// channel-0 again, and would own the old one's escrow.
-var unrecordedVersions = module.VersionMap{
-	ibcexported.ModuleName:       8,
-	ibctm.ModuleName:             0,
-	ephemeralibctypes.ModuleName: 1,
-}
-
-// addedStores are the stores that release 1's state lacks.
-var addedStores = &storetypes.StoreUpgrades{Added: []string{evidencetypes.StoreKey}}
-
-// wireUpgrades lets the app take over release 1's state and genesis files. It
-// runs once BasicManager is set, and before the app is loaded.
+// wireUpgrades lets the app take over the state and genesis files of earlier
+// releases. It runs once every module is registered and BasicManager is set, and
+// before the app is loaded.
 func (app *App) wireUpgrades(appOpts servertypes.AppOptions) {
-	app.UpgradeKeeper.SetUpgradeHandler(release1.Plan, app.migrateFromRelease1)
+	v2.AcceptOldGenesis(app.BasicManager)
+	app.UpgradeKeeper.SetInitVersionMap(v3.WithAppVersion(app.ModuleManager.GetVersionMap()))
+	app.UpgradeKeeper.SetUpgradeHandler(upgrades.Plan,
+		func(ctx context.Context, _ upgradetypes.Plan, stored module.VersionMap) (module.VersionMap, error) {
+			return v3.Migrate(ctx, app.ModuleManager, app.Configurator(), stored)
+		})
 
-	evidence := app.BasicManager[evidencetypes.ModuleName]
-	app.BasicManager[evidencetypes.ModuleName] = optionalGenesis{evidence, evidence.(module.HasGenesisBasics)}
-
-	withoutPlan, _ := appOpts.Get(release1.FlagWithoutPlan).(bool)
-	var upgradeHeight int64 // The first block after release 1's, if its state was loaded.
+	withoutPlan, _ := appOpts.Get(upgrades.FlagWithoutPlan).(bool)
 	app.SetStoreLoader(func(stores storetypes.CommitMultiStore) error {
-		latest := stores.LastCommitID().Version
-		if !release1.Wrote(stores, latest) {
-			return baseapp.DefaultStoreLoader(stores)
-		}
-		upgradeHeight = latest + 1
-		if err := stores.LoadLatestVersionAndUpgrade(addedStores); err != nil || !withoutPlan {
+		if err := loadStores(stores, stores.LastCommitID().Version); err != nil {
 			return err
 		}
-		return release1.DropUnfinishedCommit(stores)
+		if withoutPlan && !app.isUpgraded(stores) {
+			return upgrades.DropUnfinishedCommit(stores)
+		}
+		return nil
 	})
 	app.SetPreBlocker(func(ctx sdk.Context, request *abci.RequestFinalizeBlock) (*sdk.ResponsePreBlock, error) {
-		if ctx.BlockHeight() == upgradeHeight {
-			if err := app.requirePlan(ctx, withoutPlan); err != nil {
-				return nil, err
-			}
+		if err := app.requireUpgrade(ctx, withoutPlan); err != nil {
+			return nil, err
 		}
 		return app.PreBlocker(ctx, request)
 	})
 }
 
-// requirePlan makes sure that this block applies the plan. Without it a node
-// that was upgraded early would run new rules on old state, and fork.
-func (app *App) requirePlan(ctx sdk.Context, schedule bool) error {
+// loadStores loads a height, and adds the stores that it lacks.
+func loadStores(stores storetypes.CommitMultiStore, height int64) error {
+	if v2.Precedes(stores, height) {
+		return stores.LoadVersionAndUpgrade(height, v2.AddedStores)
+	}
+	return stores.LoadVersion(height)
+}
+
+func (app *App) isUpgraded(stores storetypes.MultiStore) bool {
+	return v3.InForce(stores.GetKVStore(app.UnsafeFindStoreKey(upgradetypes.StoreKey)))
+}
+
+// requireUpgrade makes sure that a block on an earlier release's state applies
+// the plan. Without it a node that was upgraded early, or that took an old
+// snapshot, would run new rules on old state, and fork.
+func (app *App) requireUpgrade(ctx sdk.Context, withoutPlan bool) error {
+	if app.isUpgraded(ctx.MultiStore()) {
+		return nil
+	}
+	if app.LastBlockHeight() == 0 { // The genesis had no section for x/upgrade, which then stored no versions.
+		return app.UpgradeKeeper.SetModuleVersionMap(ctx, app.UpgradeKeeper.GetInitVersionMap())
+	}
 	height := ctx.BlockHeight()
-	if schedule {
-		if err := app.UpgradeKeeper.ScheduleUpgrade(ctx, upgradetypes.Plan{Name: release1.Plan, Height: height}); err != nil {
+	if withoutPlan {
+		if err := app.UpgradeKeeper.ScheduleUpgrade(ctx, upgradetypes.Plan{Name: upgrades.Plan, Height: height}); err != nil {
 			return err
 		}
 	}
 	plan, err := app.UpgradeKeeper.GetUpgradePlan(ctx)
-	if err == nil && plan.Name == release1.Plan && plan.ShouldExecute(height) && !app.UpgradeKeeper.IsSkipHeight(height) {
+	if err == nil && plan.Name == upgrades.Plan && plan.ShouldExecute(height) && !app.UpgradeKeeper.IsSkipHeight(height) {
 		return nil
 	}
-	return fmt.Errorf("release 1 wrote this chain, and block %d does not apply the upgrade %q: run release 1 until it halts for that plan",
-		height, release1.Plan)
+	return fmt.Errorf("an earlier release wrote this chain, and block %d does not apply the upgrade %q: "+
+		"run that release until it halts for the plan", height, upgrades.Plan)
 }
 
-func (app *App) migrateFromRelease1(ctx context.Context, _ upgradetypes.Plan, stored module.VersionMap) (module.VersionMap, error) {
-	versions := maps.Clone(unrecordedVersions)
-	maps.Copy(versions, stored)
-	return app.ModuleManager.RunMigrations(ctx, app.Configurator(), versions)
-}
-
-// LoadHeight loads the state of a past height, which release 1 may have written.
+// LoadHeight loads the state of a height for an export or an audit. What an
+// earlier release wrote is migrated in memory, so that the keepers can read it.
 func (app *App) LoadHeight(height int64) error {
 	stores := app.CommitMultiStore()
-	if !release1.Wrote(stores, height) {
-		return app.App.LoadHeight(height)
-	}
-	if err := stores.LoadVersionAndUpgrade(height, addedStores); err != nil {
+	if err := loadStores(stores, height); err != nil {
 		return err
 	}
-	return app.Init()
-}
-
-// optionalGenesis accepts a genesis with no section for its module, which then
-// starts empty.
-type optionalGenesis struct {
-	module.AppModuleBasic
-	module.HasGenesisBasics
-}
-
-func (g optionalGenesis) ValidateGenesis(cdc codec.JSONCodec, config client.TxEncodingConfig, section json.RawMessage) error {
-	if section == nil {
+	if err := app.Init(); err != nil {
+		return err
+	}
+	if app.LastBlockHeight() == 0 || app.isUpgraded(stores) {
 		return nil
 	}
-	return g.HasGenesisBasics.ValidateGenesis(cdc, config, section)
+	uncommitted := app.NewContextLegacy(true, cmtproto.Header{Height: height})
+	stored, err := app.UpgradeKeeper.GetModuleVersionMap(uncommitted)
+	if err != nil {
+		return err
+	}
+	_, err = v3.Migrate(uncommitted, app.ModuleManager, app.Configurator(), stored)
+	return err
 }
