@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -21,10 +20,11 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
 	"github.com/timebucket/ephemeral/internal/loopback"
 	"github.com/timebucket/ephemeral/internal/testkit/devnode"
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
 // Patience bounds a wait that only a fault uses up.
-const Patience = 2 * time.Minute
+const Patience = process.Patience
 
 // Env is a dev chain, with the keys issuer, user1 and user2, and a database.
 // Its methods fail the test in place of returning errors.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net/http"
 	"time"
+
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
 // Block is a committed block.
@@ -39,20 +41,20 @@ func (n *Node) BlockAt(ctx context.Context, height int64) (Block, error) {
 
 // WaitForHeight returns the latest block once it has this height or a greater one.
 func (n *Node) WaitForHeight(ctx context.Context, height int64) (Block, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, process.Patience)
 	defer cancel()
 	return n.waitFor(ctx, func(b Block) bool { return b.Height >= height })
 }
 
 // WaitForTime returns the latest block once its time is t or later.
 func (n *Node) WaitForTime(ctx context.Context, t time.Time) (Block, error) {
-	ctx, cancel := context.WithTimeout(ctx, max(time.Until(t), 0)+patience)
+	ctx, cancel := context.WithTimeout(ctx, max(time.Until(t), 0)+process.Patience)
 	defer cancel()
 	return n.waitFor(ctx, func(b Block) bool { return !b.Time.Before(t) })
 }
 
 func (n *Node) waitFor(ctx context.Context, reached func(Block) bool) (block Block, err error) {
-	err = n.poll(ctx, func() bool {
+	err = n.Await(ctx, func() bool {
 		var err error
 		block, err = n.Latest(ctx)
 		return err == nil && reached(block)

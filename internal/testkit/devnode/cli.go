@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
 // Output is what a command printed.
@@ -82,7 +84,7 @@ func (n *Node) WaitTx(ctx context.Context, hash string) (TxResult, error) {
 		TxResult
 		Timestamp time.Time `json:"timestamp"`
 	}
-	err := n.JSON(ctx, &landed, "query", "wait-tx", hash, "--timeout", patience.String())
+	err := n.JSON(ctx, &landed, "query", "wait-tx", hash, "--timeout", process.Patience.String())
 	landed.Time = landed.Timestamp
 	return landed.TxResult, err
 }

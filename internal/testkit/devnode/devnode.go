@@ -9,19 +9,14 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/timebucket/ephemeral/internal/loopback"
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
-
-// patience bounds every wait that should end at once. It is long because a
-// loaded machine is slow, and only a fault ever uses it up.
-const patience = 2 * time.Minute
 
 // Node is a home directory, the ports chosen for it, and at most one process.
 type Node struct {
@@ -32,9 +27,8 @@ type Node struct {
 	API    string // http://127.0.0.1:port
 	GRPC   string // 127.0.0.1:port
 
-	process *os.Process
-	exited  chan struct{}
-	exitErr error
+	latest  *process.Process
+	running bool
 }
 
 // New chooses ports for a node and starts nothing.
@@ -88,7 +82,7 @@ func (n *Node) Launch(ctx context.Context, args ...string) error {
 		return err
 	}
 	if err := n.Await(ctx, func() bool { return n.answers(ctx) }); err != nil {
-		_ = n.Signal(syscall.SIGKILL) // err says what went wrong
+		_ = n.Kill() // err says what went wrong.
 		return fmt.Errorf("starting the node: %w", err)
 	}
 	return nil
@@ -96,51 +90,41 @@ func (n *Node) Launch(ctx context.Context, args ...string) error {
 
 // Spawn is Launch without the wait, for a node that needs others to make a block.
 func (n *Node) Spawn(args ...string) error {
-	if n.process != nil {
+	if n.running {
 		return errors.New("the node is already running")
 	}
 	if err := os.MkdirAll(n.Home, 0o700); err != nil {
 		return err
 	}
-	log, err := os.Create(n.logFile())
+	started, err := process.Start(n.Command(context.Background(), args...))
 	if err != nil {
 		return err
 	}
-	defer log.Close()
-
-	cmd := n.Command(context.Background(), args...)
-	cmd.Stdout, cmd.Stderr = log, log
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	n.process, n.exited = cmd.Process, make(chan struct{})
-	go func() {
-		n.exitErr = cmd.Wait()
-		close(n.exited)
-	}()
+	n.latest, n.running = started, true
 	return nil
 }
 
 // Await returns once done is true. It fails, with the node's log, if the process
 // exits or a fault keeps it waiting.
 func (n *Node) Await(ctx context.Context, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	return n.poll(ctx, done)
+	if n.latest == nil {
+		return errors.New("the node was never started")
+	}
+	return n.latest.Await(ctx, done)
 }
 
 // Kill ends the process with SIGKILL, and fails if it had already exited.
 func (n *Node) Kill() error {
-	err := n.Signal(syscall.SIGKILL)
-	if exit := new(exec.ExitError); errors.As(err, &exit) && !exit.Exited() {
-		return nil
+	if !n.running {
+		return errors.New("the node was not running")
 	}
-	return errors.Join(errors.New("the node was not running"), err)
+	n.running = false
+	return n.latest.Kill()
 }
 
 // answers goes through REST, which goes through gRPC, which needs a block.
 func (n *Node) answers(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, process.Patience)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, n.API+"/cosmos/auth/v1beta1/params", nil)
 	if err != nil {
@@ -160,49 +144,20 @@ func (n *Node) Stop() error { return n.Signal(syscall.SIGTERM) }
 
 // Signal is Stop with another signal.
 func (n *Node) Signal(signal os.Signal) error {
-	if n == nil || n.process == nil {
+	if n == nil || !n.running {
 		return nil
 	}
-	process := n.process
-	n.process = nil
-	if err := process.Signal(signal); err != nil && !errors.Is(err, os.ErrProcessDone) {
-		return err
-	}
-	select {
-	case <-n.exited:
-	case <-time.After(patience):
-		_ = process.Kill() // Wait reports it
-		<-n.exited
-	}
-	if n.exitErr != nil {
-		return fmt.Errorf("the node ended with %w:\n%s", n.exitErr, n.Log())
-	}
-	return nil
+	n.running = false
+	return n.latest.Signal(signal)
 }
 
-// Pid returns the id of the running process.
-func (n *Node) Pid() int { return n.process.Pid }
+// Pid returns the id of the latest process.
+func (n *Node) Pid() int { return n.latest.Cmd.Process.Pid }
 
 // Log returns what the latest process has printed.
 func (n *Node) Log() string {
-	log, err := os.ReadFile(n.logFile())
-	if err != nil {
-		return err.Error()
+	if n.latest == nil {
+		return ""
 	}
-	return strings.TrimSpace(string(log))
-}
-
-func (n *Node) logFile() string { return filepath.Join(n.Home, "node.log") }
-
-func (n *Node) poll(ctx context.Context, done func() bool) error {
-	for !done() {
-		select {
-		case <-n.exited:
-			return fmt.Errorf("the node has exited:\n%s", n.Log())
-		case <-ctx.Done():
-			return fmt.Errorf("%w; the node printed:\n%s", ctx.Err(), n.Log())
-		case <-time.After(50 * time.Millisecond):
-		}
-	}
-	return nil
+	return strings.TrimSpace(n.latest.Log())
 }

@@ -25,8 +25,9 @@ type Request struct {
 	ID     json.RawMessage
 	Method string
 	Params struct {
-		Path string
-		Tx   []byte
+		Path   string
+		Tx     []byte
+		Height json.Number
 	}
 
 	body     []byte
@@ -50,11 +51,13 @@ func Proxy(tb testing.TB, node string, rules ...Rule) string {
 	server := httptest.NewServer(http.HandlerFunc(func(out http.ResponseWriter, in *http.Request) {
 		r := &Request{proxy: p, in: in, out: out}
 		var err error
-		if r.body, err = io.ReadAll(in.Body); err != nil || json.Unmarshal(r.body, r) != nil {
+		r.body, err = io.ReadAll(in.Body)
+		if err != nil || json.Unmarshal(r.body, r) != nil {
 			r.Drop()
 		}
 		for _, rule := range rules {
-			if rule(r); r.answered {
+			rule(r)
+			if r.answered {
 				return
 			}
 		}
@@ -152,7 +155,8 @@ func Seeded(seed uint64, share float64) Rule {
 	random := rand.New(rand.NewPCG(seed, 0))
 	return func(r *Request) {
 		mu.Lock()
-		luck, delivery, answer, delay := random.Float64(), random.IntN(4), random.IntN(7), time.Duration(random.Int64N(int64(time.Second)))
+		luck, delivery, answer := random.Float64(), random.IntN(4), random.IntN(7)
+		delay := time.Duration(random.Int64N(int64(time.Second)))
 		mu.Unlock()
 		if r.IsBroadcast() {
 			luck /= 3

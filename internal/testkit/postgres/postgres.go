@@ -1,9 +1,9 @@
 //go:build e2e
 
-package storetest
+// Package postgres runs a real PostgreSQL server for a test.
+package postgres
 
 import (
-	"bytes"
 	"os"
 	"os/exec"
 	"os/user"
@@ -11,18 +11,16 @@ import (
 	"strconv"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/internal/loopback"
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
-func init() { startPostgres = Postgres }
-
-// Postgres runs a new server on loopback until the test ends, and returns its URL.
-func Postgres(t testing.TB) string {
+// Start runs a new server on loopback until the test ends, and returns its URL.
+func Start(t testing.TB) string {
 	t.Helper()
 	// The test's own directory is closed to the user that the server may run as.
 	dir, err := os.MkdirTemp("", "postgres")
@@ -30,7 +28,7 @@ func Postgres(t testing.TB) string {
 	t.Cleanup(func() { require.NoError(t, os.RemoveAll(dir)) })
 	owner := unprivileged(t, dir)
 	command := func(name string, args ...string) *exec.Cmd {
-		cmd := exec.Command(postgresProgram(t, name), append(args, "-D", dir)...)
+		cmd := exec.Command(program(t, name), append(args, "-D", dir)...)
 		cmd.Dir, cmd.SysProcAttr = dir, owner
 		return cmd
 	}
@@ -39,21 +37,14 @@ func Postgres(t testing.TB) string {
 
 	ports, err := loopback.FreePorts()
 	require.NoError(t, err)
-	var log bytes.Buffer
-	server := command("postgres", "-h", "127.0.0.1", "-p", strconv.Itoa(int(ports.API)), "-k", "", "-F")
-	server.Stderr = &log
-	require.NoError(t, server.Start())
-	t.Cleanup(func() {
-		require.NoError(t, server.Process.Signal(syscall.SIGINT))
-		err := server.Wait()
-		require.NoError(t, err, log.String())
-	})
+	server := process.StartFor(t, command("postgres", "-h", "127.0.0.1", "-p", strconv.Itoa(int(ports.API)), "-k", "", "-F"))
+	t.Cleanup(func() { require.NoError(t, server.Signal(syscall.SIGINT)) }) // SIGTERM would wait for every client.
 
 	url := "postgres://billing@" + loopback.Address(ports.API) + "/postgres?sslmode=disable"
-	require.Eventually(t, func() bool {
+	require.NoError(t, server.Await(t.Context(), func() bool {
 		connection, err := pgx.Connect(t.Context(), url)
 		return err == nil && connection.Close(t.Context()) == nil
-	}, 2*time.Minute, 50*time.Millisecond, "PostgreSQL did not start")
+	}))
 	return url
 }
 
@@ -73,14 +64,14 @@ func unprivileged(t testing.TB, dir string) *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}}
 }
 
-// postgresProgram also looks where Debian keeps the server's programs, off the PATH.
-func postgresProgram(t testing.TB, name string) string {
+// program also looks where Debian keeps the server's programs, off the PATH.
+func program(t testing.TB, name string) string {
 	t.Helper()
 	if path, err := exec.LookPath(name); err == nil {
 		return path
 	}
 	found, err := filepath.Glob("/usr/lib/postgresql/*/bin/" + name)
 	require.NoError(t, err)
-	require.NotEmpty(t, found, "install PostgreSQL, or run make test-billing")
+	require.NotEmpty(t, found, "install PostgreSQL, as the make targets that need it do")
 	return found[len(found)-1]
 }
