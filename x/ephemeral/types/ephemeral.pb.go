@@ -889,8 +889,8 @@ type Params struct {
 	CreationFee github_com_cosmos_cosmos_sdk_types.Coins `protobuf:"bytes,2,rep,name=creation_fee,json=creationFee,proto3,castrepeated=github.com/cosmos/cosmos-sdk/types.Coins" json:"creation_fee"`
 	// Only the authority may create denoms.
 	CreationClosed bool `protobuf:"varint,3,opt,name=creation_closed,json=creationClosed,proto3" json:"creation_closed,omitempty"`
-	// The most records that the end blocker reads in a block, shared between the
-	// denoms that are due: 1 to 100,000.
+	// The most records that the end blocker reads in a block to give holds back and
+	// drop what has lapsed, shared between the denoms that are due: 1 to 100,000.
 	SweepRecords uint32 `protobuf:"varint,4,opt,name=sweep_records,json=sweepRecords,proto3" json:"sweep_records,omitempty"`
 	// The most lapsed receipts that the end blocker drops in a block: 1 to 100,000.
 	SweepReceipts uint32 `protobuf:"varint,5,opt,name=sweep_receipts,json=sweepReceipts,proto3" json:"sweep_receipts,omitempty"`

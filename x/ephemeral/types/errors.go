@@ -42,6 +42,7 @@ var (
 	ErrInvalidHold        = register(31, codes.InvalidArgument, "invalid hold")
 	ErrHoldLimit          = register(32, codes.FailedPrecondition, "too many holds")
 	ErrChargeChanged      = register(33, codes.FailedPrecondition, "refunds of the charge have changed")
+	ErrNothingToExtend    = register(34, codes.FailedPrecondition, "nothing to extend")
 )
 
 func register(code uint32, grpcCode codes.Code, description string) *errorsmod.Error {

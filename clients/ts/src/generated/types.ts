@@ -225,6 +225,8 @@ const HoldRowShape: Shape = [
   { key: "id", aminoKey: "id", kind: "string" },
   { key: "amount", aminoKey: "amount", kind: "string" },
   { key: "timeoutSeconds", aminoKey: "timeout_seconds", kind: "int64" },
+  { key: "minExpiresAt", aminoKey: "min_expires_at", kind: "int64" },
+  { key: "skipExpiring", aminoKey: "skip_expiring", kind: "bool" },
 ];
 
 const MsgHoldShape: Shape = [

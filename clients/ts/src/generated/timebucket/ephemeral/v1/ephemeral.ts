@@ -198,8 +198,8 @@ export interface Params {
   /** Only the authority may create denoms. */
   creationClosed: boolean;
   /**
-   * The most records that the end blocker reads in a block, shared between the
-   * denoms that are due: 1 to 100,000.
+   * The most records that the end blocker reads in a block to give holds back and
+   * drop what has lapsed, shared between the denoms that are due: 1 to 100,000.
    */
   sweepRecords: number;
   /** The most lapsed receipts that the end blocker drops in a block: 1 to 100,000. */

@@ -31,6 +31,10 @@ export enum RowStatus {
   ROW_STATUS_OVERDUE = 4,
   /** ROW_STATUS_FROZEN - The holder is frozen, so nothing more is held. */
   ROW_STATUS_FROZEN = 5,
+  /** ROW_STATUS_TOO_SOON - The oldest units expire before min_expires_at, so nothing more is held. */
+  ROW_STATUS_TOO_SOON = 6,
+  /** ROW_STATUS_TOO_MANY - The captor has as many holds open on the holder as it may, so none is opened. */
+  ROW_STATUS_TOO_MANY = 7,
   UNRECOGNIZED = -1,
 }
 
@@ -224,6 +228,11 @@ export interface BurnResult {
   /** What was asked for and not there. */
   shortfall: string;
   records: UnixRecord[];
+  /**
+   * For a short row, the units that it would have taken from were they not in
+   * holds. Empty if there are none.
+   */
+  held: string;
 }
 
 /** MsgBurnFromResponse answers MsgBurnFrom. */
@@ -477,8 +486,8 @@ export interface MsgHold {
   /** 1 to 1,000, applied in order. */
   rows: HoldRow[];
   /**
-   * Hold what each holder has, up to the amount, and report a short, unknown,
-   * overdue or frozen row in its result. A row that finds nothing opens no hold.
+   * Hold what each holder has, up to the amount, and report a row that falls
+   * short in its result. A row that finds nothing opens no hold.
    */
   upTo: boolean;
   /**
@@ -497,6 +506,16 @@ export interface HoldRow {
   amount: string;
   /** From now to the deadline: at most 400 days. Zero keeps an open hold's deadline. */
   timeoutSeconds: bigint;
+  /**
+   * Add no unit that would expire before this, in Unix seconds. The row fails if
+   * the holder's oldest would, unless skip_expiring is set.
+   */
+  minExpiresAt: bigint;
+  /**
+   * Leave the units that expire before min_expires_at, and hold the oldest of
+   * the rest.
+   */
+  skipExpiring: boolean;
 }
 
 /** HoldResult is what became of one HoldRow. */
@@ -510,6 +529,16 @@ export interface HoldResult {
   held: UnixRecord[];
   /** In Unix seconds. Zero if there is no hold. */
   deadline: bigint;
+  /**
+   * For a row that fell short, the holder's live units that expire before
+   * min_expires_at. Empty if there are none.
+   */
+  skipped: string;
+  /**
+   * For a row that fell short, the holder's live units in other holds. Empty if
+   * there are none.
+   */
+  heldElsewhere: string;
 }
 
 /** MsgHoldResponse answers MsgHold. */
@@ -569,6 +598,11 @@ export interface CaptureResult {
   records: UnixRecord[];
   /** What went back to the holder. */
   released: UnixRecord[];
+  /**
+   * For a short row, the units that had lapsed in the hold and covered nothing.
+   * Empty if there are none.
+   */
+  lapsed: string;
 }
 
 /** MsgCaptureResponse answers MsgCapture. */
@@ -579,8 +613,9 @@ export interface MsgCaptureResponse {
 
 /**
  * MsgRelease gives holds back to their holders, whatever is frozen, paused or
- * restricted. The sender must be the captor or the admin, unless the hold is
- * overdue.
+ * restricted. The sender must be the captor or the admin, unless the hold can
+ * never be captured again: it is overdue, the denom is no longer burnable, or the
+ * captor has lost its role in a denom with no admin.
  */
 export interface MsgRelease {
   sender: string;
@@ -619,8 +654,8 @@ export interface MsgReleaseResponse {
 }
 
 /**
- * MsgExtend moves holders' live units to a later expiry, all or nothing. The
- * sender must be a minter.
+ * MsgExtend moves holders' live units to a later expiry, all or nothing. It
+ * fails if no row moves anything. The sender must be a minter.
  */
 export interface MsgExtend {
   sender: string;
@@ -665,6 +700,16 @@ export interface ExtendResult {
   moved: UnixRecord[];
   /** The one record that they became. */
   records: UnixRecord[];
+  /**
+   * The units that expire before the time asked for, and stayed as they were
+   * because they are in holds. Empty if there are none, or the row named records.
+   */
+  held: string;
+  /**
+   * The units in the holder's account that lasted until the time asked for
+   * already. Empty if there are none, or the row named records.
+   */
+  lasting: string;
 }
 
 /** MsgExtendResponse answers MsgExtend. */
@@ -1879,7 +1924,7 @@ export const BurnRow: MessageFns<BurnRow> = {
 };
 
 function createBaseBurnResult(): BurnResult {
-  return { holder: "", burned: "", shortfall: "", records: [] };
+  return { holder: "", burned: "", shortfall: "", records: [], held: "" };
 }
 
 export const BurnResult: MessageFns<BurnResult> = {
@@ -1895,6 +1940,9 @@ export const BurnResult: MessageFns<BurnResult> = {
     }
     for (const v of message.records) {
       UnixRecord.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.held !== "") {
+      writer.uint32(42).string(message.held);
     }
     return writer;
   },
@@ -1944,6 +1992,14 @@ export const BurnResult: MessageFns<BurnResult> = {
             message.records.push(UnixRecord.decode(reader, reader.uint32()));
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.held = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1965,6 +2021,7 @@ export const BurnResult: MessageFns<BurnResult> = {
     message.burned = object.burned ?? "";
     message.shortfall = object.shortfall ?? "";
     message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.held = object.held ?? "";
     return message;
   },
 };
@@ -4158,7 +4215,7 @@ export const MsgHold: MessageFns<MsgHold> = {
 };
 
 function createBaseHoldRow(): HoldRow {
-  return { holder: "", id: "", amount: "", timeoutSeconds: 0n };
+  return { holder: "", id: "", amount: "", timeoutSeconds: 0n, minExpiresAt: 0n, skipExpiring: false };
 }
 
 export const HoldRow: MessageFns<HoldRow> = {
@@ -4177,6 +4234,15 @@ export const HoldRow: MessageFns<HoldRow> = {
         throw new globalThis.Error("value provided for field message.timeoutSeconds of type int64 too large");
       }
       writer.uint32(32).int64(message.timeoutSeconds);
+    }
+    if (message.minExpiresAt !== 0n) {
+      if (BigInt.asIntN(64, message.minExpiresAt) !== message.minExpiresAt) {
+        throw new globalThis.Error("value provided for field message.minExpiresAt of type int64 too large");
+      }
+      writer.uint32(40).int64(message.minExpiresAt);
+    }
+    if (message.skipExpiring !== false) {
+      writer.uint32(48).bool(message.skipExpiring);
     }
     return writer;
   },
@@ -4226,6 +4292,22 @@ export const HoldRow: MessageFns<HoldRow> = {
             message.timeoutSeconds = reader.int64() as bigint;
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.minExpiresAt = reader.int64() as bigint;
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.skipExpiring = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4249,12 +4331,16 @@ export const HoldRow: MessageFns<HoldRow> = {
     message.timeoutSeconds = (object.timeoutSeconds !== undefined && object.timeoutSeconds !== null)
       ? BigInt(object.timeoutSeconds)
       : 0n;
+    message.minExpiresAt = (object.minExpiresAt !== undefined && object.minExpiresAt !== null)
+      ? BigInt(object.minExpiresAt)
+      : 0n;
+    message.skipExpiring = object.skipExpiring ?? false;
     return message;
   },
 };
 
 function createBaseHoldResult(): HoldResult {
-  return { status: 0, records: [], shortfall: "", held: [], deadline: 0n };
+  return { status: 0, records: [], shortfall: "", held: [], deadline: 0n, skipped: "", heldElsewhere: "" };
 }
 
 export const HoldResult: MessageFns<HoldResult> = {
@@ -4276,6 +4362,12 @@ export const HoldResult: MessageFns<HoldResult> = {
         throw new globalThis.Error("value provided for field message.deadline of type int64 too large");
       }
       writer.uint32(40).int64(message.deadline);
+    }
+    if (message.skipped !== "") {
+      writer.uint32(50).string(message.skipped);
+    }
+    if (message.heldElsewhere !== "") {
+      writer.uint32(58).string(message.heldElsewhere);
     }
     return writer;
   },
@@ -4333,6 +4425,22 @@ export const HoldResult: MessageFns<HoldResult> = {
             message.deadline = reader.int64() as bigint;
             continue;
           }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.skipped = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.heldElsewhere = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4355,6 +4463,8 @@ export const HoldResult: MessageFns<HoldResult> = {
     message.shortfall = object.shortfall ?? "";
     message.held = object.held?.map((e) => UnixRecord.fromPartial(e)) || [];
     message.deadline = (object.deadline !== undefined && object.deadline !== null) ? BigInt(object.deadline) : 0n;
+    message.skipped = object.skipped ?? "";
+    message.heldElsewhere = object.heldElsewhere ?? "";
     return message;
   },
 };
@@ -4624,7 +4734,7 @@ export const CaptureRow: MessageFns<CaptureRow> = {
 };
 
 function createBaseCaptureResult(): CaptureResult {
-  return { status: 0, holder: "", burned: "", covered: "", shortfall: "", records: [], released: [] };
+  return { status: 0, holder: "", burned: "", covered: "", shortfall: "", records: [], released: [], lapsed: "" };
 }
 
 export const CaptureResult: MessageFns<CaptureResult> = {
@@ -4649,6 +4759,9 @@ export const CaptureResult: MessageFns<CaptureResult> = {
     }
     for (const v of message.released) {
       UnixRecord.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.lapsed !== "") {
+      writer.uint32(66).string(message.lapsed);
     }
     return writer;
   },
@@ -4722,6 +4835,14 @@ export const CaptureResult: MessageFns<CaptureResult> = {
             message.released.push(UnixRecord.decode(reader, reader.uint32()));
             continue;
           }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.lapsed = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -4746,6 +4867,7 @@ export const CaptureResult: MessageFns<CaptureResult> = {
     message.shortfall = object.shortfall ?? "";
     message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
     message.released = object.released?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.lapsed = object.lapsed ?? "";
     return message;
   },
 };
@@ -5312,7 +5434,7 @@ export const ExtendRow: MessageFns<ExtendRow> = {
 };
 
 function createBaseExtendResult(): ExtendResult {
-  return { moved: [], records: [] };
+  return { moved: [], records: [], held: "", lasting: "" };
 }
 
 export const ExtendResult: MessageFns<ExtendResult> = {
@@ -5322,6 +5444,12 @@ export const ExtendResult: MessageFns<ExtendResult> = {
     }
     for (const v of message.records) {
       UnixRecord.encode(v!, writer.uint32(18).fork()).join();
+    }
+    if (message.held !== "") {
+      writer.uint32(26).string(message.held);
+    }
+    if (message.lasting !== "") {
+      writer.uint32(34).string(message.lasting);
     }
     return writer;
   },
@@ -5355,6 +5483,22 @@ export const ExtendResult: MessageFns<ExtendResult> = {
             message.records.push(UnixRecord.decode(reader, reader.uint32()));
             continue;
           }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.held = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.lasting = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -5374,6 +5518,8 @@ export const ExtendResult: MessageFns<ExtendResult> = {
     const message = createBaseExtendResult();
     message.moved = object.moved?.map((e) => UnixRecord.fromPartial(e)) || [];
     message.records = object.records?.map((e) => UnixRecord.fromPartial(e)) || [];
+    message.held = object.held ?? "";
+    message.lasting = object.lasting ?? "";
     return message;
   },
 };
@@ -5678,7 +5824,7 @@ export const MsgDefinition = {
     },
     /**
      * Release gives holds back to their holders. The sender must be the captor or
-     * the admin, unless the hold is overdue.
+     * the admin, unless the hold can never be captured again.
      */
     release: {
       name: "Release",
