@@ -3,12 +3,10 @@ package client
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"cosmossdk.io/math"
 	abci "github.com/cometbft/cometbft/abci/types"
@@ -67,14 +65,18 @@ func (c *Client) PlanRefund(ctx context.Context, minter string, refund ChargeRef
 	}
 	// The count is read before the reference. The other way round, a first try
 	// that landed in between would look like someone else's refund.
-	count, err := c.Query().Reference(ctx, &types.QueryReferenceRequest{Signer: ch.holder, Denom: ch.denom, Operation: types.OperationCharge, Reference: ch.hash})
+	count, err := c.Query().Reference(ctx, &types.QueryReferenceRequest{
+		Signer: ch.holder, Denom: ch.denom, Operation: types.OperationCharge, Reference: ch.hash,
+	})
 	if err != nil {
 		return nil, err
 	}
 	refunded, now := amountOf(count.Receipt), count.AsOf.Unix()
 	amount := ch.left(refunded, now)
 	if refund.Reference != "" {
-		used, err := c.Query().Reference(ctx, &types.QueryReferenceRequest{Signer: minter, Denom: ch.denom, Operation: types.OperationRefund, Reference: refund.Reference})
+		used, err := c.Query().Reference(ctx, &types.QueryReferenceRequest{
+			Signer: minter, Denom: ch.denom, Operation: types.OperationRefund, Reference: refund.Reference,
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -86,13 +88,17 @@ func (c *Client) PlanRefund(ctx context.Context, minter string, refund ChargeRef
 		}
 	}
 	if refund.Amount != "" {
-		if amount, err = types.ParseAmount(refund.Amount); err != nil {
+		amount, err = types.ParseAmount(refund.Amount)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if left, total := ch.left(refunded, now), ch.left(math.ZeroInt(), 0); amount.IsZero() || amount.GT(left) {
+	left := ch.left(refunded, now)
+	if amount.IsZero() || amount.GT(left) {
+		total := ch.left(math.ZeroInt(), 0)
+		lapsed := math.MaxInt(total.Sub(refunded).Sub(left), math.ZeroInt())
 		return nil, fmt.Errorf("%s is %w: of %s%s, %s has been refunded, %s has lapsed and %s is left",
-			cmp.Or(refund.Amount, "any refund"), ErrChargeExceeded, total, ch.denom, refunded, math.MaxInt(total.Sub(refunded).Sub(left), math.ZeroInt()), left)
+			cmp.Or(refund.Amount, "any refund"), ErrChargeExceeded, total, ch.denom, refunded, lapsed, left)
 	}
 	return &types.MsgRefund{
 		Sender: minter, Recipient: ch.holder, Denom: ch.denom, Reference: refund.Reference,
@@ -131,7 +137,8 @@ func (ch charge) newest(skip, amount math.Int) (records []types.UnixRecord) {
 	for _, expiry := range slices.Backward(slices.Sorted(maps.Keys(ch.burned))) {
 		skipped := math.MinInt(skip, ch.burned[expiry])
 		taken := math.MinInt(amount, ch.burned[expiry].Sub(skipped))
-		if skip, amount = skip.Sub(skipped), amount.Sub(taken); taken.IsZero() {
+		skip, amount = skip.Sub(skipped), amount.Sub(taken)
+		if taken.IsZero() {
 			continue
 		}
 		record := types.UnixRecord{Amount: taken.String(), Permanent: expiry == bucket.Never}
@@ -145,9 +152,9 @@ func (ch charge) newest(skip, amount math.Int) (records []types.UnixRecord) {
 }
 
 func (c *Client) readCharge(ctx context.Context, refund ChargeRefund) (charge, error) {
-	hash, err := hex.DecodeString(strings.TrimPrefix(refund.TxHash, "0x"))
-	if err != nil || len(hash) != 32 {
-		return charge{}, fmt.Errorf("%.100q is not a transaction's hash, which has 64 hex digits", refund.TxHash)
+	hash, err := parseHash(refund.TxHash)
+	if err != nil {
+		return charge{}, err
 	}
 	// Every spelling of the hash must name the same count.
 	ch := charge{hash: fmt.Sprintf("%X", hash), burned: map[int64]math.Int{}}
@@ -162,7 +169,8 @@ func (c *Client) readCharge(ctx context.Context, refund ChargeRefund) (charge, e
 			continue
 		}
 		if _, known := holders[denom]; !known {
-			if holders[denom], err = c.Holder(ctx, denom, refund.Holder); err != nil && !errors.Is(err, types.ErrControlDisabled) {
+			holders[denom], err = c.Holder(ctx, denom, refund.Holder)
+			if err != nil && !errors.Is(err, types.ErrControlDisabled) {
 				return charge{}, err
 			}
 		}
@@ -173,7 +181,8 @@ func (c *Client) readCharge(ctx context.Context, refund ChargeRefund) (charge, e
 		}
 	}
 	if len(ch.burned) == 0 {
-		return charge{}, fmt.Errorf("%w: transaction %s burned no %s from %.300q", ErrNoCharge, ch.hash, cmp.Or(refund.Denom, "units"), refund.Holder)
+		what := cmp.Or(refund.Denom, "units")
+		return charge{}, fmt.Errorf("%w: transaction %s burned no %s from %.300q", ErrNoCharge, ch.hash, what, refund.Holder)
 	}
 	return ch, nil
 }

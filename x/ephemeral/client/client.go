@@ -35,6 +35,9 @@ import (
 type Config struct {
 	// Node is the URL of CometBFT's RPC, such as tcp://localhost:26657.
 	Node string
+	// RPC, if not nil, is used in place of Node, as for a node in this process. Its
+	// deadlines and retries are its own.
+	RPC rpcclient.Client
 	// ChainID and Prefix, as in "cosmos", are asked of the node if empty. With
 	// both given, New needs no node.
 	ChainID, Prefix string
@@ -126,7 +129,12 @@ func New(ctx context.Context, cfg Config) (_ *Client, err error) {
 	c := &Client{cfg: cfg}
 	c.queue.slots = make(chan struct{}, maxInFlight)
 	c.preferOrdered.Store(cfg.PreferOrdered)
-	if c.rpc, err = dial(cfg.Node, cfg.RequestTimeout); err != nil {
+	if cfg.RPC != nil {
+		c.rpc = &node{Client: cfg.RPC, once: cfg.RPC, timeout: cfg.RequestTimeout}
+	} else {
+		c.rpc, err = dial(cfg.Node, cfg.RequestTimeout)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if cfg.ChainID == "" {
@@ -191,6 +199,15 @@ func (c *Client) Height(ctx context.Context) (int64, error) {
 		return 0, err
 	}
 	return info.Response.LastBlockHeight, nil
+}
+
+// EarliestHeight is that of the first block that the node still has.
+func (c *Client) EarliestHeight(ctx context.Context) (int64, error) {
+	status, err := c.rpc.Status(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return status.SyncInfo.EarliestBlockHeight, nil
 }
 
 // bounded gives a context the default deadline, unless it has its own.

@@ -27,7 +27,8 @@ const maxCustomerBytes = 256
 // bytes, no control or invisible characters, and no space at either end.
 func CustomerAddress(denom, text string) ([]byte, error) {
 	invisible := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf, unicode.Zl, unicode.Zp) }
-	switch text = norm.NFC.String(text); {
+	text = norm.NFC.String(text)
+	switch {
 	case text == "" || len(text) > maxCustomerBytes:
 		return nil, fmt.Errorf("a customer's id has 1 to %d bytes, not %d", maxCustomerBytes, len(text))
 	case !utf8.ValidString(text):

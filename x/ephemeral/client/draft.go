@@ -32,7 +32,10 @@ type Draft struct {
 	// keeps two senders of the same messages from signing the same bytes.
 	TimeoutTime time.Time
 
-	since int64 // the chain's height before it existed
+	// The chain's height and time before it existed, and whether the node indexes transactions.
+	since     int64
+	sinceTime time.Time
+	indexed   bool
 }
 
 // The SDK lets an unordered transaction live ten minutes, by default.
@@ -40,18 +43,14 @@ const unorderedLife = 5 * time.Minute
 
 var errNoKey = errors.New("the client has no key")
 
-// hopeless marks an error that asking again would not cure.
-type hopeless struct{ error }
-
-func (h hopeless) Unwrap() error { return h.error }
-
 // account gives the committed state of an account, and its height.
 func (c *Client) account(ctx context.Context, address string) (*authtypes.BaseAccount, int64, error) {
 	var res authtypes.QueryAccountInfoResponse
-	height, err := c.query(AtHeight(ctx, 0), "/cosmos.auth.v1beta1.Query/AccountInfo", &authtypes.QueryAccountInfoRequest{Address: address}, &res)
+	request := &authtypes.QueryAccountInfoRequest{Address: address}
+	height, err := c.query(AtHeight(ctx, 0), "/cosmos.auth.v1beta1.Query/AccountInfo", request, &res)
 	switch {
 	case status.Code(err) == codes.NotFound:
-		return nil, 0, hopeless{sdkerrors.ErrUnknownAddress.Wrapf("account %s not found; it exists once it has received something", address)}
+		return nil, 0, final{sdkerrors.ErrUnknownAddress.Wrapf("account %s not found; it exists once it has received something", address)}
 	case err == nil && res.Info == nil:
 		return nil, 0, fmt.Errorf("the node gave no account for %s", address)
 	}
@@ -65,7 +64,7 @@ func (c *Client) newDraft(ctx context.Context) (*Draft, error) {
 		return nil, err
 	}
 	if node.NodeInfo.Network != c.cfg.ChainID {
-		return nil, hopeless{sdkerrors.ErrInvalidChainID.Wrapf("the node is on chain %q, not %q", node.NodeInfo.Network, c.cfg.ChainID)}
+		return nil, final{sdkerrors.ErrInvalidChainID.Wrapf("the node is on chain %q, not %q", node.NodeInfo.Network, c.cfg.ChainID)}
 	}
 	account, _, err := c.account(ctx, c.address)
 	if err != nil {
@@ -76,6 +75,8 @@ func (c *Client) newDraft(ctx context.Context) (*Draft, error) {
 		Sequence:      account.Sequence,
 		Unordered:     true,
 		since:         node.SyncInfo.LatestBlockHeight,
+		sinceTime:     node.SyncInfo.LatestBlockTime,
+		indexed:       node.NodeInfo.Other.TxIndex != "off",
 		TimeoutTime:   node.SyncInfo.LatestBlockTime.Add(unorderedLife - rand.N(time.Minute)),
 	}
 	if c.preferOrdered.Load() || c.lacksUnordered.Load() {
@@ -109,9 +110,9 @@ var expectedSequence = regexp.MustCompile(`account sequence mismatch, expected (
 func (c *Client) simulate(ctx context.Context, d *Draft) (uint64, error) {
 	for range 10 {
 		gas, err := c.simulateOnce(ctx, *d)
-		var refusal *ChainError
+		refusal := refusalIn(err)
 		switch {
-		case !errors.As(err, &refusal):
+		case refusal == nil:
 			return gas, err
 		case d.Unordered && refusesUnordered(refusal):
 			c.lacksUnordered.CompareAndSwap(false, refusal.Is(sdkerrors.ErrNotSupported))
@@ -138,12 +139,12 @@ func (c *Client) simulateOnce(ctx context.Context, d Draft) (uint64, error) {
 	d.Gas, d.TimeoutHeight = 1, d.since+10_000
 	raw, err := c.encode(d)
 	if err != nil {
-		return 0, hopeless{err}
+		return 0, final{err}
 	}
 	raw.Signatures = [][]byte{nil}
 	tx, err := raw.Marshal()
 	if err != nil {
-		return 0, hopeless{err}
+		return 0, final{err}
 	}
 	// Unlike the Simulate service, this path keeps the error's code.
 	res, err := c.rpc.ABCIQuery(ctx, "/app/simulate", tx)
@@ -192,26 +193,30 @@ func (c *Client) encode(d Draft) (raw txtypes.TxRaw, err error) {
 		fee.Amount = fee.Amount.Add(sdk.Coin{Denom: price.Denom, Amount: price.Amount.MulInt(math.NewIntFromUint64(d.Gas)).Ceil().RoundInt()})
 	}
 	direct := &txtypes.ModeInfo{Sum: &txtypes.ModeInfo_Single_{Single: &txtypes.ModeInfo_Single{Mode: signing.SignMode_SIGN_MODE_DIRECT}}}
-	auth := txtypes.AuthInfo{Fee: fee, SignerInfos: []*txtypes.SignerInfo{{PublicKey: c.publicKey, ModeInfo: direct, Sequence: d.signedSequence()}}}
-	if raw.BodyBytes, err = body.Marshal(); err == nil {
-		raw.AuthInfoBytes, err = auth.Marshal()
+	signer := &txtypes.SignerInfo{PublicKey: c.publicKey, ModeInfo: direct, Sequence: d.signedSequence()}
+	raw.BodyBytes, err = body.Marshal()
+	if err != nil {
+		return raw, err
 	}
+	raw.AuthInfoBytes, err = (&txtypes.AuthInfo{Fee: fee, SignerInfos: []*txtypes.SignerInfo{signer}}).Marshal()
 	return raw, err
 }
 
 func (c *Client) sign(ctx context.Context, d Draft) ([]byte, error) {
-	if d.Sequence = d.signedSequence(); c.cfg.Sign != nil {
+	d.Sequence = d.signedSequence()
+	if c.cfg.Sign != nil {
 		return c.cfg.Sign(ctx, d)
 	}
 	raw, err := c.encode(d)
 	if err != nil {
 		return nil, err
 	}
-	doc, err := (&txtypes.SignDoc{BodyBytes: raw.BodyBytes, AuthInfoBytes: raw.AuthInfoBytes, ChainId: c.cfg.ChainID, AccountNumber: d.AccountNumber}).Marshal()
+	doc := txtypes.SignDoc{BodyBytes: raw.BodyBytes, AuthInfoBytes: raw.AuthInfoBytes, ChainId: c.cfg.ChainID, AccountNumber: d.AccountNumber}
+	signBytes, err := doc.Marshal()
 	if err != nil {
 		return nil, err
 	}
-	signature, _, err := c.cfg.Keyring.Sign(c.cfg.Key, doc, signing.SignMode_SIGN_MODE_DIRECT)
+	signature, _, err := c.cfg.Keyring.Sign(c.cfg.Key, signBytes, signing.SignMode_SIGN_MODE_DIRECT)
 	if err != nil {
 		return nil, err
 	}
@@ -246,7 +251,8 @@ func (c *Client) Limits(ctx context.Context) (Limits, error) {
 	}
 	block := res.ConsensusParams.Block
 	limits := Limits{BlockGas: uint64(max(block.MaxGas, 0)), Bytes: maxMessageBytes}
-	if limits.Gas = limits.BlockGas / 4 * 3; block.MaxBytes > 0 {
+	limits.Gas = limits.BlockGas / 4 * 3
+	if block.MaxBytes > 0 {
 		limits.Bytes = min(limits.Bytes, int(block.MaxBytes/2))
 	}
 	return limits, nil

@@ -52,6 +52,13 @@ func (c *Client) Invoke(ctx context.Context, method string, request, reply any, 
 	return err
 }
 
+// IsQueryRefusal reports whether the node answered a query with an error, as it
+// does for a height whose state it has pruned. Silence is never a refusal.
+func IsQueryRefusal(err error) bool {
+	_, isStatus := status.FromError(err)
+	return err != nil && isStatus
+}
+
 // NewStream completes the interface of a connection. No query streams.
 func (*Client) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.CallOption) (grpc.ClientStream, error) {
 	return nil, errors.New("CometBFT's RPC has no streams")
@@ -75,7 +82,8 @@ func (c *Client) query(ctx context.Context, method string, request, reply proto.
 
 // grpcCode undoes what baseapp does to a query's status.
 func grpcCode(res abci.ResponseQuery) codes.Code {
-	switch err := errorsmod.ABCIError(res.Codespace, res.Code, ""); {
+	err := errorsmod.ABCIError(res.Codespace, res.Code, "")
+	switch {
 	case errors.Is(err, sdkerrors.ErrKeyNotFound):
 		return codes.NotFound
 	case errors.Is(err, sdkerrors.ErrInvalidRequest):
@@ -86,7 +94,9 @@ func grpcCode(res abci.ResponseQuery) codes.Code {
 
 // Pages yields every item of a list, all from one height. read asks for one
 // page with the context that it is given. An error is the last thing yielded.
-func Pages[T any](ctx context.Context, c *Client, read func(context.Context, *query.PageRequest) ([]T, *query.PageResponse, error)) iter.Seq2[T, error] {
+func Pages[T any](
+	ctx context.Context, c *Client, read func(context.Context, *query.PageRequest) ([]T, *query.PageResponse, error),
+) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		var err error
 		height := heightOf(ctx)
@@ -102,7 +112,8 @@ func Pages[T any](ctx context.Context, c *Client, read func(context.Context, *qu
 					return
 				}
 			}
-			if key = page.GetNextKey(); err == nil && len(key) == 0 {
+			key = page.GetNextKey()
+			if err == nil && len(key) == 0 {
 				return
 			}
 		}

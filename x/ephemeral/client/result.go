@@ -13,6 +13,8 @@ import (
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/gogoproto/proto"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // Status is what is known of an operation.
@@ -46,6 +48,10 @@ type Result struct {
 	// reference. There are then no responses or events: Query/Reference gives the
 	// receipt.
 	Repeat bool
+	// Receipts are set if Settle had only them to go by, one for each reference.
+	// Repeat is then set too, though the work may be this very transaction's, and
+	// Height is that of the last.
+	Receipts []types.Receipt
 	// Ticket identifies the last transaction that was signed for it, if any.
 	Ticket Ticket
 	// Height, GasUsed and Tx describe the whole transaction, which other
@@ -79,6 +85,13 @@ func (e *ChainError) Is(target error) bool {
 	return errors.As(target, &registered) && registered.Codespace() == e.Codespace && registered.ABCICode() == e.Code
 }
 
+// refusalIn gives nil unless err is the chain's refusal.
+func refusalIn(err error) *ChainError {
+	var refusal *ChainError
+	errors.As(err, &refusal)
+	return refusal
+}
+
 // Baseapp puts the index before the cause, which may quote a user's text.
 var messageIndex = regexp.MustCompile(`failed to execute message; message index: (\d+)`)
 
@@ -100,7 +113,7 @@ func resultOf(ticket Ticket, tx *coretypes.ResultTx) (Result, error) {
 	result := Result{Status: Landed, Ticket: ticket, Height: tx.Height, GasUsed: tx.TxResult.GasUsed, Tx: tx}
 	if failure := failureOf(tx); failure != nil {
 		result.Status = Refused
-		if index := failure.failedMessage(); index >= 0 && !ticket.has(index) {
+		if index := failure.failedMessage(); index >= 0 && !ticket.hasMessage(index) {
 			return result, fmt.Errorf("it shared transaction %s with an operation that failed", ticket.TxHash)
 		}
 		result.Rejection = failure
@@ -120,7 +133,7 @@ func resultOf(ticket Ticket, tx *coretypes.ResultTx) (Result, error) {
 		result.Responses = append(result.Responses, response)
 	}
 	for _, event := range tx.TxResult.Events {
-		if index, err := strconv.Atoi(Attribute(event, "msg_index")); err == nil && ticket.has(index) {
+		if index, err := strconv.Atoi(Attribute(event, "msg_index")); err == nil && ticket.hasMessage(index) {
 			result.Events = append(result.Events, event)
 		}
 	}

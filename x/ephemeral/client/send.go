@@ -58,7 +58,7 @@ func (c *Client) Do(ctx context.Context, op Operation) (Result, error) {
 	}
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
-	call := &call{Operation: op, ctx: ctx, done: make(chan struct{})}
+	call := &call{Operation: op, ctx: ctx, done: make(chan struct{}), references: ReferencesOf(op.Msgs...)}
 	for _, msg := range op.Msgs {
 		call.bytes += len(sdk.MsgTypeURL(msg)) + proto.Size(msg) + 10
 	}
@@ -74,11 +74,12 @@ func (c *Client) Do(ctx context.Context, op Operation) (Result, error) {
 // call is an operation on its way. Its caller and the sender both may end it.
 type call struct {
 	Operation
-	ctx      context.Context
-	done     chan struct{}
-	bytes    int
-	failures int // in blocks
-	expiries int
+	ctx        context.Context
+	done       chan struct{}
+	references []Reference
+	bytes      int
+	failures   int // in blocks
+	expiries   int
 
 	mu     sync.Mutex
 	ended  bool
@@ -102,12 +103,6 @@ func (c *call) endLocked(result Result, err error) {
 	}
 }
 
-// failAgain counts a failure in a block, and reports whether it was the last allowed.
-func (c *call) failAgain() bool {
-	c.failures++
-	return c.failures >= maxFailures
-}
-
 // giveUp ends a call with no verdict from the chain.
 func (c *call) giveUp(cause error) {
 	c.mu.Lock()
@@ -115,15 +110,16 @@ func (c *call) giveUp(cause error) {
 	if c.ctx.Err() != nil {
 		cause = c.ctx.Err()
 	}
-	if cause = withCause(cause, c.last); c.live {
+	cause = withCause(cause, c.last)
+	if c.live {
 		c.endLocked(Result{}, unknown(c.result.Ticket.TxHash, cause))
 	} else {
-		c.endLocked(Result{Status: Refused}, fmt.Errorf("it did not land: %w", cause))
+		c.endLocked(Result{Status: Refused}, fmt.Errorf("this try did not land: %w", cause))
 	}
 }
 
-// board puts a call on a transaction that is about to leave, unless it has ended.
-func (c *call) board(ticket Ticket) bool {
+// attachTicket puts a call on a transaction that is about to leave, unless it has ended.
+func (c *call) attachTicket(ticket Ticket) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.ended || c.ctx.Err() != nil {
@@ -139,11 +135,12 @@ func (c *call) board(ticket Ticket) bool {
 	return true
 }
 
-// ground notes that no transaction of the call can land, and why the last try failed.
-func (c *call) ground(cause error) {
+// markNotLive notes that no transaction of the call can land, and why the last try failed.
+func (c *call) markNotLive(cause error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.live = false; cause != nil && c.ctx.Err() == nil {
+	c.live = false
+	if cause != nil && c.ctx.Err() == nil {
 		c.last = cause
 	}
 }
@@ -171,7 +168,8 @@ func (c *Client) enqueue(calls ...*call) {
 	q := &c.queue
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.waiting = append(q.waiting, calls...); !q.served && len(calls) > 0 {
+	q.waiting = append(q.waiting, calls...)
+	if !q.served && len(calls) > 0 {
 		q.served = true
 		go c.serve()
 	}
@@ -185,7 +183,8 @@ func (q *queue) take() []*call {
 	q.waiting = slices.DeleteFunc(q.waiting, (*call).isOver)
 	count, bytes := 0, 0
 	for _, next := range q.waiting {
-		if bytes += next.bytes; count > 0 && (count == maxShared || bytes > maxMessageBytes || next.isAlone() || q.waiting[0].isAlone()) {
+		bytes += next.bytes
+		if count > 0 && (count == maxShared || bytes > maxMessageBytes || next.isAlone() || q.waiting[0].isAlone()) {
 			break
 		}
 		count++
@@ -207,10 +206,10 @@ func (c *Client) serve() {
 		}
 		next := make(chan struct{})
 		go func() {
-			release := sync.OnceFunc(func() { close(next) })
-			defer release()
+			startNext := sync.OnceFunc(func() { close(next) })
+			defer startNext()
 			defer func() { <-c.queue.slots }()
-			c.fly(calls, release)
+			c.sendTx(calls, startNext)
 		}()
 		<-next
 	}

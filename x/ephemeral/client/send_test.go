@@ -235,29 +235,10 @@ func TestOutOfGasIsTriedAgain(t *testing.T) {
 func TestSilenceIsNeverAVerdict(t *testing.T) {
 	n := network.New(t, network.Config{})
 	direct := open(t, n)
-	// send ends its call at the broadcast, as a deadline would.
-	send := func(to string, delivered bool) client.Ticket {
-		ctx, cancel := context.WithCancel(t.Context())
-		defer cancel()
-		c := open(t, n, through(t, first(func(r *faulty.Request) {
-			if delivered {
-				r.Deliver()
-			}
-			cancel()
-			r.Stall()
-		})))
-		res, err := c.Send(ctx, mint(c, to, 1, ""))
-		require.ErrorIs(t, err, context.Canceled)
-		require.Equal(t, client.Unknown, res.Status)
-		return res.Ticket
-	}
-	delivered, lost := send(holder("a"), true), send(holder("b"), false)
+	delivered := interrupted(t, n, true, mint(direct, holder("a"), 1, ""))
+	lost := interrupted(t, n, false, mint(direct, holder("b"), 1, ""))
 
-	pruned := open(t, n, through(t, faulty.NoIndex, func(r *faulty.Request) {
-		if r.Method == "block" {
-			r.Fail("height 2 is not available, lowest height is 900")
-		}
-	}))
+	pruned := open(t, n, through(t, faulty.NoIndex, noBlocks))
 	for ticket, want := range map[client.Ticket]client.Status{delivered: client.Landed, lost: client.Refused} {
 		res, err := pruned.Settle(t.Context(), ticket)
 		require.ErrorContains(t, err, "no longer has block")

@@ -1,67 +1,50 @@
 package client
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	txtypes "github.com/cosmos/cosmos-sdk/types/tx"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// ErrExpired means that a transaction took no effect in any block that could
-// have held it.
-var ErrExpired = errors.New("the transaction did not land, and no longer can")
-
-// Ticket is all that is needed to learn what became of an operation, from any
-// process and any node that still has those blocks. It can be stored as JSON.
-type Ticket struct {
-	ChainID string `json:"chain_id"`
-	TxHash  string `json:"txhash"`
-	// The transaction can only be in a block after Since, up to TimeoutHeight.
-	Since         int64 `json:"since"`
-	TimeoutHeight int64 `json:"timeout_height"`
-	// The operation is Count of its messages, from index First.
-	First int `json:"first"`
-	Count int `json:"count"`
-	// Signer is empty if the transaction is unordered. If not, it also dies when
-	// another takes its Sequence.
-	Signer   string `json:"signer,omitempty"`
-	Sequence uint64 `json:"sequence,omitempty"`
-}
-
-func (t Ticket) has(index int) bool { return t.First <= index && index < t.First+t.Count }
+var (
+	// ErrExpired means that a transaction took no effect in any block that could
+	// have held it.
+	ErrExpired = errors.New("the transaction did not land, and no longer can")
+	// ErrUnprovable means that the node lacks what would show a transaction's fate,
+	// so waiting does not help. Another node may have it.
+	ErrUnprovable = errors.New("this node cannot tell")
+)
 
 // Settle waits until a ticket's transaction has landed or never can, and sends
-// nothing. It answers Unknown if the deadline comes first, or if the node has
-// dropped the blocks that would tell.
+// nothing. It reads the node's index and blocks or, if those are gone, the
+// receipts and the signer's sequence. It answers Unknown if the deadline comes
+// first, or with ErrUnprovable if none of them can tell.
 func (c *Client) Settle(ctx context.Context, ticket Ticket) (Result, error) {
-	if ticket.ChainID != c.cfg.ChainID || ticket.TimeoutHeight <= ticket.Since || min(ticket.Since, int64(ticket.First), int64(ticket.Count)) < 0 {
-		return Result{Ticket: ticket}, fmt.Errorf("%+v is not a ticket of chain %q", ticket, c.cfg.ChainID)
+	if ticket.TimeoutHeight <= ticket.Since || ticket.Since < 0 || ticket.First < 0 || ticket.Count < 0 {
+		return Result{Ticket: ticket}, fmt.Errorf("%+v is not a ticket", ticket)
 	}
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
-	tx, err := (&follower{Client: c, ticket: ticket}).follow(ctx)
+	result, err := c.settleByBlocks(ctx, ticket)
+	if errors.Is(err, ErrUnprovable) {
+		result, err = c.settleByState(ctx, ticket, err)
+	}
+	result.Ticket = ticket
 	switch {
 	case errors.Is(err, ErrExpired):
-		return Result{Status: Refused, Ticket: ticket}, err
-	case err != nil:
-		return Result{Ticket: ticket}, unknown(ticket.TxHash, err)
-	}
-	result, err := resultOf(ticket, tx)
-	// A later message might have met the reference of one before it.
-	if errors.Is(err, types.ErrDuplicateReference) && ticket.First == 0 && ticket.Count == 1 {
-		result.Status, result.Repeat, err = Landed, true, nil
+		result.Status = Refused
+	case result.Status == Unknown:
+		err = unknown(ticket.TxHash, err)
 	}
 	return result, err
 }
@@ -70,12 +53,128 @@ func unknown(txHash string, cause error) error {
 	return fmt.Errorf("transaction %s may have landed or may still land, but its result is unknown: %w", txHash, cause)
 }
 
+func unprovable(format string, args ...any) error {
+	return final{fmt.Errorf("%w: %w", ErrUnprovable, fmt.Errorf(format, args...))}
+}
+
+func (c *Client) settleByBlocks(ctx context.Context, ticket Ticket) (Result, error) {
+	if ticket.ChainID != c.cfg.ChainID {
+		return Result{}, unprovable("one of chain %q is not a ticket of chain %q", ticket.ChainID, c.cfg.ChainID)
+	}
+	tx, err := (&txSearch{Client: c, ticket: ticket}).await(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	result, err := resultOf(ticket, tx)
+	// A later message might have met the reference of one before it.
+	if errors.Is(err, types.ErrDuplicateReference) && ticket.First == 0 && ticket.Count == 1 {
+		result.Status, result.Repeat = Landed, true
+		return result, nil
+	}
+	return result, err
+}
+
+// settleByState settles a ticket whose blocks cannot be read, for the reason in gap.
+func (c *Client) settleByState(ctx context.Context, ticket Ticket, gap error) (Result, error) {
+	var receipts []types.Receipt
+	err := poll(ctx, new(backoff), func() (done bool, err error) {
+		receipts, err = c.judgeByState(ctx, ticket, gap)
+		return receipts != nil, err
+	})
+	if err != nil {
+		return Result{}, err
+	}
+	return Result{Status: Landed, Repeat: true, Height: receipts[len(receipts)-1].Height, Receipts: receipts}, nil
+}
+
+// judgeByState gives the receipts of an operation that has landed, and nil with
+// no error for one that still may.
+func (c *Client) judgeByState(ctx context.Context, ticket Ticket, gap error) ([]types.Receipt, error) {
+	node, err := c.rpc.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if node.NodeInfo.Network != ticket.ChainID {
+		// An export carries receipts to a new chain, but this one may be unrelated,
+		// so only their presence counts.
+		receipts, _, err := c.readReceipts(AtHeight(ctx, 0), ticket)
+		if receipts != nil || err != nil {
+			return receipts, err
+		}
+		return nil, gap
+	}
+	now, err := c.progressOf(ctx, ticket)
+	if err != nil {
+		return nil, err
+	}
+	receipts, wouldRemain, err := c.readReceipts(AtHeight(ctx, now.height), ticket)
+	switch {
+	case receipts != nil || err != nil || !now.over:
+		return receipts, err
+	case wouldRemain || now.sequenceUnused:
+		return nil, final{ErrExpired}
+	case ticket.Receipts == nil:
+		return nil, fmt.Errorf("%w, and the ticket has no reference", gap)
+	}
+	return nil, fmt.Errorf("%w, and a receipt may have lapsed since", gap)
+}
+
+// readReceipts gives all of an operation's receipts, or nil if one is missing.
+// wouldRemain then says that it would still be there had the operation landed.
+func (c *Client) readReceipts(ctx context.Context, ticket Ticket) (receipts []types.Receipt, wouldRemain bool, err error) {
+	if ticket.Receipts == nil {
+		return nil, false, nil
+	}
+	references := ticket.Receipts.References
+	for _, ref := range references {
+		res, err := c.Query().Reference(ctx, &types.QueryReferenceRequest{
+			Signer: ref.Signer, Denom: ref.Denom, Operation: ref.Operation, Reference: ref.Text,
+		})
+		if status.Code(err) == codes.NotFound {
+			return nil, false, nil // The chain has no such denom.
+		}
+		if err != nil {
+			return nil, false, err
+		}
+		// A message with no reference has landed only if this very transaction has.
+		if !ref.matches(res.Receipt) || len(references) < ticket.Count && !ticket.allowsHeight(res.Receipt.Height) {
+			wouldRemain, err = c.keepsReceipts(ctx, *ticket.Receipts, res.AsOf)
+			return nil, wouldRemain, err
+		}
+		receipts = append(receipts, *res.Receipt)
+	}
+	return receipts, false, nil
+}
+
+func (ref Reference) matches(receipt *types.Receipt) bool {
+	return receipt != nil && (ref.Digest == "" || receipt.Digest == "" || ref.Digest == receipt.Digest)
+}
+
+// keepsReceipts takes the shorter of the period then and now, since governance
+// may have cut it before the transaction landed.
+func (c *Client) keepsReceipts(ctx context.Context, receipts Receipts, now time.Time) (bool, error) {
+	res, err := c.Query().Params(ctx, &types.QueryParamsRequest{})
+	if err != nil {
+		return false, err
+	}
+	return now.Unix() < receipts.SentAt+min(receipts.KeptSeconds, res.Params.ReferenceSeconds), nil
+}
+
 // WaitTx waits until the node's index shows a transaction, whoever sent it and
 // whether or not it succeeded. An error never means that it did not land.
 func (c *Client) WaitTx(ctx context.Context, txHash string) (*coretypes.ResultTx, error) {
+	hash, err := parseHash(txHash)
+	if err != nil {
+		return nil, err
+	}
 	ctx, cancel := c.bounded(ctx)
 	defer cancel()
-	return (&follower{Client: c, ticket: Ticket{TxHash: txHash}}).follow(ctx)
+	var tx *coretypes.ResultTx
+	err = poll(ctx, new(backoff), func() (done bool, err error) {
+		tx, err = c.lookInIndex(ctx, hash)
+		return tx != nil, err
+	})
+	return tx, err
 }
 
 // TxResponse gives a transaction as the SDK's commands print it.
@@ -90,165 +189,4 @@ func (c *Client) TxResponse(ctx context.Context, tx *coretypes.ResultTx) (*sdk.T
 	// A transaction's bytes are also the encoding of its decoded form.
 	packed := &codectypes.Any{TypeUrl: sdk.MsgTypeURL(&txtypes.Tx{}), Value: tx.Tx}
 	return sdk.NewResponseResultTx(tx, packed, res.Header.Time.Format(time.RFC3339)), nil
-}
-
-// errProved ends a search whose operation has its own proof that it landed.
-var errProved = errors.New("the operation has landed")
-
-// follower is the search for one transaction.
-type follower struct {
-	*Client
-	ticket Ticket
-	// proof is Operation.Proof, and between follows each look that settles
-	// nothing. Either may be nil.
-	proof   func(context.Context) bool
-	between func(height int64)
-
-	hash    []byte
-	scanned int64 // it took no effect up to this height
-	failure error // why it failed in a block, before its signature was used up
-}
-
-// follow polls until a transaction's fate is final. An error that comes with
-// proof that the transaction is dead matches ErrExpired.
-func (f *follower) follow(ctx context.Context) (_ *coretypes.ResultTx, err error) {
-	if f.hash, err = hex.DecodeString(f.ticket.TxHash); err != nil || len(f.hash) != sha256.Size {
-		return nil, fmt.Errorf("%q is not a transaction's hash, which has 64 hex digits", f.ticket.TxHash)
-	}
-	f.scanned = f.ticket.Since
-	look := f.look
-	if f.ticket.TimeoutHeight == 0 {
-		look = f.lookInIndex
-	}
-	var wait backoff
-	var last error
-	for first := true; ; first = false {
-		tx, err := look(ctx)
-		if tx != nil || errors.As(err, &hopeless{}) {
-			return tx, err
-		}
-		// A request that the deadline cut short says little, unless it was the first.
-		if ctx.Err() == nil || first {
-			last = err
-		}
-		// Bulk work has its next transaction ready, and should not miss a block.
-		if f.proof != nil && err == nil {
-			wait.next = 2 * firstPause
-		}
-		if !wait.sleep(ctx) {
-			return nil, withCause(ctx.Err(), last)
-		}
-	}
-}
-
-// withCause adds to a context's error the last thing that went wrong before it.
-func withCause(err, last error) error {
-	if last == nil {
-		return err
-	}
-	return fmt.Errorf("%w, after: %w", err, last)
-}
-
-// lookInIndex gives nil and no error if the index lacks the transaction.
-func (f *follower) lookInIndex(ctx context.Context) (*coretypes.ResultTx, error) {
-	// The RPC has no codes for these.
-	switch tx, err := f.rpc.Tx(ctx, f.hash, false); {
-	case err == nil:
-		return tx, nil
-	case strings.Contains(err.Error(), fmt.Sprintf("(%X) not found", f.hash)):
-		return nil, nil
-	case strings.Contains(err.Error(), "indexing is disabled"):
-		return nil, hopeless{err}
-	default:
-		return nil, err
-	}
-}
-
-// look asks the index, which is cheap but proves only presence: it may be off,
-// behind or rebuilt. Absence is proved by reading every block in question.
-func (f *follower) look(ctx context.Context) (*coretypes.ResultTx, error) {
-	height, over, err := f.progress(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if f.proof != nil && f.proof(ctx) {
-		return nil, hopeless{errProved}
-	}
-	tx, err := f.lookInIndex(ctx)
-	if tx != nil && f.isFinal(tx) {
-		return tx, nil
-	}
-	if over || err != nil {
-		if tx, err := f.scan(ctx, min(height, f.ticket.TimeoutHeight)); tx != nil || err != nil {
-			return tx, err
-		}
-	}
-	if over {
-		return nil, hopeless{withCause(ErrExpired, f.failure)}
-	}
-	if f.between != nil {
-		f.between(height)
-	}
-	return nil, nil
-}
-
-// progress gives the chain's height, and whether no later block can take the
-// transaction.
-func (f *follower) progress(ctx context.Context) (height int64, over bool, err error) {
-	if f.ticket.Signer == "" {
-		height, err = f.Height(ctx)
-		return height, height >= f.ticket.TimeoutHeight, err
-	}
-	account, height, err := f.account(ctx, f.ticket.Signer)
-	if err != nil {
-		return 0, false, err
-	}
-	return height, height >= f.ticket.TimeoutHeight || account.Sequence > f.ticket.Sequence, nil
-}
-
-// isFinal is false of a transaction that failed before the ante handler had
-// finished, as in a full block. It leaves no events, and its sequence or nonce
-// is unspent, so a copy of it could still land.
-func (f *follower) isFinal(tx *coretypes.ResultTx) bool {
-	failure := failureOf(tx)
-	if failure == nil || len(tx.TxResult.Events) > 0 || failure.failedMessage() >= 0 {
-		return true
-	}
-	if !failure.Is(sdkerrors.ErrWrongSequence) {
-		f.failure = cmp.Or[error](f.failure, failure)
-	}
-	return false
-}
-
-func (f *follower) scan(ctx context.Context, through int64) (*coretypes.ResultTx, error) {
-	for ; f.scanned < through; f.scanned++ {
-		height := f.scanned + 1
-		res, err := f.rpc.Block(ctx, &height)
-		switch {
-		case err != nil && strings.Contains(err.Error(), "is not available, lowest height is"):
-			return nil, hopeless{fmt.Errorf("this node no longer has block %d: %w", height, err)}
-		case err != nil:
-			return nil, err
-		case res.Block == nil || res.Block.Height != height:
-			return nil, fmt.Errorf("the node did not give block %d", height)
-		case res.Block.ChainID != f.ticket.ChainID:
-			return nil, hopeless{fmt.Errorf("the node is on chain %q, not %q", res.Block.ChainID, f.ticket.ChainID)}
-		}
-		index := res.Block.Txs.IndexByHash(f.hash)
-		if index < 0 {
-			continue
-		}
-		results, err := f.rpc.BlockResults(ctx, &height)
-		if err != nil {
-			return nil, err
-		}
-		if len(results.TxsResults) != len(res.Block.Txs) {
-			return nil, fmt.Errorf("the node did not give the results of block %d", height)
-		}
-		tx := &coretypes.ResultTx{Hash: f.hash, Height: height, Index: uint32(index), Tx: res.Block.Txs[index], TxResult: *results.TxsResults[index]}
-		if f.isFinal(tx) {
-			return tx, nil
-		}
-	}
-	return nil, nil
 }

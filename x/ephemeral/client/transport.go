@@ -25,8 +25,6 @@ var ErrNoAnswer = errors.New("the node did not answer")
 
 const (
 	requestTries = 5
-	firstPause   = 25 * time.Millisecond
-	longestPause = 500 * time.Millisecond
 	// longestCommit is about how long a simulation waits for a block to be committed.
 	longestCommit = 2 * time.Second
 )
@@ -57,16 +55,18 @@ func dial(url string, timeout time.Duration) (*node, error) {
 	}
 	if pool, ok := base.Transport.(*http.Transport); ok {
 		// A node serves 900 connections at most, and drops one that idles for 10 s.
-		pool.MaxConnsPerHost, pool.MaxIdleConnsPerHost, pool.IdleConnTimeout = 64, 64, 5*time.Second
+		pool.MaxConnsPerHost, pool.MaxIdleConnsPerHost = 64, 64
+		pool.IdleConnTimeout = 5 * time.Second
 	}
 	with := func(tries int) (rpcclient.Client, error) {
 		return rpchttp.NewWithClient(url, "/websocket", &http.Client{Transport: transport{base.Transport, timeout, tries}})
 	}
-	n := &node{timeout: timeout}
-	if n.Client, err = with(requestTries); err == nil {
-		n.once, err = with(1)
+	retrying, err := with(requestTries)
+	if err != nil {
+		return nil, err
 	}
-	return n, err
+	once, err := with(1)
+	return &node{Client: retrying, once: once, timeout: timeout}, err
 }
 
 // BroadcastTxSync offers the same bytes again if the answer is lost or the mempool
@@ -156,7 +156,8 @@ func (t transport) try(ctx context.Context, req *http.Request) (_ *http.Response
 	ctx, cancel := context.WithTimeout(ctx, t.timeout)
 	defer cancel()
 	req = req.Clone(ctx)
-	if req.Body, err = req.GetBody(); err != nil {
+	req.Body, err = req.GetBody()
+	if err != nil {
 		return nil, err
 	}
 	res, err := t.base.RoundTrip(req)
@@ -174,20 +175,4 @@ func (t transport) try(ctx context.Context, req *http.Request) (_ *http.Response
 	}
 	res.Body = io.NopCloser(bytes.NewReader(body))
 	return res, nil
-}
-
-// backoff is a pause that grows slowly, so that it stays a small part of the
-// time waited.
-type backoff struct{ next time.Duration }
-
-// sleep reports false if the context ended first.
-func (b *backoff) sleep(ctx context.Context) bool {
-	pause := max(b.next, firstPause)
-	b.next = min(pause+pause/8, longestPause)
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(pause):
-		return true
-	}
 }
