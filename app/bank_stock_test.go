@@ -51,7 +51,9 @@ func TestNoStockModuleTakesUnits(t *testing.T) {
 	for name, msg := range map[string]func(sdk.Coins) sdk.Msg{
 		"staking": func(a sdk.Coins) sdk.Msg { return stakingtypes.NewMsgDelegate(user.String(), validator, a[0]) },
 		"a gov deposit": func(a sdk.Coins) sdk.Msg {
-			return &govv1.MsgSubmitProposal{Proposer: user.String(), InitialDeposit: a, Title: "Title", Summary: "Summary", Metadata: "text"}
+			return &govv1.MsgSubmitProposal{
+				Proposer: user.String(), InitialDeposit: a, Title: "Title", Summary: "Summary", Metadata: "text",
+			}
 		},
 		"the community pool": func(a sdk.Coins) sdk.Msg { return distrtypes.NewMsgFundCommunityPool(a, user.String()) },
 		"a validator's rewards": func(a sdk.Coins) sdk.Msg {
@@ -61,13 +63,15 @@ func TestNoStockModuleTakesUnits(t *testing.T) {
 			return vestingtypes.NewMsgCreateVestingAccount(user, c.Address("vests"), a, later.Unix(), false)
 		},
 		"periodic vesting": func(a sdk.Coins) sdk.Msg {
-			return vestingtypes.NewMsgCreatePeriodicVestingAccount(user, c.Address("periodic"), later.Unix(), []vestingtypes.Period{{Length: 1, Amount: a}})
+			periods := []vestingtypes.Period{{Length: 1, Amount: a}}
+			return vestingtypes.NewMsgCreatePeriodicVestingAccount(user, c.Address("periodic"), later.Unix(), periods)
 		},
 		"a permanent lock": func(a sdk.Coins) sdk.Msg {
 			return vestingtypes.NewMsgCreatePermanentLockedAccount(user, c.Address("locked"), a)
 		},
 		"ICS-20": func(a sdk.Coins) sdk.Msg {
-			return transfertypes.NewMsgTransfer(transfertypes.PortID, "channel-0", a[0], user.String(), user.String(), clienttypes.Height{}, uint64(later.UnixNano()), "")
+			return transfertypes.NewMsgTransfer(transfertypes.PortID, "channel-0", a[0], user.String(), user.String(),
+				clienttypes.Height{}, uint64(later.UnixNano()), "")
 		},
 	} {
 		want := sdkerrors.ErrInsufficientFunds
@@ -90,7 +94,9 @@ func TestUnitsCannotFailABlockHook(t *testing.T) {
 	c.send("issuer", c.mint("issuer", credits(100)))
 
 	// The accounts that distribution and staking settle in their hooks take none.
-	for _, name := range []string{authtypes.FeeCollectorName, distrtypes.ModuleName, stakingtypes.BondedPoolName, stakingtypes.NotBondedPoolName} {
+	for _, name := range []string{
+		authtypes.FeeCollectorName, distrtypes.ModuleName, stakingtypes.BondedPoolName, stakingtypes.NotBondedPoolName,
+	} {
 		_, err := c.Send("issuer", banktypes.NewMsgSend(issuer, authtypes.NewModuleAddress(name), sdk.NewCoins(credits(1))))
 		require.ErrorIs(t, err, sdkerrors.ErrUnauthorized, name)
 	}
@@ -106,7 +112,10 @@ func TestUnitsCannotFailABlockHook(t *testing.T) {
 	}{
 		{banktypes.NewMsgSend(gov, payee, sdk.NewCoins(credits(1), brief)), govv1.StatusFailed},
 		{distrtypes.NewMsgFundCommunityPool(sdk.NewCoins(credits(1)), gov.String()), govv1.StatusFailed},
-		{&distrtypes.MsgCommunityPoolSpend{Authority: gov.String(), Recipient: payee.String(), Amount: sdk.NewCoins(credits(1))}, govv1.StatusFailed},
+		{
+			&distrtypes.MsgCommunityPoolSpend{Authority: gov.String(), Recipient: payee.String(), Amount: sdk.NewCoins(credits(1))},
+			govv1.StatusFailed,
+		},
 		{banktypes.NewMsgSend(gov, payee, sdk.NewCoins(credits(40))), govv1.StatusPassed},
 	} {
 		proposal := c.propose(uint64(i+1), test.msg)
@@ -117,7 +126,9 @@ func TestUnitsCannotFailABlockHook(t *testing.T) {
 
 // withVestingAndICS20 adds the stock modules that ephemerald lacks, with the
 // bank keeper that depinject gives to every module.
-func withVestingAndICS20(logger log.Logger, db dbm.DB, opts servertypes.AppOptions, baseOptions ...func(*baseapp.BaseApp)) network.Application {
+func withVestingAndICS20(
+	logger log.Logger, db dbm.DB, opts servertypes.AppOptions, baseOptions ...func(*baseapp.BaseApp),
+) network.Application {
 	a := app.New(logger, db, nil, false, opts, baseOptions...)
 	key, channels := storetypes.NewKVStoreKey(transfertypes.StoreKey), a.IBCKeeper.ChannelKeeper
 	must(a.RegisterStores(key))
@@ -141,7 +152,8 @@ func (anyModuleAccount) GetModuleAddress(name string) sdk.AccAddress {
 // openTransferChannel joins channel-0 to channel-1 of the same chain.
 func (c chain) openTransferChannel() {
 	const port, version = transfertypes.PortID, transfertypes.V1
-	signer, hops, proof, height := c.addr("issuer"), []string{ibcexported.LocalhostConnectionID}, localhost.SentinelProof, clienttypes.Height{}
+	signer, hops := c.addr("issuer"), []string{ibcexported.LocalhostConnectionID}
+	proof, height := localhost.SentinelProof, clienttypes.Height{}
 	c.send("issuer",
 		channeltypes.NewMsgChannelOpenInit(port, version, channeltypes.UNORDERED, hops, port, signer),
 		channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops, port, "channel-0", version, proof, height, signer),

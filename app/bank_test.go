@@ -97,14 +97,16 @@ func testSendGrant(c chain) {
 // The signer asks the face how to show an amount, so the node must ask it too.
 func testTextualSigning(c chain) {
 	coin := sdk.NewInt64Coin(types.FullDenom(c.addr("issuer"), "cents"), 150)
-	c.send("issuer", &types.MsgCreateDenom{Sender: c.addr("issuer"), Subdenom: "cents", TtlSeconds: 86400, Metadata: types.Metadata{Decimals: 2}},
+	c.send("issuer",
+		&types.MsgCreateDenom{Sender: c.addr("issuer"), Subdenom: "cents", TtlSeconds: 86400, Metadata: types.Metadata{Decimals: 2}},
 		c.mint("ledger", coin))
 	textual, err := authtx.NewTxConfigWithOptions(c.Client.Codec, authtx.ConfigOptions{
 		EnabledSignModes:           []signing.SignMode{signing.SignMode_SIGN_MODE_TEXTUAL},
 		TextualCoinMetadataQueryFn: txconfig.NewGRPCCoinMetadataQueryFn(c.Client),
 	})
 	require.NoError(c.t, err)
-	_, err = c.SendWith(c.Factory("ledger").WithTxConfig(textual).WithSignMode(signing.SignMode_SIGN_MODE_TEXTUAL), c.bankSend("ledger", "cafe", coin))
+	factory := c.Factory("ledger").WithTxConfig(textual).WithSignMode(signing.SignMode_SIGN_MODE_TEXTUAL)
+	_, err = c.SendWith(factory, c.bankSend("ledger", "cafe", coin))
 	require.NoError(c.t, err)
 	require.Equal(c.t, coin.String(), c.bankBalance("cafe", coin.Denom))
 }

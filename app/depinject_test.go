@@ -84,7 +84,8 @@ func TestDepinjectConfig(t *testing.T) {
 		"the defaults: gov, and restrictions by name": {&modulev1.Module{}, authtypes.NewModuleAddress("gov"), nil},
 		"a module as the authority":                   {&modulev1.Module{Authority: "group"}, authtypes.NewModuleAddress("group"), nil},
 		"an address, and a stated order": {
-			&modulev1.Module{Authority: council.String(), RestrictionsOrder: []string{"redirect", "ban"}}, council, sdkerrors.ErrUnauthorized,
+			&modulev1.Module{Authority: council.String(), RestrictionsOrder: []string{"redirect", "ban"}},
+			council, sdkerrors.ErrUnauthorized,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -37,7 +37,8 @@ func (app *App) Export(forZeroHeight bool, modules []string) (exported servertyp
 	if err != nil {
 		return exported, err
 	}
-	if exported.AppState, err = json.Marshal(state); err != nil {
+	exported.AppState, err = json.Marshal(state)
+	if err != nil {
 		return exported, err
 	}
 	exported.ConsensusParams = app.GetConsensusParams(ctx)

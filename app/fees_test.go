@@ -260,7 +260,8 @@ func (c chain) issue(msgs ...sdk.Msg) *sdk.TxResponse {
 
 func (c chain) stakeOf(key string) int64 {
 	c.t.Helper()
-	response, err := banktypes.NewQueryClient(c.Client).Balance(c.t.Context(), banktypes.NewQueryBalanceRequest(c.Address(key), sdk.DefaultBondDenom))
+	request := banktypes.NewQueryBalanceRequest(c.Address(key), sdk.DefaultBondDenom)
+	response, err := banktypes.NewQueryClient(c.Client).Balance(c.t.Context(), request)
 	require.NoError(c.t, err)
 	return response.Balance.Amount.Int64()
 }

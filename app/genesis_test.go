@@ -58,7 +58,9 @@ func TestAGenesisLosesOnlyItsLapsedGrants(t *testing.T) {
 	state[feegrant.ModuleName], state[authz.ModuleName] = cdc.MustMarshalJSON(&fees), cdc.MustMarshalJSON(&grants)
 	appState, err := json.Marshal(state)
 	require.NoError(t, err)
-	_, err = chain.InitChain(&abci.RequestInitChain{Time: now, AppStateBytes: appState, ConsensusParams: simtestutil.DefaultConsensusParams})
+	_, err = chain.InitChain(&abci.RequestInitChain{
+		Time: now, AppStateBytes: appState, ConsensusParams: simtestutil.DefaultConsensusParams,
+	})
 	require.NoError(t, err)
 
 	ctx := chain.NewContextLegacy(false, cmtproto.Header{Time: now})

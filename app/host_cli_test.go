@@ -109,11 +109,13 @@ func (h *hostCLI) root() *cobra.Command {
 		WithHomeDir(h.home).
 		WithViper("")
 	root := &cobra.Command{Use: "hostd", PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-		clientCtx, err := client.ReadPersistentCommandFlags(initial.WithCmdContext(cmd.Context()).WithOutput(cmd.OutOrStdout()), cmd.Flags())
+		clientCtx := initial.WithCmdContext(cmd.Context()).WithOutput(cmd.OutOrStdout())
+		clientCtx, err := client.ReadPersistentCommandFlags(clientCtx, cmd.Flags())
 		if err != nil {
 			return err
 		}
-		if clientCtx, err = clientconfig.ReadFromClientConfig(clientCtx); err != nil {
+		clientCtx, err = clientconfig.ReadFromClientConfig(clientCtx)
+		if err != nil {
 			return err
 		}
 		return client.SetCmdClientContextHandler(clientCtx, cmd)

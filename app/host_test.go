@@ -99,7 +99,8 @@ func hostEncoding() moduletestutil.TestEncodingConfig {
 	return moduletestutil.TestEncodingConfig{InterfaceRegistry: cdc.InterfaceRegistry(), Codec: cdc, TxConfig: txConfig}
 }
 
-func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, modules []module.AppModule) []module.AppModule { //nolint:staticcheck // NewManager takes these
+//nolint:staticcheck // NewManager takes these
+func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, modules []module.AppModule) []module.AppModule {
 	keys[ephemeraltypes.StoreKey] = storetypes.NewKVStoreKey(ephemeraltypes.StoreKey)
 	app.EphemeralKeeper = ephemeralkeeper.NewKeeper(
 		app.AppCodec(),
@@ -112,7 +113,8 @@ func (app *host) wireEphemeral(keys map[string]*storetypes.KVStoreKey, modules [
 	return modules
 }
 
-func (app *host) wireBank() module.AppModule { //nolint:staticcheck // NewManager takes this
+//nolint:staticcheck // NewManager takes this
+func (app *host) wireBank() module.AppModule {
 	stock := bank.NewAppModule(app.AppCodec(), app.BankKeeper, app.AccountKeeper, nil)
 	if app.EphemeralKeeper == nil {
 		return stock
@@ -148,11 +150,15 @@ func (app *host) registerUpgrade() {
 
 // wireSDK leaves bank's module to wireBank. It returns genutil apart,
 // since its genesis must run after the others'.
-func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home string) ([]module.AppModule, module.AppModule) { //nolint:staticcheck // NewManager takes these
+//
+//nolint:staticcheck // NewManager takes these
+func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home string) ([]module.AppModule, module.AppModule) {
 	prefixes := sdk.GetConfig()
 	cdc, addresses := app.AppCodec(), authcodec.NewBech32Codec(prefixes.GetBech32AccountAddrPrefix())
 	pool := []string{authtypes.Burner, authtypes.Staking}
-	permissions := map[string][]string{authtypes.FeeCollectorName: nil, stakingtypes.BondedPoolName: pool, stakingtypes.NotBondedPoolName: pool}
+	permissions := map[string][]string{
+		authtypes.FeeCollectorName: nil, stakingtypes.BondedPoolName: pool, stakingtypes.NotBondedPoolName: pool,
+	}
 
 	consensus := consensuskeeper.NewKeeper(cdc, runtime.NewKVStoreService(keys[consensustypes.StoreKey]), authority, runtime.EventService{})
 	app.SetParamStore(consensus.ParamsStore)
@@ -161,8 +167,10 @@ func (app *host) wireSDK(keys map[string]*storetypes.KVStoreKey, authority, home
 	app.BankKeeper = bankkeeper.NewBaseKeeper(cdc, runtime.NewKVStoreService(keys[banktypes.StoreKey]),
 		app.AccountKeeper, nil, authority, app.Logger())
 	stakingKeeper := stakingkeeper.NewKeeper(cdc, runtime.NewKVStoreService(keys[stakingtypes.StoreKey]), app.AccountKeeper, app.BankKeeper,
-		authority, authcodec.NewBech32Codec(prefixes.GetBech32ValidatorAddrPrefix()), authcodec.NewBech32Codec(prefixes.GetBech32ConsensusAddrPrefix()))
-	app.UpgradeKeeper = upgradekeeper.NewKeeper(nil, runtime.NewKVStoreService(keys[upgradetypes.StoreKey]), cdc, home, app.BaseApp, authority)
+		authority, authcodec.NewBech32Codec(prefixes.GetBech32ValidatorAddrPrefix()),
+		authcodec.NewBech32Codec(prefixes.GetBech32ConsensusAddrPrefix()))
+	app.UpgradeKeeper = upgradekeeper.NewKeeper(nil, runtime.NewKVStoreService(keys[upgradetypes.StoreKey]),
+		cdc, home, app.BaseApp, authority)
 
 	return []module.AppModule{ //nolint:staticcheck // NewManager takes these
 		upgrade.NewAppModule(app.UpgradeKeeper, addresses),

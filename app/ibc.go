@@ -32,7 +32,8 @@ func (app *App) wireIBC() error {
 	k := ephemeralibc.NewKeeper(app.cdc, runtime.NewKVStoreService(ownKey), app.EphemeralKeeper, app.IBCKeeper.ChannelKeeper)
 	app.IBCKeeper.SetRouter(porttypes.NewRouter().AddRoute(ephemeralibctypes.PortID, ephemeralibc.NewIBCModule(k)))
 	app.IBCKeeper.SetRouterV2(ibcapi.NewRouter())
-	if err := app.RegisterModules(ibc.NewAppModule(app.IBCKeeper), ibctm.NewAppModule(lightClient), ephemeralibc.NewAppModule(k)); err != nil {
+	err := app.RegisterModules(ibc.NewAppModule(app.IBCKeeper), ibctm.NewAppModule(lightClient), ephemeralibc.NewAppModule(k))
+	if err != nil {
 		return err
 	}
 	// Genesis would otherwise record only depinject's modules, and the next

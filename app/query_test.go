@@ -60,9 +60,13 @@ func newProgramme(t *testing.T) programme {
 		&types.MsgGrantRole{Sender: issuer, Denom: gold, Role: types.RoleMinter, Address: c.addr("user2")},
 		&types.MsgSetFrozen{Sender: issuer, Denom: gold, Holder: c.addr("user2"), Frozen: true},
 		&types.MsgSetSale{Sender: issuer, Denom: gold, Sale: types.Sale{Prices: sdk.NewCoins(stake(3)), Treasury: issuer, PerUnits: 10}},
-		&types.MsgCreateDenom{Sender: issuer, Subdenom: "metered", TtlSeconds: 86400, Buckets: 24, Controls: types.Controls{Burnable: true}, Adaptive: true},
+		&types.MsgCreateDenom{
+			Sender: issuer, Subdenom: "metered", TtlSeconds: 86400, Buckets: 24, Controls: types.Controls{Burnable: true}, Adaptive: true,
+		},
 		c.mint("issuer", sdk.NewInt64Coin(metered, 9)),
-		&types.MsgHold{Sender: issuer, Denom: metered, Rows: []types.HoldRow{{Holder: issuer, Id: "job/1", Amount: "4", TimeoutSeconds: 3600}}},
+		&types.MsgHold{Sender: issuer, Denom: metered, Rows: []types.HoldRow{
+			{Holder: issuer, Id: "job/1", Amount: "4", TimeoutSeconds: 3600},
+		}},
 	)
 	block, err := c.Client.Client.Block(t.Context(), &tx.Height)
 	require.NoError(t, err)
@@ -116,7 +120,8 @@ var answers = []queryCase{
 	{"Wallet", "/wallet/$USER1?denoms=$GOLD", `{"address": "$USER1", "denoms": ["$GOLD"]}`,
 		`{"holdings": [{"denom": "$GOLD", "amount": "87", "next_expiry": "$EARLY", "next_expiry_amount": "20", "held": "0", "paused": false,
 		"frozen": false, "controls": ` + goldControls + `, "metadata": ` + goldMetadata + `}], "as_of": "$NOW", ` + lastPage + `}`},
-	{"Records", "/records/$USER1?denom=$GOLD", `{"address": "$USER1", "denom": "$GOLD"}`, `{"records": ` + goldRecords + `, "as_of": "$NOW"}`},
+	{"Records", "/records/$USER1?denom=$GOLD", `{"address": "$USER1", "denom": "$GOLD"}`,
+		`{"records": ` + goldRecords + `, "as_of": "$NOW"}`},
 	{"Records", "/records/$USER1?denom=credits", `{"address": "$USER1", "denom": "credits"}`,
 		`{"records": [{"amount": "5", "expires_at": "$MONTH", "permanent": false}], "as_of": "$NOW"}`},
 	{"Records", "/records/$USER2?denom=$GOLD", `{"address": "$USER2", "denom": "$GOLD"}`, `{"records": [], "as_of": "$NOW"}`},
@@ -136,7 +141,8 @@ var answers = []queryCase{
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=mint&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1"}`,
 		`{"receipt": {"signer": "$ISSUER", "denom": "$GOLD", "operation": "mint", "reference": "inv-1", "amount": "60",
-		"height": "$HEIGHT", "used_at": "$SECOND", "expires_at": "$FREED", "digest": "$DIGEST", "account": "$USER1", "rows": 0}, "as_of": "$NOW"}`},
+		"height": "$HEIGHT", "used_at": "$SECOND", "expires_at": "$FREED",
+		"digest": "$DIGEST", "account": "$USER1", "rows": 0}, "as_of": "$NOW"}`},
 	{"Reference", "/reference/$ISSUER?denom=$GOLD&operation=burn&reference=inv-1",
 		`{"signer": "$ISSUER", "denom": "$GOLD", "operation": "burn", "reference": "inv-1"}`, `{"receipt": null, "as_of": "$NOW"}`},
 	{"Preview", "/preview?denom=$METERED&ttl_seconds=3600&exact=true", `{"denom": "$METERED", "ttl_seconds": "3600", "exact": true}`,
@@ -171,7 +177,9 @@ func TestQueries(t *testing.T) {
 	})
 	t.Run("gas ceiling", func(t *testing.T) {
 		var got types.QueryGasCeilingResponse
-		q := queryCase{method: "GasCeiling", path: "/gas_ceiling?denom=credits&address_bytes=20", request: `{"denom": "credits", "address_bytes": 20}`}
+		q := queryCase{
+			method: "GasCeiling", path: "/gas_ceiling?denom=credits&address_bytes=20", request: `{"denom": "credits", "address_bytes": 20}`,
+		}
 		p.Client.Codec.MustUnmarshalJSON([]byte(p.ask(t, q)), &got)
 		require.EqualValues(t, 101, got.Records)
 		require.Greater(t, min(got.Mint, got.Burn, got.Transfer), uint64(got.Records)*types.GasPerRecord)
@@ -301,7 +309,8 @@ func (c chain) walk(path, field string, limit int) (items []any) {
 		require.LessOrEqual(c.t, len(page[field].([]any)), limit)
 		items = append(items, page[field].([]any)...)
 		require.Less(c.t, len(items), 100, "the list does not end")
-		if key, _ = page["pagination"].(map[string]any)["next_key"].(string); key == "" {
+		key, _ = page["pagination"].(map[string]any)["next_key"].(string)
+		if key == "" {
 			return items
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"strings"
 
 	"cosmossdk.io/log"
@@ -73,15 +72,16 @@ func auditFile(clientCtx client.Context, basics module.BasicManager, path string
 	if err != nil {
 		return report, err
 	}
-	if report.Findings = genesis.faults(clientCtx, basics); len(report.Findings) > 0 {
+	report.Findings = genesis.faults(clientCtx, basics)
+	if len(report.Findings) > 0 {
 		return report, nil
 	}
-	chain, loadErr := genesis.load()
-	if loadErr != nil {
-		report.Findings = []string{loadErr.Error()}
-	} else {
-		report.Findings, err = auditState(chain, chain.NewContextLegacy(false, cmtproto.Header{}))
+	chain, err := genesis.load()
+	if err != nil {
+		report.Findings = []string{err.Error()}
+		return report, nil
 	}
+	report.Findings, err = auditState(chain, chain.NewContextLegacy(false, cmtproto.Header{}))
 	return report, err
 }
 
@@ -96,7 +96,7 @@ func auditHome(cmd *cobra.Command, height int64) (report auditReport, err error)
 	if !exists(report.Source) {
 		return report, noBlocks
 	}
-	db, err := app.OpenDB("application", backendOf(homeOf(cmd)), filepath.Dir(report.Source))
+	db, err := openAppDB(homeOf(cmd), backendOf(homeOf(cmd)))
 	if err != nil {
 		return report, err
 	}
@@ -105,9 +105,11 @@ func auditHome(cmd *cobra.Command, height int64) (report auditReport, err error)
 	defer chain.Close()
 
 	latest := rootmulti.GetLatestVersion(db)
-	if report.Height = cmp.Or(height, latest); latest == 0 {
+	report.Height = cmp.Or(height, latest)
+	if latest == 0 {
 		return report, noBlocks
-	} else if height < 0 || height > latest {
+	}
+	if height < 0 || height > latest {
 		return report, fmt.Errorf("--%s is %d, and the chain's last is %d", flags.FlagHeight, height, latest)
 	}
 	if err := chain.LoadHeight(report.Height); err != nil {
@@ -119,7 +121,7 @@ func auditHome(cmd *cobra.Command, height int64) (report auditReport, err error)
 
 func auditState(chain *app.App, ctx sdk.Context) (findings []string, err error) {
 	// IAVL panics on a node that it cannot read.
-	err = unpanicked(func() (err error) {
+	err = catchPanic(func() (err error) {
 		findings, err = chain.EphemeralKeeper.Audit(ctx)
 		return err
 	})

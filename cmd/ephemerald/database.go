@@ -27,7 +27,7 @@ const (
 
 var errInUse = errors.New("a node is running in this home; stop it first")
 
-// checkDatabase settles the backends before the SDK opens anything.
+// checkDatabase chooses the backends before the SDK opens anything.
 func checkDatabase(cmd *cobra.Command, _ []string) error {
 	serverCtx := server.GetServerContextFromCmd(cmd)
 	backend := cmp.Or(serverCtx.Viper.GetString(keyAppBackend), serverCtx.Config.DBBackend)
@@ -59,10 +59,11 @@ func checkAppDB(home string, backend dbm.BackendType) error {
 	if made := backendOf(home); made != backend {
 		return fmt.Errorf("%s was made by %s, and %s cannot open it: keep %s = %q in app.toml", dir, made, backend, keyAppBackend, made)
 	}
-	db, err := app.OpenDB("application", backend, filepath.Dir(dir))
+	db, err := openAppDB(home, backend)
 	if errors.Is(err, syscall.EAGAIN) { // its lock is held
 		return fmt.Errorf("%s: %w", dir, errInUse)
-	} else if err != nil {
+	}
+	if err != nil {
 		return fmt.Errorf("opening %s: %w", dir, err)
 	}
 	return db.Close()
@@ -77,7 +78,7 @@ func backendOf(home string) dbm.BackendType {
 }
 
 func openForBlocks(home string, backend dbm.BackendType) (dbm.DB, error) {
-	db, err := app.OpenDB("application", backend, filepath.Dir(appDBDir(home)))
+	db, err := openAppDB(home, backend)
 	if err != nil {
 		return nil, err
 	}
@@ -85,9 +86,9 @@ func openForBlocks(home string, backend dbm.BackendType) (dbm.DB, error) {
 	return nodecache.Wrap(db, nodeCacheBytes), err
 }
 
-func settleFirstStart(cmd *cobra.Command, _ []string) error {
+func mendFirstStart(cmd *cobra.Command, _ []string) error {
 	cfg := server.GetServerContextFromCmd(cmd).Config
-	return crashsafe.SettleFirstStart(cfg, appDBDir(cfg.RootDir))
+	return crashsafe.MendFirstStart(cfg, appDBDir(cfg.RootDir))
 }
 
 func completeIndex(cmd *cobra.Command, _ []string) error {
@@ -96,6 +97,10 @@ func completeIndex(cmd *cobra.Command, _ []string) error {
 		return nil
 	}
 	return crashsafe.CompleteIndex(cfg)
+}
+
+func openAppDB(home string, backend dbm.BackendType) (dbm.DB, error) {
+	return app.OpenDB("application", backend, filepath.Dir(appDBDir(home)))
 }
 
 func appDBDir(home string) string { return filepath.Join(home, "data", "application.db") }

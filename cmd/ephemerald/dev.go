@@ -75,7 +75,10 @@ The keys are stored unprotected: never send them anything of value.`,
 func runDevNode(dev *cobra.Command, basics module.BasicManager, home string, running func(context.Context, client.Context)) error {
 	start := newStartCmd(basics, home, server.StartCmdOptions{
 		PostSetup: func(_ *server.Context, clientCtx client.Context, ctx context.Context, g *errgroup.Group) error {
-			g.Go(func() error { running(ctx, clientCtx); return nil })
+			g.Go(func() error {
+				running(ctx, clientCtx)
+				return nil
+			})
 			return nil
 		},
 	})
@@ -94,7 +97,7 @@ func runDevNode(dev *cobra.Command, basics module.BasicManager, home string, run
 // announce prints where the node is, once it answers there.
 func announce(ctx context.Context, out io.Writer, clientCtx client.Context, opts devOptions, created bool) {
 	ports := opts.ports
-	for !answers(ctx, clientCtx, ports) {
+	for !isServing(ctx, clientCtx, ports) {
 		select {
 		case <-ctx.Done():
 			return
@@ -119,7 +122,7 @@ func announce(ctx context.Context, out io.Writer, clientCtx client.Context, opts
 	fmt.Fprintln(out, "Ready. Ctrl-C stops it.")
 }
 
-func answers(ctx context.Context, clientCtx client.Context, ports loopback.Ports) bool {
+func isServing(ctx context.Context, clientCtx client.Context, ports loopback.Ports) bool {
 	if _, err := types.NewQueryClient(clientCtx).Params(ctx, &types.QueryParamsRequest{}); err != nil {
 		return false
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/cosmos/cosmos-sdk/baseapp"
 	"github.com/cosmos/cosmos-sdk/client/flags"
@@ -55,7 +54,7 @@ func exportState(cmd *cobra.Command) (exported servertypes.ExportedApp, err erro
 	modules, _ := cmd.Flags().GetStringSlice(server.FlagModulesToExport)
 
 	serverCtx := server.GetServerContextFromCmd(cmd)
-	db, err := app.OpenDB("application", server.GetAppDBBackend(serverCtx.Viper), filepath.Dir(appDBDir(homeOf(cmd))))
+	db, err := openAppDB(homeOf(cmd), server.GetAppDBBackend(serverCtx.Viper))
 	if err != nil {
 		return exported, err
 	}

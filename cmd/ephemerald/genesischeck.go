@@ -33,8 +33,9 @@ func readGenesis(path string) (g genesisFile, err error) {
 	if err := checkJSONFile(path, checkJSON, checkUniqueKeys); err != nil {
 		return g, err
 	}
-	err = unpanicked(func() (err error) {
-		if g.AppGenesis, err = genutiltypes.AppGenesisFromFile(path); err != nil {
+	err = catchPanic(func() (err error) {
+		g.AppGenesis, err = genutiltypes.AppGenesisFromFile(path)
+		if err != nil {
 			// The SDK tries two formats. The first complaint is about ours.
 			first, _, _ := strings.Cut(err.Error(), "\n")
 			return errors.New(first)
@@ -58,7 +59,7 @@ func (g genesisFile) faults(clientCtx client.Context, basics module.BasicManager
 		if !hasGenesis {
 			continue
 		}
-		err := unpanicked(func() error { return checker.ValidateGenesis(clientCtx.Codec, clientCtx.TxConfig, g.modules[name]) })
+		err := catchPanic(func() error { return checker.ValidateGenesis(clientCtx.Codec, clientCtx.TxConfig, g.modules[name]) })
 		if err != nil && g.modules[name] == nil {
 			err = errors.New("it is missing from app_state")
 		}
@@ -83,7 +84,7 @@ func (g genesisFile) load() (*app.App, error) {
 	request := &abci.RequestInitChain{
 		Time: g.GenesisTime, ChainId: g.ChainID, InitialHeight: g.InitialHeight, ConsensusParams: &params, AppStateBytes: g.AppState,
 	}
-	if err := unpanicked(func() error {
+	if err := catchPanic(func() error {
 		for _, validator := range g.Consensus.Validators {
 			request.Validators = append(request.Validators, cmttypes.TM2PB.NewValidatorUpdate(validator.PubKey, validator.Power))
 		}
@@ -103,8 +104,8 @@ func cannotStart(err error) error {
 	return fmt.Errorf("no chain can start from it: %s", printable(err.Error()))
 }
 
-// unpanicked is for the SDK's ways of refusing a genesis or a database.
-func unpanicked(do func() error) (err error) {
+// catchPanic returns a panic as an error. That is how the SDK refuses a genesis or a database.
+func catchPanic(do func() error) (err error) {
 	defer func() {
 		if r := recover(); r != nil {
 			if _, isNil := r.(runtime.Error); isNil {

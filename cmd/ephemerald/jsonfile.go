@@ -45,9 +45,11 @@ func checkJSON(text []byte) error {
 		offset += size
 	}
 	var syntax *json.SyntaxError
-	if err := json.Unmarshal(text, &struct{}{}); errors.As(err, &syntax) {
+	err := json.Unmarshal(text, &struct{}{})
+	if errors.As(err, &syntax) {
 		return fmt.Errorf("%s: not JSON: %w", position(text, int(syntax.Offset)-1), err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return errors.New("the file is not a JSON object")
 	}
 	return nil

@@ -101,7 +101,8 @@ func loadOrCreateNode(cmd *cobra.Command, _ []string) error {
 	// block, which is for as long as the chain is halted.
 	serverCtx.Viper.SetDefault("grpc.skip-check-header", true)
 	// Logs go to stderr, so that `export > genesis.json` is only the genesis.
-	if serverCtx.Logger, err = server.CreateSDKLogger(serverCtx, cmd.ErrOrStderr()); err != nil {
+	serverCtx.Logger, err = server.CreateSDKLogger(serverCtx, cmd.ErrOrStderr())
+	if err != nil {
 		return err
 	}
 	return server.SetCmdServerContext(cmd, serverCtx)

@@ -69,14 +69,17 @@ func newRootCmd(home string) *cobra.Command {
 func loadClient(cmd *cobra.Command, clientCtx client.Context) (err error) {
 	clientCtx = clientCtx.WithCmdContext(cmd.Context()).WithHomeDir(homeOf(cmd))
 	if exists(clientConfigFile(clientCtx.HomeDir)) {
-		if clientCtx, err = clientconfig.ReadFromClientConfig(clientCtx); err != nil {
+		clientCtx, err = clientconfig.ReadFromClientConfig(clientCtx)
+		if err != nil {
 			return err
 		}
 	}
-	if clientCtx, err = client.ReadPersistentCommandFlags(clientCtx, cmd.Flags()); err != nil {
+	clientCtx, err = client.ReadPersistentCommandFlags(clientCtx, cmd.Flags())
+	if err != nil {
 		return err
 	}
-	if clientCtx, err = withDeadlines(cmd, clientCtx); err != nil {
+	clientCtx, err = withDeadlines(cmd, clientCtx)
+	if err != nil {
 		return err
 	}
 	// The app's textual sign mode reads its own bank store. A client asks the node.

@@ -28,13 +28,14 @@ func newStartCmd(basics module.BasicManager, home string, opts server.StartCmdOp
 	start := withUpgradeFlag(server.StartCmdWithOptions(newServingApp, home, opts))
 	withComet := start.RunE
 	start.RunE = func(cmd *cobra.Command, args []string) error {
-		if settings := server.GetServerContextFromCmd(cmd).Viper; settings.GetBool("grpc-only") || !settings.GetBool("with-comet") {
+		settings := server.GetServerContextFromCmd(cmd).Viper
+		if settings.GetBool("grpc-only") || !settings.GetBool("with-comet") {
 			return withoutComet(cmd, args)
 		}
 		return withComet(cmd, args)
 	}
 	return before(start, loadNode, checkGenesisText, checkDatabase, checkUpgradeIsDue, checkAPIPorts,
-		settleFirstStart, validateFirstGenesis(basics), completeIndex)
+		mendFirstStart, validateFirstGenesis(basics), completeIndex)
 }
 
 func newServingApp(logger log.Logger, db dbm.DB, traceStore io.Writer, opts servertypes.AppOptions) servertypes.Application {
@@ -57,7 +58,7 @@ func (a *servingApp) InitChain(request *abci.RequestInitChain) (response *abci.R
 		usual := debug.SetGCPercent(importGCPercent)
 		a.afterImport = sync.OnceFunc(func() { debug.SetGCPercent(usual) })
 	}
-	if err := unpanicked(func() error {
+	if err := catchPanic(func() error {
 		response, err = a.App.InitChain(request)
 		return err
 	}); err != nil {

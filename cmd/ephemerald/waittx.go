@@ -71,10 +71,14 @@ func hashToWaitFor(args []string, stdin io.Reader) (string, error) {
 	}
 	if len(args) == 1 {
 		sent.Hash = args[0]
-	} else if piped, err := io.ReadAll(stdin); err != nil {
-		return "", err
-	} else if yaml.Unmarshal(piped, &sent) != nil || sent.Hash == "" {
-		return "", errors.New("give a transaction's hash, or pipe in the output of a tx command")
+	} else {
+		piped, err := io.ReadAll(stdin)
+		if err != nil {
+			return "", err
+		}
+		if err := yaml.Unmarshal(piped, &sent); err != nil || sent.Hash == "" {
+			return "", errors.New("give a transaction's hash, or pipe in the output of a tx command")
+		}
 	}
 	if sent.Code != 0 {
 		return "", fmt.Errorf("the node refused transaction %s with code %d: %q", sent.Hash, sent.Code, sent.RawLog)

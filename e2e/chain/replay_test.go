@@ -34,7 +34,12 @@ type (
 )
 
 func newReplay(users []*loadUser) replay {
-	r := replay{units: map[replayBook][]deposit{}, denoms: map[string]replayDenom{}, stake: map[string]int64{}, references: map[[3]string]bool{}}
+	r := replay{
+		units:      map[replayBook][]deposit{},
+		denoms:     map[string]replayDenom{},
+		stake:      map[string]int64{},
+		references: map[[3]string]bool{},
+	}
 	for name, schedule := range loadSchedules {
 		r.denoms[name] = replayDenom{ttl: schedule[0], buckets: schedule[1]}
 	}

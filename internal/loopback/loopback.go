@@ -39,7 +39,8 @@ func FreePorts() (Ports, error) {
 			continue
 		}
 		defer listener.Close()
-		if free = append(free, port); len(free) == 4 {
+		free = append(free, port)
+		if len(free) == 4 {
 			return Ports{RPC: free[0], GRPC: free[1], API: free[2], P2P: free[3]}, nil
 		}
 	}

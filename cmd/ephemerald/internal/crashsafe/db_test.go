@@ -58,7 +58,8 @@ func runBlocks(db dbm.DB, open func(dbm.DB) (dbm.DB, error)) (hash []byte, err e
 			err = fmt.Errorf("panic: %v", r)
 		}
 	}()
-	if db, err = open(db); err != nil {
+	db, err = open(db)
+	if err != nil {
 		return nil, err
 	}
 	stores := rootmulti.NewStore(db, log.NewNopLogger(), metrics.NewNoOpMetrics())

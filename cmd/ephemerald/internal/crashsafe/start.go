@@ -13,10 +13,10 @@ import (
 	"github.com/cometbft/cometbft/store"
 )
 
-// SettleFirstStart mends a node that was stopped before it stored any block. A
+// MendFirstStart mends a node that was stopped before it stored any block. A
 // state sync that had finished is kept. Otherwise the node begins again, from its
 // peers or from the genesis file as that is now.
-func SettleFirstStart(cfg *cmtcfg.Config, appDBDir string) error {
+func MendFirstStart(cfg *cmtcfg.Config, appDBDir string) error {
 	stateDir := filepath.Join(cfg.DBDir(), "state.db")
 	if _, err := os.Stat(stateDir); errors.Is(err, fs.ErrNotExist) {
 		return nil

@@ -64,7 +64,7 @@ func TestAStateSyncKilledAfterEachOfItsWrites(t *testing.T) {
 			require.NoError(t, states.Close())
 			require.NoError(t, open("application").Close())
 
-			require.NoError(t, crashsafe.SettleFirstStart(cfg, filepath.Join(cfg.DBDir(), "application.db")))
+			require.NoError(t, crashsafe.MendFirstStart(cfg, filepath.Join(cfg.DBDir(), "application.db")))
 			require.Equal(t, tc.keepsApp, exists("application"))
 			require.Equal(t, tc.keepsState, exists("state"))
 			states = state.NewStore(open("state"), state.StoreOptions{})

@@ -97,7 +97,9 @@ func (c *comet) openDB(ctx *cmtcfg.DBContext) (cmtdb.DB, error) {
 	return txsearch.Compact(db), nil
 }
 
-func (c *comet) txSearch(ctx context.Context, query string, prove bool, page, perPage *int, orderBy string) (*coretypes.ResultTxSearch, error) {
+func (c *comet) txSearch(
+	ctx context.Context, query string, prove bool, page, perPage *int, orderBy string,
+) (*coretypes.ResultTxSearch, error) {
 	if c.search.DB == nil { // The node keeps another kind of index, or none.
 		return c.search.Env.TxSearch(&rpctypes.Context{}, query, prove, page, perPage, orderBy)
 	}

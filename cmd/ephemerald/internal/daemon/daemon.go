@@ -98,7 +98,8 @@ func openApp(serverCtx *server.Context, newApp servertypes.AppCreator, opts serv
 	var trace io.Writer
 	if file := serverCtx.Viper.GetString("trace-store"); file != "" {
 		var err error
-		if trace, err = os.OpenFile(file, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600); err != nil {
+		trace, err = os.OpenFile(file, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+		if err != nil {
 			return nil, err
 		}
 	}

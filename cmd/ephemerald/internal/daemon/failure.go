@@ -9,8 +9,8 @@ import (
 	cmtlog "github.com/cometbft/cometbft/libs/log"
 )
 
-// lastWords are what CometBFT logs as it gives up for good, and what they mean.
-var lastWords = map[string]string{
+// fatalMessages are what CometBFT logs as it gives up for good, and what they mean.
+var fatalMessages = map[string]string{
 	"CONSENSUS FAILURE!!!": "consensus stopped",
 	"State sync failed":    "state sync failed",
 }
@@ -34,7 +34,7 @@ func (l watchedLogger) Error(message string, keyVals ...any) {
 			cause = keyVals[i+1]
 		}
 	}
-	what, fatal := lastWords[message]
+	what, fatal := fatalMessages[message]
 	// The indexer would skip the block and go on. The next start fills the gap.
 	if strings.HasPrefix(message, "failed to index block") && strings.Contains(fmt.Sprint(cause), syscall.ENOSPC.Error()) {
 		what, fatal = message, true

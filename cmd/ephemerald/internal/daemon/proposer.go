@@ -28,7 +28,9 @@ type punctualProposer struct {
 	lateHeights int // in a row, of those that this node proposed
 }
 
-func (p *punctualProposer) PrepareProposal(ctx context.Context, request *abci.RequestPrepareProposal) (*abci.ResponsePrepareProposal, error) {
+func (p *punctualProposer) PrepareProposal(
+	ctx context.Context, request *abci.RequestPrepareProposal,
+) (*abci.ResponsePrepareProposal, error) {
 	switch {
 	case p.now().Sub(request.Time) <= p.usualLag+lateAfter:
 		p.lateHeights = 0

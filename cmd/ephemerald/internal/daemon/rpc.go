@@ -20,7 +20,9 @@ import (
 func (c *comet) serveRPC(ctx context.Context) error {
 	cfg, logger := c.search.Env.Config, c.Logger.With("module", "rpc-server")
 	limits := rpcserver.DefaultConfig()
-	limits.MaxRequestBatchSize, limits.MaxBodyBytes, limits.MaxHeaderBytes = cfg.MaxRequestBatchSize, cfg.MaxBodyBytes, cfg.MaxHeaderBytes
+	limits.MaxRequestBatchSize = cfg.MaxRequestBatchSize
+	limits.MaxBodyBytes = cfg.MaxBodyBytes
+	limits.MaxHeaderBytes = cfg.MaxHeaderBytes
 	limits.WriteTimeout = max(limits.WriteTimeout, cfg.TimeoutBroadcastTxCommit+time.Second)
 	handler := c.rpcHandler()
 

@@ -41,6 +41,8 @@ type searchClient struct {
 	call  context.Context
 }
 
-func (c searchClient) TxSearch(_ context.Context, query string, prove bool, page, perPage *int, orderBy string) (*coretypes.ResultTxSearch, error) {
+func (c searchClient) TxSearch(
+	_ context.Context, query string, prove bool, page, perPage *int, orderBy string,
+) (*coretypes.ResultTxSearch, error) {
 	return c.comet.txSearch(c.call, query, prove, page, perPage, orderBy)
 }

@@ -33,7 +33,9 @@ type Searcher struct {
 
 // TxSearch is CometBFT's route, which stops when ctx ends. It decodes only the
 // transactions of the page, unless several conditions must meet in one event.
-func (s Searcher) TxSearch(ctx context.Context, text string, prove bool, page, perPage *int, orderBy string) (*coretypes.ResultTxSearch, error) {
+func (s Searcher) TxSearch(
+	ctx context.Context, text string, prove bool, page, perPage *int, orderBy string,
+) (*coretypes.ResultTxSearch, error) {
 	env := *s.Env
 	env.TxIndexer = locator{s.Env.TxIndexer, ctx, s.DB}
 	found, err := env.TxSearch(&rpctypes.Context{}, text, false, page, perPage, orderBy)
@@ -41,7 +43,8 @@ func (s Searcher) TxSearch(ctx context.Context, text string, prove bool, page, p
 		return nil, err
 	}
 	for i, place := range found.Txs {
-		if found.Txs[i], err = s.Env.Tx(nil, place.Tx, prove); err != nil {
+		found.Txs[i], err = s.Env.Tx(nil, place.Tx, prove)
+		if err != nil {
 			return nil, err
 		}
 		if err := ctx.Err(); err != nil {
