@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/timebucket/ephemeral/app/upgrades"
 	"github.com/timebucket/ephemeral/internal/loopback"
-	"github.com/timebucket/ephemeral/internal/release1"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -84,7 +84,7 @@ func runDevNode(dev *cobra.Command, basics module.BasicManager, home string, run
 	})
 	start.SetContext(dev.Context())
 	start.Flags().AddFlagSet(dev.InheritedFlags())
-	args := []string{"--" + flags.FlagHome, home, "--" + release1.FlagWithoutPlan}
+	args := []string{"--" + flags.FlagHome, home, "--" + upgrades.FlagWithoutPlan}
 	if !dev.Flag(flags.FlagLogLevel).Changed {
 		args = append(args, "--"+flags.FlagLogLevel, "error") // info is a dozen lines a block
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"cosmossdk.io/store/rootmulti"
 	"github.com/cosmos/cosmos-sdk/baseapp"
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/server"
@@ -58,13 +59,14 @@ func exportState(cmd *cobra.Command) (exported servertypes.ExportedApp, err erro
 	if err != nil {
 		return exported, err
 	}
-	chain := app.New(serverCtx.Logger, db, nil, height == -1, serverCtx.Viper,
+	chain := app.New(serverCtx.Logger, db, nil, false, serverCtx.Viper,
 		baseapp.SetIAVLDisableFastNode(serverCtx.Viper.GetBool(server.FlagDisableIAVLFastNode)))
 	defer chain.Close()
-	if height != -1 {
-		if err := chain.LoadHeight(height); err != nil {
-			return exported, fmt.Errorf("loading height %d: %w", height, err)
-		}
+	if height == -1 {
+		height = rootmulti.GetLatestVersion(db)
+	}
+	if err := chain.LoadHeight(height); err != nil {
+		return exported, fmt.Errorf("loading height %d: %w", height, err)
 	}
 	return chain.Export(forZeroHeight, modules)
 }
