@@ -76,7 +76,8 @@ func TestCLIHoldsAndCustomers(t *testing.T) {
 
 	// One unit of dust blocks a payment, unless it is skipped.
 	n.cliSend("mint user1 1credits --ttl 1d --from issuer")
-	pay := fmt.Sprintf("transfer user2 5credits --min-expires-at %s --tz UTC --from user1", time.Now().AddDate(0, 0, 10).Format(time.DateOnly))
+	pay := fmt.Sprintf("transfer user2 5credits --min-expires-at %s --tz UTC --from user1",
+		time.Now().AddDate(0, 0, 10).Format(time.DateOnly))
 	n.cliRefuse(types.ErrExpiresTooSoon.Error(), "%s --wait -y", pay)
 	n.cliSend("%s --skip-expiring", pay)
 	require.Equal(t, "1", n.cliRecords("user1", "credits")[0].Amount)
@@ -115,7 +116,8 @@ func TestCLIAdaptiveDenomsAndFiles(t *testing.T) {
 	require.Equal(t, midnight(1), preview.Expiry)
 	require.Equal(t, 153, preview.Free)
 
-	file := n.cliFile(fmt.Sprintf("Wallet Address;Credits;Valid Till\r\nid:Zoë;3 200;%s\r\n%s;0;\r\n", day.AddDate(0, 0, 1).Format("2 Jan 2006"), n.address("user2")))
+	file := n.cliFile(fmt.Sprintf("Wallet Address;Credits;Valid Till\r\nid:Zoë;3 200;%s\r\n%s;0;\r\n",
+		day.AddDate(0, 0, 1).Format("2 Jan 2006"), n.address("user2")))
 	stderr = n.fail(cliTx("mint-batch %s credits -y --from issuer", file)...)
 	require.Contains(t, stderr, "--tz")
 	require.Contains(t, stderr, "--skip-zero")
@@ -157,7 +159,8 @@ func TestCLIDraftsAProposalFromTheCurrentParams(t *testing.T) {
 
 	out, err := n.Run(t.Context(), cliTx("update-params --creation-fee 100stake --reference-seconds 90d")...)
 	require.NoError(t, err)
-	require.Equal(t, "creation_fee goes from none to 100stake.\nreference_seconds goes from 2592000 to 7776000.", strings.TrimSpace(out.Stderr))
+	require.Equal(t, "creation_fee goes from none to 100stake.\nreference_seconds goes from 2592000 to 7776000.",
+		strings.TrimSpace(out.Stderr))
 	require.True(t, json.Valid([]byte(out.Stdout)))
 	n.tx("gov", "submit-proposal", n.cliFile(out.Stdout), "--gas", "500000", "--from", "issuer")
 

@@ -83,7 +83,7 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 	expand := strings.NewReplacer("$D", types.FullDenom(issuer, "api"), "$T", tomorrow).Replace
 
 	for line := range strings.Lines(expand(`create-denom plain --ttl 30d --adaptive --from issuer
-		create-denom api --ttl 30d --buckets 30 --allow-permanent --burnable --freezable --pausable --name <Café&> --decimals 2 --from issuer
+		create-denom api --ttl 30d --buckets 30 --allow-permanent --burnable --freezable --pausable --name <Café&> --from issuer
 		mint user1 100$D --from issuer
 		mint user1 20$D --ttl 7d --reference <a&b> --from issuer
 		mint user1 3$D --expires-at $T --from issuer
@@ -101,7 +101,7 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 		buy 10$D --max-payment 5stake --recipient user1 --min-expires-at $T --from user2
 		close-sale $D --from issuer
 		set-schedule $D --ttl 10d --adaptive --from issuer
-		set-metadata $D --symbol API --from issuer
+		set-metadata $D --symbol API --decimals 2 --from issuer
 		grant-role $D freezer user2 --from issuer
 		freeze $D user1 --from user2
 		unfreeze $D user1 --from user2
@@ -310,14 +310,16 @@ func TestCLIWithoutANode(t *testing.T) {
 			Body struct{ Messages []map[string]any }
 			Auth struct{ Fee struct{ Granter string } } `json:"auth_info"`
 		}
-		stderr := n.cliJSON(&unsigned, slices.Concat(cliTx("mint user1 5credits --ttl 1d12h --fee-granter user1 --generate-only --from issuer"), node)...)
+		stderr := n.cliJSON(&unsigned,
+			slices.Concat(cliTx("mint user1 5credits --ttl 1d12h --fee-granter user1 --generate-only --from issuer"), node)...)
 		require.Empty(t, stderr)
 		require.Subset(t, unsigned.Body.Messages[0], map[string]any{"recipient": user1, "ttl_seconds": "129600"})
 		require.Equal(t, user1, unsigned.Auth.Fee.Granter)
 	}
 
 	var checked map[string]any
-	stderr := n.cliJSON(&checked, cliTx("mint-batch %s credits --dry-run -o json --from issuer", n.cliFile("address,amount\n"+user1+",600"))...)
+	stderr := n.cliJSON(&checked,
+		cliTx("mint-batch %s credits --dry-run -o json --from issuer", n.cliFile("address,amount\n"+user1+",600"))...)
 	require.Subset(t, checked, map[string]any{"rows": 1.0, "total": "600", "chain_checked": false})
 	require.Contains(t, stderr, "No node answered")
 }

@@ -92,7 +92,8 @@ func (p docPage) compare(session string) (actual string) {
 	for _, step := range strings.Split("\n"+session, "\n$ ")[1:] {
 		command, sample, _ := strings.Cut(step, "\n")
 		output, ok := p.terminal.run(command)
-		if actual += "$ " + command + "\n" + output; !*updateDocs {
+		actual += "$ " + command + "\n" + output
+		if !*updateDocs {
 			require.Equal(p.t, p.sampled.apply(sample), p.printed.apply(output), command)
 			require.Equal(p.t, !strings.Contains(sample, "Error:"), ok, command)
 		}
@@ -112,7 +113,8 @@ func (p docPage) balances() string {
 		Supply struct{ Held, Burned, Expired string }
 	}
 	p.query(&response, "ephemeral", "supply", denom)
-	return fmt.Sprintf(" %s | %s | %s | %s |", strings.Join(records, ", "), response.Supply.Held, response.Supply.Burned, response.Supply.Expired)
+	return fmt.Sprintf(" %s | %s | %s | %s |",
+		strings.Join(records, ", "), response.Supply.Held, response.Supply.Burned, response.Supply.Expired)
 }
 
 // docShell is a bash process that keeps its variables between commands.
@@ -151,8 +153,9 @@ func (s *docShell) run(command string) (string, bool) {
 
 var (
 	docAddress  = regexp.MustCompile(`cosmos1[a-z0-9]{38,}`)
-	docVolatile = regexp.MustCompile(`[0-9A-F]{64}|@\d{10}|(height|gas|gas estimate):? "?\d+|\d{4}-\d\d-\d\dT[\d:.]+Z((, in | +)(\d+[dhms])+)?|█+`)
-	docSpaces   = regexp.MustCompile(` +`)
+	docVolatile = regexp.MustCompile(
+		`[0-9A-F]{64}|@\d{10}|(height|gas|gas estimate):? "?\d+|\d{4}-\d\d-\d\dT[\d:.]+Z((, in | +)(\d+[dhms])+)?|█+`)
+	docSpaces = regexp.MustCompile(` +`)
 )
 
 // docMask hides hashes, heights, gas and times. It numbers addresses as they

@@ -67,7 +67,9 @@ func (h *history) read(n *node, node client.Context, height int64) {
 	require.NoError(n.t, err)
 	results, err := node.Client.BlockResults(n.t.Context(), &height)
 	require.NoError(n.t, err)
-	past := pastBlock{time: block.Block.Time, appHash: results.AppHash, txs: block.Block.Txs, pruned: prunedRecords(results.FinalizeBlockEvents)}
+	past := pastBlock{
+		time: block.Block.Time, appHash: results.AppHash, txs: block.Block.Txs, pruned: prunedRecords(results.FinalizeBlockEvents),
+	}
 	require.NotEmpty(n.t, past.appHash)
 	require.LessOrEqual(n.t, len(past.pruned), loadSweepRecords, "records swept in block %d", height)
 

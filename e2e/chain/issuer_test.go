@@ -51,10 +51,12 @@ func TestGovernanceAsIssuer(t *testing.T) {
 	gov := module.Account.Base.Address
 	n.tx("ephemeral", "propose-admin", "credits", gov, "--from", "issuer")
 
-	proposal := n.save(fmt.Sprintf(`{"title": "Take over credits", "summary": "user2 mints from day to day.", "deposit": "10000000stake", "messages": [
+	proposal := n.save(fmt.Sprintf(`{"title": "Take over credits", "summary": "user2 mints from day to day.",
+		"deposit": "10000000stake", "messages": [
 		{"@type": "/timebucket.ephemeral.v1.MsgAcceptAdmin", "sender": %[1]q, "denom": "credits"},
 		{"@type": "/timebucket.ephemeral.v1.MsgGrantRole", "sender": %[1]q, "denom": "credits", "role": "ROLE_MINTER", "address": %[2]q},
-		{"@type": "/timebucket.ephemeral.v1.MsgMint", "sender": %[1]q, "recipient": %[2]q, "amount": {"denom": "credits", "amount": "5"}}]}`,
+		{"@type": "/timebucket.ephemeral.v1.MsgMint", "sender": %[1]q, "recipient": %[2]q,
+			"amount": {"denom": "credits", "amount": "5"}}]}`,
 		gov, n.address("user2")))
 	// One transaction, so that the vote cannot be late.
 	submit := n.save(n.run("tx", "gov", "submit-proposal", proposal, "--from", "issuer", "--gas", "500000", "--generate-only"))

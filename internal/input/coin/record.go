@@ -9,9 +9,9 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// Record reads "90@1702607040" or "7@never", as events print them. The expiry
+// readRecord reads "90@1702607040" or "7@never", as events print them. The expiry
 // may also be a time, as queries print it.
-func Record(text string, calendar parse.Calendar) (types.UnixRecord, error) {
+func readRecord(text string, calendar parse.Calendar) (types.UnixRecord, error) {
 	amountText, expiry, found := strings.Cut(text, "@")
 	if !found {
 		return types.UnixRecord{}, fmt.Errorf("record %s is not like 90@1702607040 or 7@never", parse.Quote(text))
@@ -38,11 +38,11 @@ func Record(text string, calendar parse.Calendar) (types.UnixRecord, error) {
 	return record, nil
 }
 
-// Records reads a comma-separated list of Record with strictly rising expiries.
+// Records reads a comma-separated list of records with strictly rising expiries.
 func Records(text string, calendar parse.Calendar) ([]types.UnixRecord, error) {
 	var records []types.UnixRecord
 	for part := range strings.SplitSeq(text, ",") {
-		record, err := Record(part, calendar)
+		record, err := readRecord(part, calendar)
 		if err != nil {
 			return nil, err
 		}

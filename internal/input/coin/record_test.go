@@ -34,7 +34,10 @@ func TestRecords(t *testing.T) {
 // An accepted list has the amounts that were written, and is a book to the chain
 // unless it ends after the chain's clock does. An event's text means the same here.
 func FuzzRecords(f *testing.F) {
-	for _, text := range []string{"5@2023-11-14T22:13:20Z,090@1702607040,7@never", "1@2027-01-10,2@10 Feb 2027 15:45", "1@6,1@5", "1@never,1@5", "1.5@5", "1@250000000000"} {
+	for _, text := range []string{
+		"5@2023-11-14T22:13:20Z,090@1702607040,7@never", "1@2027-01-10,2@10 Feb 2027 15:45",
+		"1@6,1@5", "1@never,1@5", "1.5@5", "1@250000000000",
+	} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -49,7 +52,9 @@ func FuzzRecords(f *testing.F) {
 		book, err := types.ParseBook(records)
 		if err != nil {
 			require.ErrorIs(t, err, types.ErrInvalidExpiry)
-			require.True(t, slices.ContainsFunc(records, func(r types.UnixRecord) bool { return time.Unix(r.ExpiresAt, 0).Year() > 9000 }), err)
+			require.True(t, slices.ContainsFunc(records, func(r types.UnixRecord) bool {
+				return time.Unix(r.ExpiresAt, 0).Year() > 9000
+			}), err)
 			return
 		}
 		parts := strings.Split(plain(text), ",")

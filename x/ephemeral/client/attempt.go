@@ -345,7 +345,7 @@ func (a *attempt) mayStillLand(refusal *ChainError) bool {
 // conclude ends each call, or queues it again once its transaction is proved dead.
 func (a *attempt) conclude(tx *coretypes.ResultTx, err error) {
 	if a.draft.Unordered && a.refusal != nil && refusesUnordered(a.refusal) && tx == nil {
-		a.lacksUnordered.Store(true)
+		a.avoidUnordered()
 	}
 	refusal := refusalIn(err)
 	for i, call := range a.calls {

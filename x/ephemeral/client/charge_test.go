@@ -52,7 +52,10 @@ func TestRefundCharge(t *testing.T) {
 	issuer := open(t, n)
 	api := types.FullDenom(issuer.Address(), "api")
 	till{issuer, t}.send(
-		&types.MsgCreateDenom{Sender: issuer.Address(), Subdenom: "api", TtlSeconds: 30 * day, Adaptive: true, Controls: types.Controls{Burnable: true, AllowPermanent: true}},
+		&types.MsgCreateDenom{
+			Sender: issuer.Address(), Subdenom: "api", TtlSeconds: 30 * day, Adaptive: true,
+			Controls: types.Controls{Burnable: true, AllowPermanent: true},
+		},
 		&types.MsgGrantRole{Sender: issuer.Address(), Denom: "credits", Role: types.RoleMinter, Address: n.Address("user2").String()},
 		// So much has been burned that the chain's own limit on refunds stops none.
 		mint(issuer, issuer.Address(), 100_000, ""), &types.MsgBurn{Sender: issuer.Address(), Amount: sdk.NewInt64Coin("credits", 100_000)},
@@ -64,7 +67,8 @@ func TestRefundCharge(t *testing.T) {
 		require.NoError(t, err)
 		forever := c.grant(api, holder, 100, 0)
 		forever.Permanent = true
-		hash := c.send(c.grant(api, holder, 300, day), c.grant(api, holder, 200, 0), forever, c.debit(api, holder, "350"), c.debit(api, holder, "200")).Ticket.TxHash
+		hash := c.send(c.grant(api, holder, 300, day), c.grant(api, holder, 200, 0), forever,
+			c.debit(api, holder, "350"), c.debit(api, holder, "200")).Ticket.TxHash
 		refund := func(hash, amount, reference string) (client.Result, error) {
 			return c.RefundCharge(t.Context(), client.ChargeRefund{TxHash: hash, Holder: "id:7", Amount: amount, Reference: reference})
 		}
@@ -91,7 +95,8 @@ func TestRefundCharge(t *testing.T) {
 
 	t.Run("racing minters never exceed it", func(t *testing.T) {
 		c, holder := till{issuer, t}, n.Address("raced").String()
-		hash := c.send(c.grant("credits", holder, 100, day), c.grant("credits", holder, 150, 0), c.debit("credits", holder, "250")).Ticket.TxHash
+		hash := c.send(c.grant("credits", holder, 100, day), c.grant("credits", holder, 150, 0),
+			c.debit("credits", holder, "250")).Ticket.TxHash
 		minters := []*client.Client{issuer, open(t, n, func(cfg *client.Config) { cfg.Key = "user2" })}
 		errs := make([]error, 6)
 		var racers sync.WaitGroup
@@ -129,7 +134,8 @@ func TestRefundCharge(t *testing.T) {
 
 	t.Run("what is no charge", func(t *testing.T) {
 		c, holder := till{issuer, t}, n.Address("twice").String()
-		extended := c.send(c.grant(api, holder, 10, day), &types.MsgExtend{Sender: c.Address(), Denom: api, Rows: []types.ExtendRow{{Holder: holder}}})
+		extended := c.send(c.grant(api, holder, 10, day),
+			&types.MsgExtend{Sender: c.Address(), Denom: api, Rows: []types.ExtendRow{{Holder: holder}}})
 		both := c.send(c.grant("credits", holder, 5, 0), c.debit("credits", holder, "5"), c.debit(api, holder, "4"))
 		for refund, cause := range map[client.ChargeRefund]string{
 			{TxHash: extended.Ticket.TxHash, Holder: holder}:  client.ErrNoCharge.Error(),

@@ -12,21 +12,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
-	"github.com/cosmos/cosmos-sdk/codec"
 	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
-	cryptocodec "github.com/cosmos/cosmos-sdk/crypto/codec"
 	"github.com/cosmos/cosmos-sdk/crypto/keyring"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/bech32"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
-	"github.com/spf13/viper"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -71,31 +65,6 @@ type Config struct {
 	RequestTimeout time.Duration
 }
 
-// ReadHome reads a daemon's home: config/client.toml and, if key is not empty,
-// the keyring. It writes no defaults. As in ephemerald, variables such as
-// EPHEMERALD_NODE override the file.
-func ReadHome(home, key string) (Config, error) {
-	file := viper.New()
-	file.SetConfigFile(filepath.Join(home, "config", "client.toml"))
-	file.SetEnvPrefix("EPHEMERALD")
-	file.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))
-	file.AutomaticEnv()
-	file.SetDefault("node", "tcp://localhost:26657")
-	file.SetDefault("keyring-backend", keyring.BackendOS)
-	if err := file.ReadInConfig(); err != nil {
-		return Config{}, fmt.Errorf("cannot read the client's settings in %s: %w", home, err)
-	}
-	cfg := Config{Node: file.GetString("node"), ChainID: file.GetString("chain-id"), Key: key}
-	if key == "" {
-		return cfg, nil
-	}
-	registry := codectypes.NewInterfaceRegistry()
-	cryptocodec.RegisterInterfaces(registry)
-	var err error
-	cfg.Keyring, err = keyring.New(sdk.KeyringServiceName(), file.GetString("keyring-backend"), home, os.Stdin, codec.NewProtoCodec(registry))
-	return cfg, err
-}
-
 // Client is a connection to one node, with at most one key. It holds nothing
 // that needs closing.
 type Client struct {
@@ -104,17 +73,10 @@ type Client struct {
 	address   string
 	publicKey *codectypes.Any
 	queue     queue
-	// Either makes transactions use the account's sequence.
-	preferOrdered, lacksUnordered atomic.Bool
-}
-
-// Open is ReadHome followed by New.
-func Open(ctx context.Context, home, key string) (*Client, error) {
-	cfg, err := ReadHome(home, key)
-	if err != nil {
-		return nil, err
-	}
-	return New(ctx, cfg)
+	// Transactions use the account's sequence while preferOrdered is set, and until
+	// the Unix time orderedUntil, which follows the chain's refusal of an unordered one.
+	preferOrdered atomic.Bool
+	orderedUntil  atomic.Int64
 }
 
 // New makes a client.

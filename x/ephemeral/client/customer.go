@@ -46,7 +46,8 @@ func CheckCustomers(denom types.Denom) error {
 	if denom.Controls.Burnable {
 		return nil
 	}
-	return types.ErrControlDisabled.Wrapf("%s is not burnable, so a customer with no wallet (%sTEXT) could never spend it", denom.Name, CustomerPrefix)
+	return types.ErrControlDisabled.Wrapf("%s is not burnable, so a customer with no wallet (%sTEXT) could never spend it",
+		denom.Name, CustomerPrefix)
 }
 
 // Holder reads an address of this chain, or id:TEXT, and gives the address as

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"regexp"
 	"strings"
 	"time"
 
@@ -19,6 +18,8 @@ import (
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/simulate"
 )
 
 // Draft is a transaction before its fee and signature.
@@ -79,7 +80,7 @@ func (c *Client) newDraft(ctx context.Context) (*Draft, error) {
 		indexed:       node.NodeInfo.Other.TxIndex != "off",
 		TimeoutTime:   node.SyncInfo.LatestBlockTime.Add(unorderedLife - rand.N(time.Minute)),
 	}
-	if c.preferOrdered.Load() || c.lacksUnordered.Load() {
+	if c.preferOrdered.Load() || time.Now().Unix() < c.orderedUntil.Load() {
 		d.order()
 	}
 	return d, nil
@@ -103,30 +104,43 @@ func refusesUnordered(err *ChainError) bool {
 	return err.failedMessage() < 0 && (err.Is(sdkerrors.ErrNotSupported) || strings.Contains(err.Log, "unordered tx ttl exceeds"))
 }
 
-var expectedSequence = regexp.MustCompile(`account sequence mismatch, expected (\d+)`)
+// avoidUnordered lapses, since a chain may refuse them only for a while, as
+// ephemerald does after it starts from an export.
+func (c *Client) avoidUnordered() {
+	c.orderedUntil.Store(time.Now().Add(2 * unorderedLife).Unix())
+}
 
-// simulate gives the gas that a draft uses. A simulation sees the mempool, so it
-// also corrects the draft's ordering and sequence.
+// simulate gives the gas that a draft uses, and corrects its ordering and sequence.
 func (c *Client) simulate(ctx context.Context, d *Draft) (uint64, error) {
-	for range 10 {
-		gas, err := c.simulateOnce(ctx, *d)
-		refusal := refusalIn(err)
-		switch {
-		case refusal == nil:
-			return gas, err
-		case d.Unordered && refusesUnordered(refusal):
-			c.lacksUnordered.CompareAndSwap(false, refusal.Is(sdkerrors.ErrNotSupported))
-			d.order()
-		case refusal.Is(sdkerrors.ErrWrongSequence) && numberIn(expectedSequence, refusal.Log) >= 0:
-			d.Sequence = uint64(numberIn(expectedSequence, refusal.Log))
-		case isLate(refusal):
-			// The draft is at fault and not its messages, so this is no verdict.
-			return 0, errors.New(refusal.Log)
-		default:
-			return 0, err
-		}
+	answer, err := simulate.Run(ctx, c.rpc, d.Sequence, func(sequence uint64) ([]byte, error) {
+		d.Sequence = sequence
+		return c.encodeUnsigned(*d)
+	})
+	if err != nil {
+		return 0, err
 	}
-	return 0, errors.New("other senders keep taking the account's sequence")
+	if answer.IsOK() {
+		var result struct {
+			Info struct {
+				Used uint64 `json:"gas_used,string"`
+			} `json:"gas_info"`
+		}
+		err = json.Unmarshal(answer.Value, &result)
+		return result.Info.Used, err
+	}
+	refusal := &ChainError{answer.Codespace, answer.Code, answer.Log}
+	switch {
+	case d.Unordered && refusesUnordered(refusal):
+		if refusal.Is(sdkerrors.ErrNotSupported) {
+			c.avoidUnordered()
+		}
+		d.order()
+		return c.simulate(ctx, d)
+	case isLate(refusal):
+		// The draft is at fault and not its messages, so this is no verdict.
+		return 0, errors.New(refusal.Log)
+	}
+	return 0, refusal
 }
 
 // isLate recognises a transaction whose time ran out before the chain saw it.
@@ -134,33 +148,16 @@ func isLate(err *ChainError) bool {
 	return err.Is(sdkerrors.ErrTxTimeoutHeight) || err.Is(sdkerrors.ErrTxTimeout)
 }
 
-func (c *Client) simulateOnce(ctx context.Context, d Draft) (uint64, error) {
+// encodeUnsigned gives a transaction to simulate.
+func (c *Client) encodeUnsigned(d Draft) ([]byte, error) {
 	// Paying any fee costs gas, so the simulation pays the least. It cannot be late.
 	d.Gas, d.TimeoutHeight = 1, d.since+10_000
 	raw, err := c.encode(d)
 	if err != nil {
-		return 0, final{err}
+		return nil, final{err}
 	}
 	raw.Signatures = [][]byte{nil}
-	tx, err := raw.Marshal()
-	if err != nil {
-		return 0, final{err}
-	}
-	// Unlike the Simulate service, this path keeps the error's code.
-	res, err := c.rpc.ABCIQuery(ctx, "/app/simulate", tx)
-	if err != nil {
-		return 0, err
-	}
-	if answer := res.Response; !answer.IsOK() {
-		return 0, &ChainError{answer.Codespace, answer.Code, strings.TrimPrefix(answer.Log, "failed to simulate tx: ")}
-	}
-	var answer struct {
-		Info struct {
-			Used uint64 `json:"gas_used,string"`
-		} `json:"gas_info"`
-	}
-	err = json.Unmarshal(res.Response.Value, &answer)
-	return answer.Info.Used, err
+	return raw.Marshal()
 }
 
 // Simulate gives the gas that messages would use now, with no margin, or the
@@ -180,7 +177,9 @@ func (c *Client) Simulate(ctx context.Context, msgs ...sdk.Msg) (uint64, error) 
 // encode builds the protobuf itself. The SDK's builder would need a registry of
 // every message type, and spells addresses with a prefix that is global.
 func (c *Client) encode(d Draft) (raw txtypes.TxRaw, err error) {
-	body := txtypes.TxBody{Memo: c.cfg.Memo, Unordered: d.Unordered, TimeoutHeight: uint64(d.TimeoutHeight), TimeoutTimestamp: &d.TimeoutTime}
+	body := txtypes.TxBody{
+		Memo: c.cfg.Memo, Unordered: d.Unordered, TimeoutHeight: uint64(d.TimeoutHeight), TimeoutTimestamp: &d.TimeoutTime,
+	}
 	for _, msg := range d.Msgs {
 		packed, err := codectypes.NewAnyWithValue(msg)
 		if err != nil {
@@ -190,7 +189,8 @@ func (c *Client) encode(d Draft) (raw txtypes.TxRaw, err error) {
 	}
 	fee := &txtypes.Fee{GasLimit: d.Gas, Granter: c.cfg.FeeGranter}
 	for _, price := range c.cfg.GasPrices {
-		fee.Amount = fee.Amount.Add(sdk.Coin{Denom: price.Denom, Amount: price.Amount.MulInt(math.NewIntFromUint64(d.Gas)).Ceil().RoundInt()})
+		amount := price.Amount.MulInt(math.NewIntFromUint64(d.Gas)).Ceil().RoundInt()
+		fee.Amount = fee.Amount.Add(sdk.Coin{Denom: price.Denom, Amount: amount})
 	}
 	direct := &txtypes.ModeInfo{Sum: &txtypes.ModeInfo_Single_{Single: &txtypes.ModeInfo_Single{Mode: signing.SignMode_SIGN_MODE_DIRECT}}}
 	signer := &txtypes.SignerInfo{PublicKey: c.publicKey, ModeInfo: direct, Sequence: d.signedSequence()}
@@ -211,7 +211,9 @@ func (c *Client) sign(ctx context.Context, d Draft) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc := txtypes.SignDoc{BodyBytes: raw.BodyBytes, AuthInfoBytes: raw.AuthInfoBytes, ChainId: c.cfg.ChainID, AccountNumber: d.AccountNumber}
+	doc := txtypes.SignDoc{
+		BodyBytes: raw.BodyBytes, AuthInfoBytes: raw.AuthInfoBytes, ChainId: c.cfg.ChainID, AccountNumber: d.AccountNumber,
+	}
 	signBytes, err := doc.Marshal()
 	if err != nil {
 		return nil, err

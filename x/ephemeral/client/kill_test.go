@@ -46,7 +46,8 @@ func TestExactlyOnceThroughFaultsAndKills(t *testing.T) {
 	onBothChains(t, func(t *testing.T, n *network.Network, _ bool) {
 		c := open(t, n)
 		minter := open(t, n, func(cfg *client.Config) { cfg.Keyring, cfg.Key = workerKeyring(t), "worker" }).Address()
-		_, err := c.Send(t.Context(), mint(c, minter, 1, ""), &types.MsgGrantRole{Sender: c.Address(), Denom: "credits", Role: types.RoleMinter, Address: minter})
+		_, err := c.Send(t.Context(), mint(c, minter, 1, ""),
+			&types.MsgGrantRole{Sender: c.Address(), Denom: "credits", Role: types.RoleMinter, Address: minter})
 		require.NoError(t, err)
 
 		want := map[string]int64{minter: 1}
@@ -78,12 +79,14 @@ func superviseWorker(t *testing.T, node, dir string, random *rand.Rand) {
 		cmd.Env = append(os.Environ(), "WORKER_NODE="+node, "WORKER_DIR="+dir)
 		stderr, err := cmd.StderrPipe()
 		var stdout bytes.Buffer
-		if cmd.Stdout = &stdout; !assert.NoError(t, err) || !assert.NoError(t, cmd.Start()) {
+		cmd.Stdout = &stdout
+		if !assert.NoError(t, err) || !assert.NoError(t, cmd.Start()) {
 			return
 		}
 		killed, tickets := false, 1+random.IntN(workerLanes)
 		for lines := bufio.NewScanner(stderr); lines.Scan(); {
-			if tickets--; tickets == 0 && life < workerKills {
+			tickets--
+			if tickets == 0 && life < workerKills {
 				time.Sleep(time.Duration(random.IntN(3)*random.IntN(40)) * time.Millisecond)
 				killed = cmd.Process.Kill() == nil
 			}

@@ -38,7 +38,8 @@ func TestPagesComeFromOneHeight(t *testing.T) {
 	var amounts []int64
 	for h, err := range c.Holders(ctx, "credits") {
 		require.NoError(t, err)
-		if amounts = append(amounts, h.Amount.Int64()); len(amounts) == 1 {
+		amounts = append(amounts, h.Amount.Int64())
+		if len(amounts) == 1 {
 			grant("2")
 		}
 	}
@@ -69,7 +70,9 @@ func TestHoldsSpanPages(t *testing.T) {
 		_, err := c.Send(ctx, mint(c, address, each, ""), msg)
 		require.NoError(t, err)
 	}
-	for filter, want := range map[[2]string]int{{"", ""}: count * each, {"", c.Address()}: count * each, {a, ""}: each, {b, c.Address()}: each, {"", a}: 0} {
+	for filter, want := range map[[2]string]int{
+		{"", ""}: count * each, {"", c.Address()}: count * each, {a, ""}: each, {b, c.Address()}: each, {"", a}: 0,
+	} {
 		var ids []string
 		for hold, err := range c.Holds(ctx, "credits", filter[0], filter[1]) {
 			require.NoError(t, err)

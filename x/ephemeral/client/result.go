@@ -3,7 +3,6 @@ package client
 import (
 	"errors"
 	"fmt"
-	"reflect"
 	"regexp"
 	"strconv"
 	"strings"
@@ -97,15 +96,16 @@ var messageIndex = regexp.MustCompile(`failed to execute message; message index:
 
 // failedMessage is the index of the message that failed, or -1 if the fault is
 // the whole transaction's.
-func (e *ChainError) failedMessage() int { return numberIn(messageIndex, e.Log) }
-
-func numberIn(pattern *regexp.Regexp, text string) int {
-	if match := pattern.FindStringSubmatch(text); match != nil {
-		if number, err := strconv.Atoi(match[1]); err == nil {
-			return number
-		}
+func (e *ChainError) failedMessage() int {
+	match := messageIndex.FindStringSubmatch(e.Log)
+	if match == nil {
+		return -1
 	}
-	return -1
+	index, err := strconv.Atoi(match[1])
+	if err != nil {
+		return -1
+	}
+	return index
 }
 
 // resultOf gives an operation its part of a transaction that is in a block.
@@ -125,10 +125,9 @@ func resultOf(ticket Ticket, tx *coretypes.ResultTx) (Result, error) {
 	}
 	for _, packed := range data.MsgResponses[ticket.First:][:ticket.Count] {
 		var response proto.Message = packed
-		if kind := proto.MessageType(strings.TrimPrefix(packed.TypeUrl, "/")); kind != nil {
-			if typed, ok := reflect.New(kind.Elem()).Interface().(proto.Message); ok && proto.Unmarshal(packed.Value, typed) == nil {
-				response = typed
-			}
+		typed := newMessage(strings.TrimPrefix(packed.TypeUrl, "/"))
+		if typed != nil && proto.Unmarshal(packed.Value, typed) == nil {
+			response = typed
 		}
 		result.Responses = append(result.Responses, response)
 	}

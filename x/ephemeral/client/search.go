@@ -23,7 +23,8 @@ var (
 	errProved = errors.New("the operation has landed")
 
 	errNoIndex   = unprovable(`transaction indexing is disabled; set indexer = "kv" in its config.toml`)
-	errNoResults = unprovable(`it keeps no results of transactions; set discard_abci_responses = false or indexer = "kv" in its config.toml`)
+	errNoResults = unprovable(
+		`it keeps no results of transactions; set discard_abci_responses = false or indexer = "kv" in its config.toml`)
 )
 
 // txSearch looks for one transaction in the node's index and blocks.

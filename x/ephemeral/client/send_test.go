@@ -36,7 +36,8 @@ func TestVerdicts(t *testing.T) {
 		for _, node := range []*client.Client{c, open(t, n, through(t, faulty.NoIndex))} {
 			settled, err := node.Settle(ctx, landed.Ticket)
 			require.NoError(t, err)
-			require.Equal(t, []any{landed.Height, landed.Responses, landed.Events}, []any{settled.Height, settled.Responses, settled.Events})
+			require.Equal(t, []any{landed.Height, landed.Responses, landed.Events},
+				[]any{settled.Height, settled.Responses, settled.Events})
 		}
 
 		// A limit of the caller's own takes the same cases into a block.
@@ -154,7 +155,8 @@ func TestFees(t *testing.T) {
 	c = open(t, n, func(cfg *client.Config) {
 		cfg.GasPrices = sdk.NewDecCoins(sdk.NewDecCoinFromDec("stake", sdk.NewInt64DecCoin("stake", 1).Amount.QuoInt64(100)))
 	})
-	res, err = c.Send(t.Context(), banktypes.NewMsgSend(n.Address("issuer"), n.Address("user1"), sdk.NewCoins(sdk.NewInt64Coin("stake", 1))))
+	res, err = c.Send(t.Context(),
+		banktypes.NewMsgSend(n.Address("issuer"), n.Address("user1"), sdk.NewCoins(sdk.NewInt64Coin("stake", 1))))
 	require.NoError(t, err)
 	require.IsType(t, &banktypes.MsgSendResponse{}, res.Responses[0])
 }
@@ -195,7 +197,7 @@ func TestEachFaultIsSurvived(t *testing.T) {
 		}
 		for name, rules := range map[string][]faulty.Rule{
 			"a 502":                      {first((*faulty.Request).BadGateway)},
-			"a busy mempool":             {first(func(r *faulty.Request) { r.Fail("mempool is still rechecking after a new committed block") })},
+			"a busy mempool":             {first(func(r *faulty.Request) { r.Fail("mempool is still rechecking") })},
 			"a lost answer":              {first(func(r *faulty.Request) { r.Deliver(); r.Drop() })},
 			"a lost answer, no index":    {first(func(r *faulty.Request) { r.Deliver(); r.Drop() }), faulty.NoIndex},
 			"a transaction that is lost": {swallow()},
@@ -224,7 +226,10 @@ func TestOutOfGasIsTriedAgain(t *testing.T) {
 		msg.Rows = append(msg.Rows, types.MintRow{Recipient: holder(i), Amount: "1"})
 	}
 	var tickets []client.Ticket
-	_, err := c.Do(t.Context(), client.Operation{Msgs: []sdk.Msg{msg}, Record: func(t client.Ticket) error { tickets = append(tickets, t); return nil }})
+	_, err := c.Do(t.Context(), client.Operation{Msgs: []sdk.Msg{msg}, Record: func(t client.Ticket) error {
+		tickets = append(tickets, t)
+		return nil
+	}})
 	require.NoError(t, err)
 	require.Greater(t, len(tickets), 1)
 	res, _ := c.Settle(t.Context(), tickets[0])
@@ -288,7 +293,9 @@ func TestRefusedBeforeAnythingLeaves(t *testing.T) {
 		errDisk.Error():        func(*client.Config) {},
 	} {
 		c := open(t, n, quiet, edit)
-		res, err := c.Do(t.Context(), client.Operation{Msgs: []sdk.Msg{mint(c, holder("a"), 1, "")}, Record: func(client.Ticket) error { return errDisk }})
+		res, err := c.Do(t.Context(), client.Operation{
+			Msgs: []sdk.Msg{mint(c, holder("a"), 1, "")}, Record: func(client.Ticket) error { return errDisk },
+		})
 		require.ErrorContains(t, err, cause)
 		require.Equal(t, client.Refused, res.Status)
 	}

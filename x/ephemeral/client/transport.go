@@ -17,6 +17,8 @@ import (
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
 	cmttypes "github.com/cometbft/cometbft/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/simulate"
 )
 
 // ErrNoAnswer means that the node could not be reached, or did not answer in
@@ -106,10 +108,11 @@ func (n *node) BroadcastTxSync(ctx context.Context, tx cmttypes.Tx) (*coretypes.
 func (n *node) ABCIQuery(ctx context.Context, path string, data cmtbytes.HexBytes) (*coretypes.ResultABCIQuery, error) {
 	for pause := 4 * firstPause; ; pause *= 4 {
 		res, err := n.Client.ABCIQuery(ctx, path, data)
-		if err != nil || path != "/app/simulate" || pause > longestCommit {
+		if err != nil || path != simulate.Path || pause > longestCommit {
 			return res, err
 		}
-		if answer := (ChainError{Codespace: res.Response.Codespace, Code: res.Response.Code}); !answer.Is(sdkerrors.ErrPanic) {
+		answer := ChainError{Codespace: res.Response.Codespace, Code: res.Response.Code}
+		if !answer.Is(sdkerrors.ErrPanic) {
 			return res, nil
 		}
 		if !(&backoff{next: pause}).sleep(ctx) {

@@ -51,7 +51,9 @@ func (m *midBlock) FinalizeBlock(block *abci.RequestFinalizeBlock) (*abci.Respon
 
 func TestASimulationBeforeACommitIsNoVerdict(t *testing.T) {
 	var chain *midBlock
-	n := network.New(t, network.Config{NewApp: func(logger log.Logger, db dbm.DB, opts servertypes.AppOptions, options ...func(*baseapp.BaseApp)) network.Application {
+	n := network.New(t, network.Config{NewApp: func(
+		logger log.Logger, db dbm.DB, opts servertypes.AppOptions, options ...func(*baseapp.BaseApp),
+	) network.Application {
 		chain = &midBlock{App: app.New(logger, db, nil, true, opts, options...)}
 		return chain
 	}})

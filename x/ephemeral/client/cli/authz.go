@@ -63,9 +63,12 @@ func grantBurnCmd() *cobra.Command {
 }
 
 func grantTransferCmd() *cobra.Command {
-	cmd := grantCommand("grant-transfer", "Let an account transfer your units, up to a limit", func(in *input, limit sdk.Coins) authz.Authorization {
-		return &types.TransferAuthorization{SpendLimit: limit, AllowList: in.holders(in.texts(flagAllowList), onlyDenom(limit.Denoms()))}
-	})
+	cmd := grantCommand("grant-transfer", "Let an account transfer your units, up to a limit",
+		func(in *input, limit sdk.Coins) authz.Authorization {
+			return &types.TransferAuthorization{
+				SpendLimit: limit, AllowList: in.holders(in.texts(flagAllowList), onlyDenom(limit.Denoms())),
+			}
+		})
 	cmd.Flags().StringSlice(flagAllowList, nil, "Allow only these recipients: `ADDRESS[,ADDRESS...]`")
 	return cmd
 }

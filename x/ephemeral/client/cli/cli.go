@@ -29,8 +29,10 @@ func NewTxCmd() *cobra.Command {
 // NewQueryCmd returns the commands that go under "query".
 func NewQueryCmd() *cobra.Command {
 	return group("Read expiring tokens",
-		balanceCmd(), balancesCmd(), walletCmd(), recordsCmd(), supplyCmd(), expiriesCmd(), holdersCmd(), holdsCmd(), customerCmd(), previewCmd(),
-		denomCmd(), denomsCmd(), rolesCmd(), frozenCmd(), saleCmd(), referenceCmd(), gasCeilingCmd(), grantsCmd(), paramsCmd(),
+		balanceCmd(), balancesCmd(), walletCmd(), recordsCmd(), supplyCmd(), expiriesCmd(), holdersCmd(), holdsCmd(),
+		customerCmd(), previewCmd(),
+		denomCmd(), denomsCmd(), rolesCmd(), frozenCmd(), saleCmd(),
+		referenceCmd(), gasCeilingCmd(), grantsCmd(), paramsCmd(),
 	)
 }
 

@@ -38,18 +38,22 @@ func NewIBCQueryCmd() *cobra.Command {
 		queryCommand("voucher DENOM", "Show where a voucher came from", 1, func(in *input, _ types.QueryClient) (proto.Message, error) {
 			return call(in, node(in).Voucher, &ibctypes.QueryVoucherRequest{Denom: in.denom(in.args[0])})
 		}),
-		listCommand("vouchers", "List the denoms that came from other chains", 0, func(in *input, _ types.QueryClient) (proto.Message, error) {
-			return call(in, node(in).Vouchers, &ibctypes.QueryVouchersRequest{Pagination: in.page()})
-		}),
-		queryCommand("exportable DENOM", "Say whether a denom may leave the chain", 1, func(in *input, _ types.QueryClient) (proto.Message, error) {
-			return call(in, node(in).Exportable, &ibctypes.QueryExportableRequest{Denom: in.denom(in.args[0])})
-		}),
-		queryCommand("escrow DENOM CHANNEL", "Show the records held for a channel", 2, func(in *input, _ types.QueryClient) (proto.Message, error) {
-			return call(in, node(in).Escrow, &ibctypes.QueryEscrowRequest{Denom: in.denom(in.args[0]), Channel: in.args[1]})
-		}),
-		listCommand("escrows DENOM", "List the channels for which a denom is held", 1, func(in *input, _ types.QueryClient) (proto.Message, error) {
-			return call(in, node(in).Escrows, &ibctypes.QueryEscrowsRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
-		}),
+		listCommand("vouchers", "List the denoms that came from other chains", 0,
+			func(in *input, _ types.QueryClient) (proto.Message, error) {
+				return call(in, node(in).Vouchers, &ibctypes.QueryVouchersRequest{Pagination: in.page()})
+			}),
+		queryCommand("exportable DENOM", "Say whether a denom may leave the chain", 1,
+			func(in *input, _ types.QueryClient) (proto.Message, error) {
+				return call(in, node(in).Exportable, &ibctypes.QueryExportableRequest{Denom: in.denom(in.args[0])})
+			}),
+		queryCommand("escrow DENOM CHANNEL", "Show the records held for a channel", 2,
+			func(in *input, _ types.QueryClient) (proto.Message, error) {
+				return call(in, node(in).Escrow, &ibctypes.QueryEscrowRequest{Denom: in.denom(in.args[0]), Channel: in.args[1]})
+			}),
+		listCommand("escrows DENOM", "List the channels for which a denom is held", 1,
+			func(in *input, _ types.QueryClient) (proto.Message, error) {
+				return call(in, node(in).Escrows, &ibctypes.QueryEscrowsRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
+			}),
 	)
 }
 

@@ -161,7 +161,8 @@ func flag[T any](in *input, name string, read func(string) (T, error)) T {
 	var value T
 	if in.cmd.Flags().Changed(name) {
 		var err error
-		if value, err = read(in.text(name)); err != nil {
+		value, err = read(in.text(name))
+		if err != nil {
 			in.check(fmt.Errorf("--%s: %w", name, err))
 		}
 	}

@@ -40,7 +40,8 @@ func withFullNameHint(err error) error {
 	if !strings.Contains(err.Error(), types.ErrDenomNotFound.Error()) || strings.Contains(err.Error(), "/") {
 		return err
 	}
-	return fmt.Errorf("%w; a denom that an account created is spelled ephemeral/CREATOR/SUBDENOM, as `query ephemeral denoms --admin ADDRESS` lists it", err)
+	return fmt.Errorf("%w; a denom that an account created is spelled ephemeral/CREATOR/SUBDENOM, "+
+		"as `query ephemeral denoms --admin ADDRESS` lists it", err)
 }
 
 func isCustomer(text string) bool {
@@ -98,7 +99,8 @@ func (in *input) customer(id, denom string) ([]byte, error) {
 		if !in.warnedUnchecked {
 			in.note("Warning: no node answered, so nothing shows that %s is burnable, as it must be for a customer with no wallet.", denom)
 		}
-		in.warnedUnchecked, err = true, nil
+		in.warnedUnchecked = true
+		err = nil
 	}
 	if err != nil {
 		return nil, err

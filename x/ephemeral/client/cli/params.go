@@ -111,8 +111,11 @@ func (in *input) draftProposal() (*proposal, error) {
 		deposit = gov.GetParams().GetMinDeposit()
 	}
 	packed, err := in.ctx.Codec.MarshalInterfaceJSON(msg)
-	draft := &proposal{Messages: []json.RawMessage{packed}, Deposit: deposit.String(), Title: in.text(flagTitle), Summary: in.text(flagSummary)}
-	if in.note("%s", strings.Join(changes, "\n")); draft.Summary == "" {
+	draft := &proposal{
+		Messages: []json.RawMessage{packed}, Deposit: deposit.String(), Title: in.text(flagTitle), Summary: in.text(flagSummary),
+	}
+	in.note("%s", strings.Join(changes, "\n"))
+	if draft.Summary == "" {
 		draft.Summary = strings.Join(changes, " ")
 	}
 	return draft, err

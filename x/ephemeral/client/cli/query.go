@@ -98,70 +98,85 @@ func (in *input) print(res proto.Message) error {
 }
 
 func balanceCmd() *cobra.Command {
-	cmd := queryCommand("balance ADDRESS DENOM", "Show an account's live units of a denom", 2, func(in *input, node types.QueryClient) (proto.Message, error) {
-		req := &types.QueryBalanceRequest{Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1])}
-		if seconds, err := parse.Duration(in.text(flagAt)); err == nil {
-			now, err := call(in, node.Balance, req)
-			if err != nil {
-				return nil, err
+	cmd := queryCommand("balance ADDRESS DENOM", "Show an account's live units of a denom", 2,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			req := &types.QueryBalanceRequest{Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1])}
+			if seconds, err := parse.Duration(in.text(flagAt)); err == nil {
+				now, err := call(in, node.Balance, req)
+				if err != nil {
+					return nil, err
+				}
+				req.At = now.AsOf.Add(time.Duration(seconds) * time.Second).Format(time.RFC3339Nano)
+			} else if at := flag(in, flagAt, in.calendar().End); !at.IsZero() {
+				req.At = at.Format(time.RFC3339Nano)
 			}
-			req.At = now.AsOf.Add(time.Duration(seconds) * time.Second).Format(time.RFC3339Nano)
-		} else if at := flag(in, flagAt, in.calendar().End); !at.IsZero() {
-			req.At = at.Format(time.RFC3339Nano)
-		}
-		return call(in, node.Balance, req)
-	})
+			return call(in, node.Balance, req)
+		})
 	cmd.Flags().String(flagAt, "", "Show what will be left at this later `TIME`, or after a duration like 3d")
 	addCalendarFlags(cmd)
 	return cmd
 }
 
 func balancesCmd() *cobra.Command {
-	cmd := listCommand("balances ADDRESS", "List an account's live units of every denom", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		denoms := in.texts(flagDenoms)
-		return call(in, node.Balances, &types.QueryBalancesRequest{Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page()})
-	})
+	cmd := listCommand("balances ADDRESS", "List an account's live units of every denom", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			denoms := in.texts(flagDenoms)
+			return call(in, node.Balances, &types.QueryBalancesRequest{
+				Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page(),
+			})
+		})
 	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`; id:TEXT needs just one")
 	return cmd
 }
 
 func walletCmd() *cobra.Command {
-	cmd := listCommand("wallet ADDRESS", "List an account's balances, each with its next expiry and what is held", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		denoms := in.texts(flagDenoms)
-		return call(in, node.Wallet, &types.QueryWalletRequest{Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page()})
-	})
+	cmd := listCommand("wallet ADDRESS", "List an account's balances, each with its next expiry and what is held", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			denoms := in.texts(flagDenoms)
+			return call(in, node.Wallet, &types.QueryWalletRequest{
+				Address: in.holder(in.args[0], onlyDenom(denoms)), Denoms: denoms, Pagination: in.page(),
+			})
+		})
 	cmd.Flags().StringSlice(flagDenoms, nil, "List only these: `DENOM[,DENOM...]`; id:TEXT needs just one")
 	return cmd
 }
 
 func recordsCmd() *cobra.Command {
-	return queryCommand("records ADDRESS DENOM", "Show when an account's units expire, as a timeline", 2, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Records, &types.QueryRecordsRequest{Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1])})
-	})
+	return queryCommand("records ADDRESS DENOM", "Show when an account's units expire, as a timeline", 2,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Records, &types.QueryRecordsRequest{
+				Address: in.holder(in.args[0], in.args[1]), Denom: in.denom(in.args[1]),
+			})
+		})
 }
 
 func supplyCmd() *cobra.Command {
-	return queryCommand("supply DENOM", "Show how much was minted, and is live, held, burned and expired", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Supply, &types.QuerySupplyRequest{Denom: in.denom(in.args[0])})
-	})
+	return queryCommand("supply DENOM", "Show how much was minted, and is live, held, burned and expired", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Supply, &types.QuerySupplyRequest{Denom: in.denom(in.args[0])})
+		})
 }
 
 func expiriesCmd() *cobra.Command {
-	return queryCommand("expiries DENOM", "Show how much of a denom lapses when", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Expiries, &types.QueryExpiriesRequest{Denom: in.denom(in.args[0])})
-	})
+	return queryCommand("expiries DENOM", "Show how much of a denom lapses when", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Expiries, &types.QueryExpiriesRequest{Denom: in.denom(in.args[0])})
+		})
 }
 
 func holdersCmd() *cobra.Command {
-	return listCommand("holders DENOM", "List the accounts with live units of a denom", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Holders, &types.QueryHoldersRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
-	})
+	return listCommand("holders DENOM", "List the accounts with live units of a denom", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Holders, &types.QueryHoldersRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
+		})
 }
 
 func holdsCmd() *cobra.Command {
 	cmd := listCommand("holds DENOM", "List a denom's open holds", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
 		denom := in.denom(in.args[0])
-		return call(in, node.Holds, &types.QueryHoldsRequest{Denom: denom, Holder: in.holderFlag(flagHolder, denom), Captor: in.addressFlag(flagCaptor), Pagination: in.page()})
+		return call(in, node.Holds, &types.QueryHoldsRequest{
+			Denom: denom, Holder: in.holderFlag(flagHolder, denom), Captor: in.addressFlag(flagCaptor), Pagination: in.page(),
+		})
 	})
 	cmd.Flags().String(flagHolder, "", "List only the holds on the units of this `ADDRESS`")
 	cmd.Flags().String(flagCaptor, "", "List only the holds that this `ADDRESS` opened")
@@ -169,37 +184,40 @@ func holdsCmd() *cobra.Command {
 }
 
 func customerCmd() *cobra.Command {
-	cmd := queryCommand("customer DENOM ID", "Show the address of a customer with no wallet", 2, func(in *input, _ types.QueryClient) (proto.Message, error) {
-		name := in.args[1]
-		if !isCustomer(name) {
-			name = ephemeral.CustomerPrefix + name
-		}
-		address := in.holder(name, in.denom(in.args[0]))
-		if in.err != nil {
-			return nil, in.err
-		}
-		return nil, in.printJSON(map[string]string{"address": address})
-	})
+	cmd := queryCommand("customer DENOM ID", "Show the address of a customer with no wallet", 2,
+		func(in *input, _ types.QueryClient) (proto.Message, error) {
+			name := in.args[1]
+			if !isCustomer(name) {
+				name = ephemeral.CustomerPrefix + name
+			}
+			address := in.holder(name, in.denom(in.args[0]))
+			if in.err != nil {
+				return nil, in.err
+			}
+			return nil, in.printJSON(map[string]string{"address": address})
+		})
 	cmd.Long = cmd.Short + ".\nNo key exists for it, but anyone who guesses the ID can find it, so use opaque ones."
 	return cmd
 }
 
 func previewCmd() *cobra.Command {
-	cmd := queryCommand("preview DENOM", "Show the expiry that a grant would get now, and the denom's slots", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		lifetime := in.lifetime(flagExpiresAt)
-		return call(in, node.Preview, &types.QueryPreviewRequest{
-			Denom: in.denom(in.args[0]), TtlSeconds: lifetime.TTLSeconds, ExpiresAt: lifetime.ExpiresAt, Exact: lifetime.Exact,
+	cmd := queryCommand("preview DENOM", "Show the expiry that a grant would get now, and the denom's slots", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			lifetime := in.lifetime(flagExpiresAt)
+			return call(in, node.Preview, &types.QueryPreviewRequest{
+				Denom: in.denom(in.args[0]), TtlSeconds: lifetime.TTLSeconds, ExpiresAt: lifetime.ExpiresAt, Exact: lifetime.Exact,
+			})
 		})
-	})
 	cmd.Example = "preview credits --ttl 1h"
 	addLifetimeFlags(cmd, flagExpiresAt)
 	return cmd
 }
 
 func denomCmd() *cobra.Command {
-	return queryCommand("denom DENOM", "Show a denom's schedule, free slots, admin, controls and metadata", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Denom, &types.QueryDenomRequest{Denom: in.denom(in.args[0])})
-	})
+	return queryCommand("denom DENOM", "Show a denom's schedule, free slots, admin, controls and metadata", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Denom, &types.QueryDenomRequest{Denom: in.denom(in.args[0])})
+		})
 }
 
 func denomsCmd() *cobra.Command {
@@ -211,9 +229,10 @@ func denomsCmd() *cobra.Command {
 }
 
 func rolesCmd() *cobra.Command {
-	return listCommand("roles DENOM", "List a denom's minters, burners and freezers", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Roles, &types.QueryRolesRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
-	})
+	return listCommand("roles DENOM", "List a denom's minters, burners and freezers", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Roles, &types.QueryRolesRequest{Denom: in.denom(in.args[0]), Pagination: in.page()})
+		})
 }
 
 func frozenCmd() *cobra.Command {
@@ -223,9 +242,10 @@ func frozenCmd() *cobra.Command {
 }
 
 func saleCmd() *cobra.Command {
-	return queryCommand("sale DENOM", "Show a denom's prices and treasury", 1, func(in *input, node types.QueryClient) (proto.Message, error) {
-		return call(in, node.Sale, &types.QuerySaleRequest{Denom: in.denom(in.args[0])})
-	})
+	return queryCommand("sale DENOM", "Show a denom's prices and treasury", 1,
+		func(in *input, node types.QueryClient) (proto.Message, error) {
+			return call(in, node.Sale, &types.QuerySaleRequest{Denom: in.denom(in.args[0])})
+		})
 }
 
 func referenceCmd() *cobra.Command {
@@ -245,7 +265,9 @@ OPERATION is mint, burn, refund, buy, hold, capture, release or extend.
 func gasCeilingCmd() *cobra.Command {
 	cmd := queryCommand("gas-ceiling DENOM", "Show the most gas that the handler of a mint, burn or transfer can use", 1,
 		func(in *input, node types.QueryClient) (proto.Message, error) {
-			return call(in, node.GasCeiling, &types.QueryGasCeilingRequest{Denom: in.denom(in.args[0]), AddressBytes: uint32(in.number(flagAddressBytes, 32))})
+			return call(in, node.GasCeiling, &types.QueryGasCeilingRequest{
+				Denom: in.denom(in.args[0]), AddressBytes: uint32(in.number(flagAddressBytes, 32)),
+			})
 		})
 	cmd.Flags().String(flagAddressBytes, "", "Allow for addresses of `N` bytes, not 255")
 	return cmd

@@ -79,7 +79,8 @@ func (in *input) send(msg sdk.Msg) error {
 			return err
 		}
 		estimate := tx.GasEstimateResponse{GasEstimate: gas}
-		if in.note("%s", estimate); in.ctx.Simulate {
+		in.note("%s", estimate)
+		if in.ctx.Simulate {
 			return in.printDryRun(estimate, result)
 		}
 		factory = factory.WithGas(gas).WithSimulateAndExecute(false)
@@ -118,7 +119,8 @@ func (in *input) confirm(question string) error {
 	if in.ctx.SkipConfirm {
 		return nil
 	}
-	switch yes, err := sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr()); {
+	yes, err := sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr())
+	switch {
 	case errors.Is(err, io.EOF):
 		return errUnanswered
 	case err == nil && !yes:
@@ -151,8 +153,9 @@ func (in *input) chain(factory tx.Factory) (*ephemeral.Client, error) {
 		Node: in.ctx.NodeURI, ChainID: in.ctx.ChainID, Prefix: prefix, RequestTimeout: requestTimeout,
 		Keyring: in.ctx.Keyring, Key: in.ctx.FromName, PreferOrdered: true,
 		Sign: func(ctx context.Context, d ephemeral.Draft) ([]byte, error) {
-			return in.sign(ctx, factory.WithGas(d.Gas).WithAccountNumber(d.AccountNumber).WithSequence(d.Sequence).WithUnordered(d.Unordered).
-				WithTimeoutHeight(uint64(d.TimeoutHeight)).WithTimeoutTimestamp(d.TimeoutTime), d.Msgs...)
+			drafted := factory.WithGas(d.Gas).WithAccountNumber(d.AccountNumber).WithSequence(d.Sequence).
+				WithUnordered(d.Unordered).WithTimeoutHeight(uint64(d.TimeoutHeight)).WithTimeoutTimestamp(d.TimeoutTime)
+			return in.sign(ctx, drafted, d.Msgs...)
 		},
 	}
 	if cfg.Key != "" {
@@ -180,7 +183,8 @@ func (in *input) sendUntilSettled(factory tx.Factory, msg sdk.Msg) error {
 	case res.Tx != nil:
 		return in.printTx(chain, res.Tx)
 	case res.Rejection != nil:
-		return in.printOutcome(&sdk.TxResponse{TxHash: res.Ticket.TxHash, Codespace: res.Rejection.Codespace, Code: res.Rejection.Code, RawLog: res.Rejection.Log})
+		cause := res.Rejection
+		return in.printOutcome(&sdk.TxResponse{TxHash: res.Ticket.TxHash, Codespace: cause.Codespace, Code: cause.Code, RawLog: cause.Log})
 	}
 	return err
 }

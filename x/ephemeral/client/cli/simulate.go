@@ -2,19 +2,16 @@ package cli
 
 import (
 	"errors"
-	"regexp"
-	"strconv"
-	"strings"
 
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/client/tx"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
+	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/simulate"
 )
 
 // estimateGasByDefault suits a message with many rows or records, which can
@@ -45,41 +42,25 @@ func (in *input) estimate(factory tx.Factory, msg sdk.Msg) (uint64, *sdk.Result,
 	return adjusted(res), res.Result, err
 }
 
-var expectedSequence = regexp.MustCompile(`account sequence mismatch, expected (\d+)`)
-
-// simulate goes through the SDK's factory, which knows fee payers and multisig
-// keys. It follows the signer's sequence past what waits in the mempool.
+// simulate goes through the SDK's factory, which knows fee payers and multisig keys.
 func (in *input) simulate(factory tx.Factory, msgs ...sdk.Msg) (res sdk.SimulationResponse, err error) {
 	// This makes it use the signer's real type of key, if the keyring has it.
-	if factory, err = factory.WithSimulateAndExecute(in.ctx.FromName != "").Prepare(in.ctx); err != nil {
+	factory, err = factory.WithSimulateAndExecute(in.ctx.FromName != "").Prepare(in.ctx)
+	if err != nil {
 		return res, show.QueryError(err)
 	}
-	for tries := 1; ; tries++ {
-		unsigned, err := factory.BuildSimTx(msgs...)
-		if err != nil {
-			return res, err
-		}
-		// Unlike the Simulate service, this path keeps the error's code.
-		reply, err := in.ctx.Client.ABCIQuery(in.cmd.Context(), "/app/simulate", unsigned)
-		if err != nil {
-			return res, err
-		}
-		answer := reply.Response
-		if answer.IsOK() {
-			err := in.ctx.Codec.UnmarshalJSON(answer.Value, &res)
-			return res, err
-		}
-		refusal := &ephemeral.ChainError{Codespace: answer.Codespace, Code: answer.Code, Log: strings.TrimPrefix(answer.Log, "failed to simulate tx: ")}
-		expected := expectedSequence.FindStringSubmatch(answer.Log)
-		if !refusal.Is(sdkerrors.ErrWrongSequence) || expected == nil || tries == 20 {
-			return res, refused{refusal, show.QueryError(status.Error(codes.Unknown, refusal.Log)).Error()}
-		}
-		sequence, err := strconv.ParseUint(expected[1], 10, 64)
-		if err != nil {
-			return res, err
-		}
-		factory = factory.WithSequence(sequence)
+	answer, err := simulate.Run(in.cmd.Context(), in.ctx.Client, factory.Sequence(), func(sequence uint64) ([]byte, error) {
+		return factory.WithSequence(sequence).BuildSimTx(msgs...)
+	})
+	if err != nil {
+		return res, err
 	}
+	if !answer.IsOK() {
+		refusal := &ephemeral.ChainError{Codespace: answer.Codespace, Code: answer.Code, Log: answer.Log}
+		return res, refused{refusal, show.QueryError(status.Error(codes.Unknown, answer.Log)).Error()}
+	}
+	err = in.ctx.Codec.UnmarshalJSON(answer.Value, &res)
+	return res, err
 }
 
 func (in *input) printDryRun(estimate tx.GasEstimateResponse, result *sdk.Result) error {

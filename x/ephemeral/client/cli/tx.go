@@ -82,7 +82,8 @@ func txInput(cmd *cobra.Command, args []string) (*input, error) {
 	if errors.Is(err, sdkerrors.ErrKeyNotFound) {
 		err = fmt.Errorf("--%s: %s is not a key in the keyring", flags.FlagFrom, parse.Quote(cmd.Flag(flags.FlagFrom).Value.String()))
 	}
-	if err = errors.Join(err, client.SetCmdClientContext(cmd, host)); err != nil {
+	err = errors.Join(err, client.SetCmdClientContext(cmd, host))
+	if err != nil {
 		return nil, err
 	}
 	in := &input{cmd: cmd, args: args, ctx: ctx.WithOutput(host.Output).WithCmdContext(cmd.Context())}
@@ -107,7 +108,9 @@ func withhold(cmd *cobra.Command, name string) string {
 	return text
 }
 
-var signModes = []string{flags.SignModeDirect, flags.SignModeLegacyAminoJSON, flags.SignModeDirectAux, flags.SignModeTextual, flags.SignModeEIP191}
+var signModes = []string{
+	flags.SignModeDirect, flags.SignModeLegacyAminoJSON, flags.SignModeDirectAux, flags.SignModeTextual, flags.SignModeEIP191,
+}
 
 // checkSDKFlags refuses what the SDK would truncate, ignore or panic on.
 func (in *input) checkSDKFlags() {

@@ -19,13 +19,15 @@ const (
 )
 
 func refundCmd() *cobra.Command {
-	cmd := txCommand("refund ADDRESS DENOM RECORDS", "Give back burned units with the expiries that you name", cobra.ExactArgs(3), func(in *input) sdk.Msg {
-		denom := in.denom(in.args[1])
-		in.estimateGasByDefault()
-		return &types.MsgRefund{
-			Sender: in.sender(), Recipient: in.holder(in.args[0], denom), Denom: denom, Records: in.records(in.args[2]), Reference: in.reference(),
-		}
-	})
+	cmd := txCommand("refund ADDRESS DENOM RECORDS", "Give back burned units with the expiries that you name",
+		cobra.ExactArgs(3), func(in *input) sdk.Msg {
+			denom := in.denom(in.args[1])
+			in.estimateGasByDefault()
+			return &types.MsgRefund{
+				Sender: in.sender(), Recipient: in.holder(in.args[0], denom), Denom: denom,
+				Records: in.records(in.args[2]), Reference: in.reference(),
+			}
+		})
 	cmd.Long = cmd.Short + `.
 RECORDS is the records attribute of the burn's event. Those that have lapsed are
 skipped. Nothing checks that this holder burned them: refund-charge does.`
@@ -48,7 +50,8 @@ func refundChargeCmd() *cobra.Command {
 				in.check(err)
 				refund.Amount = amount.String()
 			}
-			if in.estimateGasByDefault(); in.err != nil {
+			in.estimateGasByDefault()
+			if in.err != nil {
 				return nil
 			}
 			msg, err := in.planRefund(refund)
@@ -77,20 +80,21 @@ func (in *input) planRefund(refund client.ChargeRefund) (*types.MsgRefund, error
 }
 
 func extendCmd() *cobra.Command {
-	cmd := txCommand("extend ADDRESS... DENOM --until TIME", "Move holders' live units to a later expiry", cobra.MinimumNArgs(2), func(in *input) sdk.Msg {
-		last := len(in.args) - 1
-		msg := &types.MsgExtend{Sender: in.sender(), Denom: in.denom(in.args[last]), Reference: in.reference()}
-		lifetime := in.lifetime(flagUntil)
-		records := flag(in, flagRecords, func(text string) ([]types.UnixRecord, error) { return in.records(text), nil })
-		in.atMost(types.MaxRows, last, "holders")
-		for _, holder := range in.holders(in.args[:last], msg.Denom) {
-			msg.Rows = append(msg.Rows, types.ExtendRow{
-				Holder: holder, TtlSeconds: lifetime.TTLSeconds, ExpiresAt: lifetime.ExpiresAt, Exact: lifetime.Exact, Records: records,
-			})
-		}
-		in.estimateGasByDefault()
-		return msg
-	})
+	cmd := txCommand("extend ADDRESS... DENOM --until TIME", "Move holders' live units to a later expiry",
+		cobra.MinimumNArgs(2), func(in *input) sdk.Msg {
+			last := len(in.args) - 1
+			msg := &types.MsgExtend{Sender: in.sender(), Denom: in.denom(in.args[last]), Reference: in.reference()}
+			lifetime := in.lifetime(flagUntil)
+			records := flag(in, flagRecords, func(text string) ([]types.UnixRecord, error) { return in.records(text), nil })
+			in.atMost(types.MaxRows, last, "holders")
+			for _, holder := range in.holders(in.args[:last], msg.Denom) {
+				msg.Rows = append(msg.Rows, types.ExtendRow{
+					Holder: holder, TtlSeconds: lifetime.TTLSeconds, ExpiresAt: lifetime.ExpiresAt, Exact: lifetime.Exact, Records: records,
+				})
+			}
+			in.estimateGasByDefault()
+			return msg
+		})
 	cmd.Long = cmd.Short + `.
 Without --records, every live record that expires before that time moves. The new
 expiry is the one that a mint would get. Held units stay as they are.`

@@ -34,8 +34,10 @@ const (
 
 func addScheduleFlags(cmd *cobra.Command, zeroBuckets string) {
 	cmd.Flags().String(flagTTL, "", "How long units live: a `DURATION` like 90s, 12h, 30d or 1d12h")
-	cmd.Flags().String(flagBuckets, "", "Cut the lifetime into `K` buckets, below the max_records param; zero or omitted means "+zeroBuckets)
-	cmd.Flags().Bool(flagAdaptive, false, "Give grants that name a lifetime or a time closer expiries than the grid's; a book can then reach max_records")
+	cmd.Flags().String(flagBuckets, "",
+		"Cut the lifetime into `K` buckets, below the max_records param; zero or omitted means "+zeroBuckets)
+	cmd.Flags().Bool(flagAdaptive, false,
+		"Give grants that name a lifetime or a time closer expiries than the grid's; a book can then reach max_records")
 }
 
 func addControlFlags(cmd *cobra.Command, prefix string) {
@@ -104,29 +106,31 @@ func createDenomCmd() *cobra.Command {
 }
 
 func setScheduleCmd() *cobra.Command {
-	cmd := txCommand("set-schedule DENOM", "Change the expiries of later mints; what is left out stays as it is", cobra.ExactArgs(1), func(in *input) sdk.Msg {
-		msg := &types.MsgSetSchedule{
-			Sender:     in.sender(),
-			Denom:      in.denom(in.args[0]),
-			TtlSeconds: flag(in, flagTTL, parse.Duration),
-			Buckets:    uint32(in.number(flagBuckets, 32)),
-		}
-		switch given := in.cmd.Flags().Changed; {
-		case in.on(flagAdaptive):
-			msg.Adaptive = types.AdaptiveOn
-		case given(flagAdaptive):
-			msg.Adaptive = types.AdaptiveOff
-		case !given(flagTTL):
-			// A message with only the buckets must repeat the lifetime.
-			if res, err := in.askDenom(msg.Denom); err != nil {
-				in.check(fmt.Errorf("cannot read the denom's lifetime, so give --%s: %w", flagTTL, err))
-			} else {
-				msg.TtlSeconds = res.Denom.TtlSeconds
+	cmd := txCommand("set-schedule DENOM", "Change the expiries of later mints; what is left out stays as it is",
+		cobra.ExactArgs(1), func(in *input) sdk.Msg {
+			msg := &types.MsgSetSchedule{
+				Sender:     in.sender(),
+				Denom:      in.denom(in.args[0]),
+				TtlSeconds: flag(in, flagTTL, parse.Duration),
+				Buckets:    uint32(in.number(flagBuckets, 32)),
 			}
-		}
-		in.estimateGasByDefault()
-		return msg
-	})
+			given := in.cmd.Flags().Changed
+			switch {
+			case in.on(flagAdaptive):
+				msg.Adaptive = types.AdaptiveOn
+			case given(flagAdaptive):
+				msg.Adaptive = types.AdaptiveOff
+			case !given(flagTTL):
+				// A message with only the buckets must repeat the lifetime.
+				if res, err := in.askDenom(msg.Denom); err != nil {
+					in.check(fmt.Errorf("cannot read the denom's lifetime, so give --%s: %w", flagTTL, err))
+				} else {
+					msg.TtlSeconds = res.Denom.TtlSeconds
+				}
+			}
+			in.estimateGasByDefault()
+			return msg
+		})
 	cmd.Example = "set-schedule credits --ttl 60d --from issuer\nset-schedule credits --adaptive=false --from issuer"
 	addScheduleFlags(cmd, "unchanged")
 	cmd.MarkFlagsOneRequired(flagTTL, flagBuckets, flagAdaptive)
@@ -134,9 +138,10 @@ func setScheduleCmd() *cobra.Command {
 }
 
 func setMetadataCmd() *cobra.Command {
-	cmd := txCommand("set-metadata DENOM", "Replace a denom's metadata; a field left out is cleared", cobra.ExactArgs(1), func(in *input) sdk.Msg {
-		return &types.MsgSetMetadata{Sender: in.sender(), Denom: in.denom(in.args[0]), Metadata: in.metadata()}
-	})
+	cmd := txCommand("set-metadata DENOM", "Replace a denom's metadata; a field left out is cleared",
+		cobra.ExactArgs(1), func(in *input) sdk.Msg {
+			return &types.MsgSetMetadata{Sender: in.sender(), Denom: in.denom(in.args[0]), Metadata: in.metadata()}
+		})
 	addMetadataFlags(cmd)
 	cmd.MarkFlagsOneRequired(flagName, flagSymbol, flagDecimals, flagDescription, flagURI)
 	return cmd

@@ -26,20 +26,24 @@ func (in *input) holdID(text string) string {
 }
 
 func holdCmd() *cobra.Command {
-	cmd := txCommand("hold ADDRESS COIN --id TEXT --timeout DURATION", "Set a holder's oldest units aside, as a burner", cobra.ExactArgs(2), func(in *input) sdk.Msg {
-		msg := &types.MsgHold{Sender: in.sender(), UpTo: in.on(flagUpTo), Reference: in.reference()}
-		row := types.HoldRow{Id: in.holdID(in.text(flagID)), TimeoutSeconds: flag(in, flagTimeout, parse.Duration)}
-		if strings.IndexFunc(in.args[1], unicode.IsLetter) != 0 {
-			units := in.units(in.args[1])
-			msg.Denom, row.Amount = units.Denom, units.Amount.String()
-		} else if msg.Denom = in.denom(in.args[1]); !in.cmd.Flags().Changed(flagTimeout) {
-			in.check(errors.New("give an amount to hold, or a --timeout to move the deadline"))
-		}
-		row.Holder = in.holder(in.args[0], msg.Denom)
-		msg.Rows = []types.HoldRow{row}
-		in.estimateGasByDefault()
-		return msg
-	})
+	cmd := txCommand("hold ADDRESS COIN --id TEXT --timeout DURATION", "Set a holder's oldest units aside, as a burner",
+		cobra.ExactArgs(2), func(in *input) sdk.Msg {
+			msg := &types.MsgHold{Sender: in.sender(), UpTo: in.on(flagUpTo), Reference: in.reference()}
+			row := types.HoldRow{Id: in.holdID(in.text(flagID)), TimeoutSeconds: flag(in, flagTimeout, parse.Duration)}
+			if strings.IndexFunc(in.args[1], unicode.IsLetter) != 0 {
+				units := in.units(in.args[1])
+				msg.Denom, row.Amount = units.Denom, units.Amount.String()
+			} else {
+				msg.Denom = in.denom(in.args[1])
+				if !in.cmd.Flags().Changed(flagTimeout) {
+					in.check(errors.New("give an amount to hold, or a --timeout to move the deadline"))
+				}
+			}
+			row.Holder = in.holder(in.args[0], msg.Denom)
+			msg.Rows = []types.HoldRow{row}
+			in.estimateGasByDefault()
+			return msg
+		})
 	cmd.Long = cmd.Short + `.
 The id of one of your open holds tops it up, and --timeout may then be left out.
 With a DENOM in place of the COIN, only its deadline moves.`
@@ -53,17 +57,19 @@ With a DENOM in place of the COIN, only its deadline moves.`
 }
 
 func captureCmd() *cobra.Command {
-	cmd := txCommand("capture DENOM ID AMOUNT[@EXPIRY]", "Burn from your hold, and give the rest back", cobra.ExactArgs(3), func(in *input) sdk.Msg {
-		msg := &types.MsgCapture{Sender: in.sender(), Denom: in.denom(in.args[0]), UpTo: in.on(flagUpTo), Reference: in.reference()}
-		id, debits := in.holdID(in.args[1]), in.debits(in.args[2])
-		for i, debit := range debits {
-			msg.Rows = append(msg.Rows, types.CaptureRow{
-				Id: id, Amount: debit.Amount, ExpiresAt: debit.ExpiresAt, Permanent: debit.Permanent, KeepOpen: in.on(flagKeepOpen) || i < len(debits)-1,
-			})
-		}
-		in.estimateGasByDefault()
-		return msg
-	})
+	cmd := txCommand("capture DENOM ID AMOUNT[@EXPIRY]", "Burn from your hold, and give the rest back",
+		cobra.ExactArgs(3), func(in *input) sdk.Msg {
+			msg := &types.MsgCapture{Sender: in.sender(), Denom: in.denom(in.args[0]), UpTo: in.on(flagUpTo), Reference: in.reference()}
+			id, debits := in.holdID(in.args[1]), in.debits(in.args[2])
+			for i, debit := range debits {
+				msg.Rows = append(msg.Rows, types.CaptureRow{
+					Id: id, Amount: debit.Amount, ExpiresAt: debit.ExpiresAt, Permanent: debit.Permanent,
+					KeepOpen: in.on(flagKeepOpen) || i < len(debits)-1,
+				})
+			}
+			in.estimateGasByDefault()
+			return msg
+		})
 	cmd.Long = cmd.Short + `.
 It takes the oldest live units, or with @EXPIRY only that record's; RECORDS names
 several. Usage named against a record that lapsed in the hold is covered: it

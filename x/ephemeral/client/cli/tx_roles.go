@@ -12,9 +12,10 @@ import (
 )
 
 func proposeAdminCmd() *cobra.Command {
-	return txCommand("propose-admin DENOM ADDRESS", "Offer the admin role to an account, which must accept it", cobra.ExactArgs(2), func(in *input) sdk.Msg {
-		return &types.MsgProposeAdmin{Sender: in.sender(), Denom: in.denom(in.args[0]), NewAdmin: in.address(in.args[1])}
-	})
+	return txCommand("propose-admin DENOM ADDRESS", "Offer the admin role to an account, which must accept it",
+		cobra.ExactArgs(2), func(in *input) sdk.Msg {
+			return &types.MsgProposeAdmin{Sender: in.sender(), Denom: in.denom(in.args[0]), NewAdmin: in.address(in.args[1])}
+		})
 }
 
 func cancelAdminCmd() *cobra.Command {
@@ -30,9 +31,10 @@ func acceptAdminCmd() *cobra.Command {
 }
 
 func renounceAdminCmd() *cobra.Command {
-	return txCommand("renounce-admin DENOM", "Leave a denom without an admin for good; roles and any sale stay", cobra.ExactArgs(1), func(in *input) sdk.Msg {
-		return &types.MsgRenounceAdmin{Sender: in.sender(), Denom: in.denom(in.args[0])}
-	})
+	return txCommand("renounce-admin DENOM", "Leave a denom without an admin for good; roles and any sale stay",
+		cobra.ExactArgs(1), func(in *input) sdk.Msg {
+			return &types.MsgRenounceAdmin{Sender: in.sender(), Denom: in.denom(in.args[0])}
+		})
 }
 
 func (in *input) role(text string) types.Role {
@@ -44,20 +46,28 @@ func (in *input) role(text string) types.Role {
 }
 
 func grantRoleCmd() *cobra.Command {
-	return txCommand("grant-role DENOM ROLE ADDRESS", "Make an account a minter, burner or freezer", cobra.ExactArgs(3), func(in *input) sdk.Msg {
-		return &types.MsgGrantRole{Sender: in.sender(), Denom: in.denom(in.args[0]), Role: in.role(in.args[1]), Address: in.address(in.args[2])}
-	})
+	return txCommand("grant-role DENOM ROLE ADDRESS", "Make an account a minter, burner or freezer",
+		cobra.ExactArgs(3), func(in *input) sdk.Msg {
+			return &types.MsgGrantRole{
+				Sender: in.sender(), Denom: in.denom(in.args[0]), Role: in.role(in.args[1]), Address: in.address(in.args[2]),
+			}
+		})
 }
 
 func revokeRoleCmd() *cobra.Command {
-	return txCommand("revoke-role DENOM ROLE ADDRESS", "Take a role away, or give up your own", cobra.ExactArgs(3), func(in *input) sdk.Msg {
-		return &types.MsgRevokeRole{Sender: in.sender(), Denom: in.denom(in.args[0]), Role: in.role(in.args[1]), Address: in.address(in.args[2])}
-	})
+	return txCommand("revoke-role DENOM ROLE ADDRESS", "Take a role away, or give up your own",
+		cobra.ExactArgs(3), func(in *input) sdk.Msg {
+			return &types.MsgRevokeRole{
+				Sender: in.sender(), Denom: in.denom(in.args[0]), Role: in.role(in.args[1]), Address: in.address(in.args[2]),
+			}
+		})
 }
 
 func setFrozenCmd(name, short string, frozen bool) *cobra.Command {
 	return txCommand(name+" DENOM ADDRESS", short, cobra.ExactArgs(2), func(in *input) sdk.Msg {
-		return &types.MsgSetFrozen{Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: in.holder(in.args[1], in.args[0]), Frozen: frozen}
+		return &types.MsgSetFrozen{
+			Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: in.holder(in.args[1], in.args[0]), Frozen: frozen,
+		}
 	})
 }
 

@@ -63,7 +63,8 @@ func mintCmd() *cobra.Command {
 			Reference:  in.reference(),
 		}
 	})
-	cmd.Example = "mint user1 100credits --ttl 7d --reference invoice-17 --from issuer\nmint id:4711 100credits --expires-at 2027-01-31 --tz Asia/Tokyo --from issuer"
+	cmd.Example = "mint user1 100credits --ttl 7d --reference invoice-17 --from issuer\n" +
+		"mint id:4711 100credits --expires-at 2027-01-31 --tz Asia/Tokyo --from issuer"
 	addLifetimeFlags(cmd, flagExpiresAt)
 	cmd.Flags().Bool(flagPermanent, false, "Never expire, if the denom allows it")
 	cmd.MarkFlagsMutuallyExclusive(flagTTL, flagExpiresAt, flagPermanent)

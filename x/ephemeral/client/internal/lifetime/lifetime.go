@@ -81,5 +81,6 @@ func (f *Forecast) Mint(l parse.Lifetime) (int64, error) {
 	if denom.Adaptive {
 		cause = "the denom has no free slot"
 	}
-	return 0, types.ErrInexact.Wrapf("%s, and the next bucket's edge after %s is %s", cause, show.Time(wanted), show.Time(schedule.Align(wanted)))
+	return 0, types.ErrInexact.Wrapf("%s, and the next bucket's edge after %s is %s",
+		cause, show.Time(wanted), show.Time(schedule.Align(wanted)))
 }

@@ -25,7 +25,9 @@ func (n keeperNode) Denom(ctx context.Context, req *types.QueryDenomRequest, _ .
 	return n.server.Denom(ctx, req)
 }
 
-func (n keeperNode) Preview(ctx context.Context, req *types.QueryPreviewRequest, _ ...grpc.CallOption) (*types.QueryPreviewResponse, error) {
+func (n keeperNode) Preview(
+	ctx context.Context, req *types.QueryPreviewRequest, _ ...grpc.CallOption,
+) (*types.QueryPreviewResponse, error) {
 	return n.server.Preview(ctx, req)
 }
 
@@ -50,7 +52,8 @@ func TestForecastAgreesWithTheKeeper(t *testing.T) {
 		env.SetTime(time.Unix(edge, nanos))
 		for _, adaptive := range []bool{false, true} {
 			created, err := env.Msg.CreateDenom(env.Ctx, &types.MsgCreateDenom{
-				Sender: admin, Subdenom: fmt.Sprintf("%t%d", adaptive, nanos), TtlSeconds: ttl, Adaptive: adaptive, Controls: types.Controls{AllowPermanent: adaptive},
+				Sender: admin, Subdenom: fmt.Sprintf("%t%d", adaptive, nanos), TtlSeconds: ttl, Adaptive: adaptive,
+				Controls: types.Controls{AllowPermanent: adaptive},
 			})
 			require.NoError(t, err)
 			node := keeperNode{server: env.Query}
@@ -77,7 +80,9 @@ func TestForecastAgreesWithTheKeeper(t *testing.T) {
 }
 
 func TestOnlyALateExpiryMayPassLater(t *testing.T) {
-	f := Forecast{Denom: &types.QueryDenomResponse{Denom: types.Denom{TtlSeconds: 100, Buckets: 10}, AsOf: time.Unix(1000, 0), MintExpiry: time.Unix(1100, 0)}}
+	f := Forecast{Denom: &types.QueryDenomResponse{
+		Denom: types.Denom{TtlSeconds: 100, Buckets: 10}, AsOf: time.Unix(1000, 0), MintExpiry: time.Unix(1100, 0),
+	}}
 	_, err := f.Mint(parse.Lifetime{ExpiresAt: 1101})
 	require.ErrorIs(t, err, ErrTooLate)
 	for _, l := range []parse.Lifetime{{ExpiresAt: 1000}, {TTLSeconds: 101}, {Permanent: true}, {ExpiresAt: 1001, Exact: true}} {

@@ -57,7 +57,8 @@ func TestSchedule(t *testing.T) {
 	require.Equal(t, "Units live at least 30d. Buckets are 7h12m wide, so a unit gets less than 7h12m of extra lifetime.\n"+
 		"On this schedule an account holds at most 101 records.", Schedule(bucket.Schedule{TTL: 2_592_000, Buckets: 100}, false))
 	require.Equal(t, "Units live at least 10s. Buckets are 1s wide, so a unit gets less than 1s of extra lifetime.\n"+
-		"On this schedule an account holds at most 11 records, and one more for permanent units.", Schedule(bucket.Schedule{TTL: 10, Buckets: 100}, true))
+		"On this schedule an account holds at most 11 records, and one more for permanent units.",
+		Schedule(bucket.Schedule{TTL: 10, Buckets: 100}, true))
 }
 
 func TestOutcomeKeepsUsersTextAsText(t *testing.T) {
@@ -68,7 +69,8 @@ func TestOutcomeKeepsUsersTextAsText(t *testing.T) {
 			{Key: "admin", Value: ""}, {Key: "msg_index", Value: "0"},
 		}},
 	}}
-	require.Equal(t, "height 5, gas 100, tx AB\n"+`ephemeral_mint amount=5 reference="a amount=9" name="\x1b[2J" admin=""`+"\n", Outcome(res))
+	require.Equal(t, "height 5, gas 100, tx AB\n"+`ephemeral_mint amount=5 reference="a amount=9" name="\x1b[2J" admin=""`+"\n",
+		Outcome(res))
 }
 
 func TestErrorsKeepOnlyTheNodesWords(t *testing.T) {
@@ -85,5 +87,7 @@ func TestErrorsKeepOnlyTheNodesWords(t *testing.T) {
 	require.NoError(t, QueryError(nil))
 
 	require.Equal(t, "transaction AB failed with code 20 (ephemeral): denom is paused",
-		Failure(&sdk.TxResponse{TxHash: "AB", Code: 20, Codespace: "ephemeral", RawLog: "failed to execute message; message index: 0: denom is paused"}))
+		Failure(&sdk.TxResponse{
+			TxHash: "AB", Code: 20, Codespace: "ephemeral", RawLog: "failed to execute message; message index: 0: denom is paused",
+		}))
 }
