@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/timebucket/ephemeral/billing/internal/lease"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
 
@@ -20,7 +20,7 @@ var errNotRecorded = errors.New("the charge could not be recorded, so the answer
 type answer struct {
 	http.ResponseWriter
 	meter  *Meter
-	charge *lease.Charge // Nil once it is final.
+	charge *tab.Charge // Nil once it is final.
 	// cost starts as the price, and only falls.
 	cost    uint64
 	started bool

@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
-	"github.com/timebucket/ephemeral/billing/internal/lease"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
 
@@ -31,10 +31,11 @@ func (m *Meter) Handler(next http.Handler) http.Handler {
 			next.ServeHTTP(w, m.passOn(r, ""))
 			return
 		}
-		address, err := m.config.Customer(r)
-		var charge *lease.Charge
+		payer, err := m.payer(r)
+		address := payer.Address
+		var charge *tab.Charge
 		if err == nil {
-			charge, err = m.pool.Reserve(r.Context(), address, price)
+			charge, err = m.pool.Reserve(r.Context(), tab.Request{Payer: payer, Price: price})
 		}
 		if err != nil {
 			m.refuse(w, address, price, err)
@@ -45,6 +46,16 @@ func (m *Meter) Handler(next http.Handler) http.Handler {
 		next.ServeHTTP(a, m.passOn(r, address))
 		a.start(http.StatusOK)
 	})
+}
+
+// keyOf returns what a request gives as its API key.
+func keyOf(r *http.Request) string { return bearer(r.Header.Get("Authorization")) }
+
+func bearer(authorization string) string {
+	if scheme, token, _ := strings.Cut(authorization, " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
 }
 
 // overrides are headers with which some frameworks let a request pass for another.
@@ -83,7 +94,7 @@ func (m *Meter) passOn(r *http.Request, address string) *http.Request {
 }
 
 func (m *Meter) refuse(w http.ResponseWriter, address string, price uint64, err error) {
-	var shortage *lease.Shortage
+	var shortage *tab.Shortage
 	switch {
 	case errors.Is(err, ErrUnauthorized):
 		m.requests.unauthorized.Inc()
@@ -97,7 +108,7 @@ func (m *Meter) refuse(w http.ResponseWriter, address string, price uint64, err 
 	}
 }
 
-func (m *Meter) paymentRequired(address string, price uint64, shortage *lease.Shortage) wire.Problem {
+func (m *Meter) paymentRequired(address string, price uint64, shortage *tab.Shortage) wire.Problem {
 	p := wire.Problem{
 		Status: http.StatusPaymentRequired, Denom: m.config.Denom, Address: address,
 		Price: strconv.FormatUint(price, 10), Balance: shortage.Balance.Dec(), TopUp: m.config.topUp(address),

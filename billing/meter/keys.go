@@ -3,24 +3,22 @@ package meter
 import (
 	"context"
 	"errors"
-	"net/http"
-	"strings"
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
-	"github.com/timebucket/ephemeral/billing/internal/lease"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 )
 
 // keys finds customers by their API keys. A nil one is always ready.
 type keys struct {
 	db      *store.DB
 	checker *apikey.Checker
-	fault   lease.Fault
+	fault   tab.Fault
 	stop    context.CancelFunc
 }
 
 func openKeys(ctx context.Context, config Config) (_ *keys, err error) {
-	k := &keys{fault: lease.Fault{Name: "the database", Log: config.Log}}
+	k := &keys{fault: tab.Fault{Name: "the database", Log: config.Log}}
 	if k.db, err = store.Open(ctx, config.Dir, config.PostgresURL); err != nil {
 		return nil, err
 	}
@@ -32,19 +30,15 @@ func openKeys(ctx context.Context, config Config) (_ *keys, err error) {
 	return k, nil
 }
 
-func (k *keys) customer(r *http.Request) (string, error) {
-	address, err := k.checker.Address(r.Context(), bearer(r.Header.Get("Authorization")))
+func (k *keys) payer(ctx context.Context, secret string) (tab.Payer, error) {
+	address, err := k.checker.Address(ctx, secret)
 	if errors.Is(err, apikey.ErrNotFound) {
-		return "", ErrUnauthorized
+		return tab.Payer{}, ErrUnauthorized
 	}
-	return address, err
-}
-
-func bearer(authorization string) string {
-	if scheme, token, _ := strings.Cut(authorization, " "); strings.EqualFold(scheme, "Bearer") {
-		return strings.TrimSpace(token)
+	if err != nil {
+		return tab.Payer{}, err
 	}
-	return ""
+	return tab.Payer{Address: address, Key: secret[4:16]}, nil
 }
 
 func (k *keys) ready() error {

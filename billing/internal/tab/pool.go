@@ -1,4 +1,4 @@
-// Package lease charges customers from memory, and settles with the chain later.
+// Package tab charges customers from memory, and settles with the chain later.
 //
 // A lease is a hold on a little of one customer's balance. Only its captor can
 // spend a hold, so replicas cannot overspend, and share nothing. Each unit of a
@@ -8,7 +8,7 @@
 //
 // Requests run charge.go. Behind them, refill.go decides what a customer needs,
 // hold.go gets it, settle.go captures and releases, and tend.go keeps time.
-package lease
+package tab
 
 import (
 	"context"

@@ -1,6 +1,7 @@
-package lease
+package tab
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -27,7 +28,7 @@ func (p *Pool) settleForever(pending *batch) {
 	if pending != nil {
 		p.conclude(pending, client.Result{Ticket: pending.Ticket}, nil)
 	}
-	tick := time.NewTicker(p.SettleEvery)
+	tick := time.NewTicker(cmp.Or(p.SettleEvery, 5*time.Second))
 	defer tick.Stop()
 	for {
 		for round := time.Now(); p.ctx.Err() == nil; {

@@ -1,4 +1,4 @@
-package lease
+package tab
 
 import (
 	"context"
@@ -18,9 +18,25 @@ type Shortage struct {
 	// other replicas and for requests under way, and may come back.
 	Balance, Held uint256.Int
 	Frozen        bool
+	// KeyLimit means that the key's spending limit is what fell short. Balance is then what is left of that.
+	KeyLimit bool
 }
 
 func (s *Shortage) Error() string { return "the balance is only " + s.Balance.Dec() }
+
+// Payer is who pays for a request.
+type Payer struct {
+	Address string
+	// Key is the id of the API key, if there is one.
+	Key string
+}
+
+// Request is what to reserve. Its item is the model or the route, for reports.
+type Request struct {
+	Payer Payer
+	Item  string
+	Price uint64
+}
 
 // Charge is the price of one request, set aside. One goroutine calls Record at
 // most once, and then Finish.
@@ -36,7 +52,8 @@ type Charge struct {
 // Reserve sets a price aside, from the customer's oldest units that are live
 // now. It waits for a block only if the lease cannot pay. The error is a
 // *Shortage, or else means that the pool cannot know or could not record.
-func (p *Pool) Reserve(ctx context.Context, address string, price uint64) (*Charge, error) {
+func (p *Pool) Reserve(ctx context.Context, r Request) (*Charge, error) {
+	address, price := r.Payer.Address, r.Price
 	if err := p.cannotCharge(); err != nil {
 		return nil, err
 	}
@@ -133,8 +150,7 @@ func (c *customer) shortage(balance uint256.Int, at int64) *Shortage {
 // Record lowers the charge to amount, and writes it to the journal. The answer
 // may leave only if that succeeds.
 func (c *Charge) Record(amount uint64) error {
-	c.lower(amount)
-	if amount == 0 {
+	if amount == 0 || c.recorded {
 		return nil
 	}
 	err := c.pool.journal.Charge(c.lease.id, c.units)
