@@ -10,8 +10,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/prometheus/client_golang/prometheus"
-
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
@@ -133,21 +131,4 @@ func (m *Meter) unavailable(w http.ResponseWriter, err error) {
 	m.requests.unavailable.Inc()
 	m.unavailableLog.Do(func() { m.config.Log.Warn("answering 503", "error", err) })
 	wire.Refuse(w, http.StatusServiceUnavailable, "Credits cannot be checked or recorded at present. Nothing was charged.")
-}
-
-type requestCounters struct {
-	charged, free, failed, malformed, unauthorized, short, unavailable prometheus.Counter
-}
-
-func newRequestCounters(registry prometheus.Registerer) (requestCounters, error) {
-	all := prometheus.NewCounterVec(prometheus.CounterOpts{Namespace: "meter", Name: "requests_total", Help: "Requests by outcome."}, []string{"outcome"})
-	return requestCounters{
-		charged:      all.WithLabelValues("charged"),
-		free:         all.WithLabelValues("free"),
-		failed:       all.WithLabelValues("upstream_failed"),
-		malformed:    all.WithLabelValues("bad_request"),
-		unauthorized: all.WithLabelValues("unauthorized"),
-		short:        all.WithLabelValues("payment_required"),
-		unavailable:  all.WithLabelValues("unavailable"),
-	}, registry.Register(all)
 }

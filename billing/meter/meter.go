@@ -9,47 +9,33 @@
 package meter
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net/http"
 	"path/filepath"
-	"time"
 
-	"golang.org/x/time/rate"
-
-	"github.com/timebucket/ephemeral/billing/internal/price"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 )
 
 // Meter is safe for concurrent use.
 type Meter struct {
-	config   Config
-	prices   *price.Table
-	pool     *tab.Pool
-	keys     *keys // Nil if the config has its own Customer.
-	requests requestCounters
-	// These keep a flood of one fault to a line a second.
-	unavailableLog, badCostLog rate.Sometimes
+	*gate
+	config Config
+	pool   *tab.Pool
+	keys   *keys // Nil if the config has its own Customer.
 }
 
 // New starts a meter, which first settles what an earlier run left in the
 // journal. The context bounds only the start. The caller must Close it.
 func New(ctx context.Context, config Config) (_ *Meter, err error) {
-	m := &Meter{config: withDefaults(config), prices: price.NewTable(cmp.Or(config.Price, 1))}
-	m.unavailableLog.Interval, m.badCostLog.Interval = time.Second, time.Second
+	m := &Meter{config: withDefaults(config)}
 	config = m.config
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	for _, route := range config.Routes {
-		if err := m.prices.Add(route.Method, route.Path, route.Price); err != nil {
-			return nil, err
-		}
-	}
-	if m.requests, err = newRequestCounters(config.Metrics); err != nil {
+	if m.gate, err = newGate(config); err != nil {
 		return nil, err
 	}
 	if config.Customer == nil {
