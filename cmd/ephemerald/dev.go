@@ -21,10 +21,6 @@ import (
 
 const (
 	flagBlockTime = "block-time"
-	flagRPCPort   = "rpc-port"
-	flagGRPCPort  = "grpc-port"
-	flagAPIPort   = "api-port"
-	flagP2PPort   = "p2p-port"
 	flagDBBackend = "db-backend"
 )
 
@@ -62,10 +58,7 @@ The keys are stored unprotected: never send them anything of value.`,
 	}
 	f := cmd.Flags()
 	f.DurationVar(&opts.blockTime, flagBlockTime, time.Second, "Pause between blocks")
-	f.Uint16Var(&opts.ports.RPC, flagRPCPort, 26657, "Port of CometBFT's RPC")
-	f.Uint16Var(&opts.ports.GRPC, flagGRPCPort, 9090, "Port of gRPC")
-	f.Uint16Var(&opts.ports.API, flagAPIPort, 1317, "Port of REST")
-	f.Uint16Var(&opts.ports.P2P, flagP2PPort, 26656, "Port of CometBFT's peer protocol")
+	addPortFlags(f, &opts.ports)
 	f.StringVar(&opts.backend, flagDBBackend, "goleveldb", "The app's database, fixed at creation: goleveldb or pebbledb")
 	f.StringVar(&opts.chainID, flags.FlagChainID, devChainID, "The chain's id, fixed at creation; it must start with "+devChainID)
 	return cmd

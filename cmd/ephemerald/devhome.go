@@ -70,7 +70,7 @@ func prepareDevHome(cmd *cobra.Command, basics module.BasicManager, home string,
 	if !comet.RPC.IsCorsEnabled() {
 		comet.RPC.CORSAllowedOrigins = loopback.Origins()
 	}
-	if err := writeConfigs(comet, app, opts.chainID); err != nil {
+	if err := writeConfigs(comet, app, clientSettings(comet, opts.chainID, keyring.BackendTest)); err != nil {
 		return false, err
 	}
 	if resume {
@@ -131,15 +131,9 @@ func (o *devOptions) check(home string) error {
 	if err := checkAppDB(home, dbm.BackendType(o.backend)); err != nil {
 		return err
 	}
-	var addresses []listenAddress
-	for _, p := range []struct {
-		flag string
-		port uint16
-	}{{flagRPCPort, o.ports.RPC}, {flagGRPCPort, o.ports.GRPC}, {flagAPIPort, o.ports.API}, {flagP2PPort, o.ports.P2P}} {
-		if p.port == 0 {
-			return fmt.Errorf("--%s must be from 1 to 65535, not 0", p.flag)
-		}
-		addresses = append(addresses, listenAddress{p.flag, loopback.Address(p.port)})
+	addresses, err := portAddresses(o.ports)
+	if err != nil {
+		return err
 	}
 	return checkFree(addresses)
 }
@@ -163,14 +157,18 @@ func readConfigs(home string) (*cmtcfg.Config, *serverconfig.Config, error) {
 	return comet.SetRoot(home), app, nil
 }
 
-func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config, chainID string) error {
+// clientSettings is the text of a client.toml that reaches this node.
+func clientSettings(comet *cmtcfg.Config, chainID, backend string) string {
+	return fmt.Sprintf("chain-id = %q\nkeyring-backend = %q\nnode = %q\n", chainID, backend, comet.RPC.ListenAddress)
+}
+
+func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config, client string) error {
 	dir := filepath.Join(comet.RootDir, cmtcfg.DefaultConfigDir)
 	for _, dir := range []string{dir, comet.DBDir()} {
 		if err := os.MkdirAll(dir, cmtcfg.DefaultDirPerm); err != nil {
 			return err
 		}
 	}
-	client := fmt.Sprintf("chain-id = %q\nkeyring-backend = %q\nnode = %q\n", chainID, keyring.BackendTest, comet.RPC.ListenAddress)
 	if err := tempfile.WriteFileAtomic(clientConfigFile(comet.RootDir), []byte(client), 0o600); err != nil {
 		return err
 	}

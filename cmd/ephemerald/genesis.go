@@ -22,7 +22,11 @@ func newInitCmd(basics module.BasicManager, home string) *cobra.Command {
 		_, err := clientconfig.ReadFromClientConfig(client.GetClientContextFromCmd(cmd))
 		return err
 	})
-	cmd.PostRunE = func(cmd *cobra.Command, _ []string) error {
+	writeFiles := cmd.RunE
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := writeFiles(cmd, args); err != nil {
+			return err
+		}
 		file := server.GetServerContextFromCmd(cmd).Config.GenesisFile()
 		genesis, err := genutiltypes.AppGenesisFromFile(file)
 		if err != nil {
@@ -31,7 +35,7 @@ func newInitCmd(basics module.BasicManager, home string) *cobra.Command {
 		genesis.Consensus.Params.Block.MaxGas = localchain.BlockGas
 		return genesis.SaveAs(file)
 	}
-	return cmd
+	return withSolo(cmd, basics)
 }
 
 func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home string) *cobra.Command {

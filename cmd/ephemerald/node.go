@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"path/filepath"
 	"time"
@@ -40,6 +39,8 @@ func newNodeCmds(basics module.BasicManager, home string) []*cobra.Command {
 	comet.Aliases = []string{"cometbft", "tendermint"}
 	return []*cobra.Command{
 		comet,
+		newBackupCmd(),
+		newRestoreCmd(),
 		newStartCmd(basics, home, server.StartCmdOptions{}),
 		before(newExportCmd(home), onDisk...),
 		before(before(server.NewRollbackCmd(newApp, home), checkRollback), onDisk...),
@@ -106,18 +107,4 @@ func loadOrCreateNode(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	return server.SetCmdServerContext(cmd, serverCtx)
-}
-
-// listenAddress is a host and port, and the flag or setting that changes it.
-type listenAddress struct{ setting, address string }
-
-func checkFree(addresses []listenAddress) error {
-	for _, a := range addresses {
-		listener, err := net.Listen("tcp", a.address)
-		if err != nil {
-			return fmt.Errorf("%w; choose another with --%s", err, a.setting)
-		}
-		defer listener.Close() // held to the end, which catches one port given twice
-	}
-	return nil
 }

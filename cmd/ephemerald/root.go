@@ -13,6 +13,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/client/debug"
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/client/keys"
+	"github.com/cosmos/cosmos-sdk/crypto/keyring"
 	"github.com/cosmos/cosmos-sdk/server"
 	"github.com/cosmos/cosmos-sdk/types/tx/signing"
 	authtx "github.com/cosmos/cosmos-sdk/x/auth/tx"
@@ -22,6 +23,7 @@ import (
 	"github.com/spf13/viper"
 
 	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/input/passphrase"
 	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
@@ -78,6 +80,10 @@ func loadClient(cmd *cobra.Command, clientCtx client.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	clientCtx, err = withPassphraseFile(cmd, clientCtx)
+	if err != nil {
+		return err
+	}
 	clientCtx, err = withDeadlines(cmd, clientCtx)
 	if err != nil {
 		return err
@@ -92,6 +98,19 @@ func loadClient(cmd *cobra.Command, clientCtx client.Context) (err error) {
 		return err
 	}
 	return client.SetCmdClientContext(cmd, clientCtx.WithTxConfig(txConfig))
+}
+
+// withPassphraseFile opens the file keyring without a prompt, if client.toml says where its passphrase is.
+func withPassphraseFile(cmd *cobra.Command, clientCtx client.Context) (client.Context, error) {
+	file := clientCtx.Viper.GetString(passphrase.Setting)
+	if file == "" || clientCtx.Keyring == nil || clientCtx.Keyring.Backend() != keyring.BackendFile {
+		return clientCtx, nil
+	}
+	if flag := cmd.Flag(flags.FlagKeyringBackend); flag != nil {
+		flag.Changed = false // It has been read, and each command would otherwise open the keyring afresh.
+	}
+	keys, err := passphrase.Keyring(clientCtx.KeyringDir, file, clientCtx.Codec)
+	return clientCtx.WithKeyring(keys), err
 }
 
 // withDeadlines keeps the SDK's own commands from waiting for ever on a silent node.

@@ -19,18 +19,22 @@ func AddCredits(clientCtx client.Context, state map[string]json.RawMessage) erro
 		return err
 	}
 	genesis := types.DefaultGenesis()
-	genesis.Denoms = []types.GenesisDenom{{Denom: types.Denom{
-		Name:       name,
-		Admin:      admin.String(),
-		TtlSeconds: ttlSeconds,
-		Buckets:    types.DefaultBuckets,
-		MaxRecords: genesis.Params.MaxRecords,
-		Controls:   types.Controls{Burnable: true},
-	}}}
+	genesis.Denoms = []types.GenesisDenom{{Denom: newBurnableDenom(name, admin, ttlSeconds, genesis.Params)}}
 	genesis.Params.FeeRates = []types.FeeRate{{
 		Amount: sdk.NewInt64Coin(name, 1),
 		Worth:  sdk.NewInt64Coin(sdk.DefaultBondDenom, 1),
 	}}
 	state[types.ModuleName], err = clientCtx.Codec.MarshalJSON(genesis)
 	return err
+}
+
+func newBurnableDenom(name string, admin sdk.AccAddress, ttlSeconds int64, params types.Params) types.Denom {
+	return types.Denom{
+		Name:       name,
+		Admin:      admin.String(),
+		TtlSeconds: ttlSeconds,
+		Buckets:    types.DefaultBuckets,
+		MaxRecords: params.MaxRecords,
+		Controls:   types.Controls{Burnable: true},
+	}
 }

@@ -1,5 +1,5 @@
 // Package localchain makes the genesis and the configuration of a one-validator
-// chain on loopback. The dev command and the test network share it, and init
+// chain on loopback, for dev, init --solo and the test network. A plain init
 // shares its limits.
 package localchain
 
@@ -12,6 +12,7 @@ import (
 	"cosmossdk.io/math"
 	cmtcfg "github.com/cometbft/cometbft/config"
 	"github.com/cometbft/cometbft/libs/tempfile"
+	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/client/tx"
 	"github.com/cosmos/cosmos-sdk/crypto/hd"
@@ -52,24 +53,30 @@ func Key(keys keyring.Keyring, name string) (sdk.AccAddress, error) {
 // state and saves it. It reuses the keys that exist and writes the file last, in
 // one step, so a run that was cut short can simply be repeated.
 func WriteGenesis(clientCtx client.Context, cfg *cmtcfg.Config, state map[string]json.RawMessage, votingPeriod time.Duration) error {
-	if err := fundKeys(clientCtx, state); err != nil {
-		return err
+	for _, name := range Keys {
+		address, err := Key(clientCtx.Keyring, name)
+		if err != nil {
+			return err
+		}
+		if err := addAccount(clientCtx, state, address, funds); err != nil {
+			return err
+		}
 	}
+	setVotingPeriod(clientCtx, state, votingPeriod)
+	return saveGenesis(clientCtx, cfg, state, Keys[0], cmttypes.DefaultEvidenceParams())
+}
+
+// saveGenesis adds the validator, which the key operator runs, and writes the file.
+func saveGenesis(
+	clientCtx client.Context, cfg *cmtcfg.Config, state map[string]json.RawMessage, operator string, evidence cmttypes.EvidenceParams,
+) error {
 	_, consensusKey, err := genutil.InitializeNodeValidatorFiles(cfg)
 	if err != nil {
 		return err
 	}
-	if err := addValidator(clientCtx, state, consensusKey); err != nil {
+	if err := addValidator(clientCtx, state, operator, consensusKey); err != nil {
 		return err
 	}
-	if raw, ok := state[govtypes.ModuleName]; ok {
-		var gov govv1.GenesisState
-		clientCtx.Codec.MustUnmarshalJSON(raw, &gov)
-		expedited := votingPeriod / 2
-		gov.Params.VotingPeriod, gov.Params.ExpeditedVotingPeriod = &votingPeriod, &expedited
-		state[govtypes.ModuleName] = clientCtx.Codec.MustMarshalJSON(&gov)
-	}
-
 	appState, err := json.Marshal(state)
 	if err != nil {
 		return err
@@ -79,6 +86,7 @@ func WriteGenesis(clientCtx client.Context, cfg *cmtcfg.Config, state map[string
 		return err
 	}
 	genesis.Consensus.Params.Block.MaxGas = BlockGas
+	genesis.Consensus.Params.Evidence = evidence
 	file, err := json.MarshalIndent(genesis, "", "  ")
 	if err != nil {
 		return err
@@ -86,38 +94,45 @@ func WriteGenesis(clientCtx client.Context, cfg *cmtcfg.Config, state map[string
 	return tempfile.WriteFileAtomic(cfg.GenesisFile(), file, 0o600)
 }
 
-func fundKeys(clientCtx client.Context, state map[string]json.RawMessage) error {
-	auth := authtypes.GetGenesisStateFromAppState(clientCtx.Codec, state)
-	bank := banktypes.GetGenesisStateFromAppState(clientCtx.Codec, state)
-	for _, name := range Keys {
-		address, err := Key(clientCtx.Keyring, name)
-		if err != nil {
-			return err
-		}
-		account := authtypes.NewBaseAccount(address, nil, uint64(len(auth.Accounts)), 0)
-		packed, err := authtypes.PackAccounts(authtypes.GenesisAccounts{account})
-		if err != nil {
-			return err
-		}
-		auth.Accounts = append(auth.Accounts, packed...)
-		bank.Balances = append(bank.Balances, banktypes.Balance{
-			Address: address.String(),
-			Coins:   sdk.NewCoins(sdk.NewInt64Coin(sdk.DefaultBondDenom, funds)),
-		})
+func setVotingPeriod(clientCtx client.Context, state map[string]json.RawMessage, period time.Duration) {
+	raw, hasGov := state[govtypes.ModuleName]
+	if !hasGov {
+		return
 	}
+	var gov govv1.GenesisState
+	clientCtx.Codec.MustUnmarshalJSON(raw, &gov)
+	expedited := period / 2
+	gov.Params.VotingPeriod, gov.Params.ExpeditedVotingPeriod = &period, &expedited
+	state[govtypes.ModuleName] = clientCtx.Codec.MustMarshalJSON(&gov)
+}
+
+func addAccount(clientCtx client.Context, state map[string]json.RawMessage, address sdk.AccAddress, stake int64) error {
+	auth := authtypes.GetGenesisStateFromAppState(clientCtx.Codec, state)
+	account := authtypes.NewBaseAccount(address, nil, uint64(len(auth.Accounts)), 0)
+	packed, err := authtypes.PackAccounts(authtypes.GenesisAccounts{account})
+	if err != nil {
+		return err
+	}
+	auth.Accounts = append(auth.Accounts, packed...)
 	state[authtypes.ModuleName] = clientCtx.Codec.MustMarshalJSON(&auth)
+	if stake == 0 {
+		return nil
+	}
+	bank := banktypes.GetGenesisStateFromAppState(clientCtx.Codec, state)
+	coins := sdk.NewCoins(sdk.NewInt64Coin(sdk.DefaultBondDenom, stake))
+	bank.Balances = append(bank.Balances, banktypes.Balance{Address: address.String(), Coins: coins})
 	state[banktypes.ModuleName] = clientCtx.Codec.MustMarshalJSON(bank)
 	return nil
 }
 
-func addValidator(clientCtx client.Context, state map[string]json.RawMessage, consensusKey cryptotypes.PubKey) error {
-	operator, err := Key(clientCtx.Keyring, Keys[0])
+func addValidator(clientCtx client.Context, state map[string]json.RawMessage, key string, consensusKey cryptotypes.PubKey) error {
+	operator, err := Key(clientCtx.Keyring, key)
 	if err != nil {
 		return err
 	}
 	msg, err := stakingtypes.NewMsgCreateValidator(
 		sdk.ValAddress(operator).String(), consensusKey, sdk.NewInt64Coin(sdk.DefaultBondDenom, bonded),
-		stakingtypes.Description{Moniker: Keys[0]},
+		stakingtypes.Description{Moniker: key},
 		stakingtypes.NewCommissionRates(math.LegacyZeroDec(), math.LegacyOneDec(), math.LegacyOneDec()),
 		math.OneInt(),
 	)
@@ -130,7 +145,7 @@ func addValidator(clientCtx client.Context, state map[string]json.RawMessage, co
 	if err != nil {
 		return err
 	}
-	if err := tx.Sign(context.Background(), factory, Keys[0], builder, true); err != nil {
+	if err := tx.Sign(context.Background(), factory, key, builder, true); err != nil {
 		return err
 	}
 	_, err = genutil.SetGenTxsInAppGenesisState(clientCtx.Codec, clientCtx.TxConfig.TxJSONEncoder(), state, []sdk.Tx{builder.GetTx()})

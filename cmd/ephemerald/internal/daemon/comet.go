@@ -27,19 +27,22 @@ type comet struct {
 	local   *local.Local
 	search  txsearch.Searcher
 	running context.Context
+	dbs     map[string]cmtdb.DB // by CometBFT's names
+	commits commitLock
 }
 
-func startComet(ctx context.Context, cfg *cmtcfg.Config, app application, logger cmtlog.Logger) (*comet, error) {
+func startComet(ctx context.Context, cfg *cmtcfg.Config, app application, solo bool, logger cmtlog.Logger) (*comet, error) {
 	nodeKey, err := p2p.LoadOrGenNodeKey(cfg.NodeKeyFile())
 	if err != nil {
 		return nil, err
 	}
+	c := &comet{running: ctx, dbs: map[string]cmtdb.DB{}, commits: commitLock{Application: server.NewCometABCIWrapper(app)}}
+	c.search.Trimmed = solo
 	proposer := &punctualProposer{
-		Application: server.NewCometABCIWrapper(app),
+		Application: &c.commits,
 		usualLag:    cfg.Consensus.TimeoutCommit,
 		now:         time.Now,
 	}
-	c := comet{running: ctx}
 	c.Node, err = node.NewNodeWithContext(ctx, cfg,
 		privval.LoadOrGenFilePV(cfg.PrivValidatorKeyFile(), cfg.PrivValidatorStateFile()),
 		nodeKey,
@@ -59,7 +62,7 @@ func startComet(ctx context.Context, cfg *cmtcfg.Config, app application, logger
 	if err := c.Start(); err != nil {
 		return nil, err
 	}
-	return &c, c.serveRPC(ctx)
+	return c, c.serveRPC(ctx)
 }
 
 // configureRPC hides the genesis state, of which each environment would keep a copy
@@ -90,8 +93,12 @@ func readGenesis(file string) (*cmttypes.GenesisDoc, error) {
 // openDB is CometBFT's provider, with a compact index that the search can reach.
 func (c *comet) openDB(ctx *cmtcfg.DBContext) (cmtdb.DB, error) {
 	db, err := cmtcfg.DefaultDBProvider(ctx)
-	if err != nil || ctx.ID != "tx_index" {
-		return db, err
+	if err != nil {
+		return nil, err
+	}
+	c.dbs[ctx.ID] = db
+	if ctx.ID != "tx_index" {
+		return db, nil
 	}
 	c.search.DB = db
 	return txsearch.Compact(db), nil

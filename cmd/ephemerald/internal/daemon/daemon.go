@@ -11,6 +11,7 @@ import (
 	"os/signal"
 	"syscall"
 
+	dbm "github.com/cosmos/cosmos-db"
 	"github.com/cosmos/cosmos-sdk/baseapp"
 	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/server"
@@ -44,7 +45,11 @@ func Run(serverCtx *server.Context, clientCtx client.Context, newApp servertypes
 	if err := cfg.ValidateBasic(); err != nil {
 		return err
 	}
-	app, err := openApp(serverCtx, newApp, opts)
+	db, err := opts.DBOpener(serverCtx.Config.RootDir, server.GetAppDBBackend(serverCtx.Viper))
+	if err != nil {
+		return err
+	}
+	app, err := openApp(serverCtx, newApp, db)
 	if err != nil {
 		return err
 	}
@@ -57,9 +62,17 @@ func Run(serverCtx *server.Context, clientCtx client.Context, newApp servertypes
 	defer stop()
 	servers, ctx := errgroup.WithContext(signalled)
 	failed := make(chan error, 1)
-	comet, err := startComet(ctx, serverCtx.Config, app, watchedLogger{serverCtx.Logger, failed})
+	solo := serverCtx.Viper.GetBool(soloKey)
+	comet, err := startComet(ctx, serverCtx.Config, app, solo, watchedLogger{serverCtx.Logger, failed})
 	if err != nil {
 		return err
+	}
+	if solo {
+		node := soloNode{comet: comet, app: app, appDB: db, appBackend: server.GetAppDBBackend(serverCtx.Viper)}
+		node.trimRegularly(ctx, servers, int64(cfg.MinRetainBlocks))
+		if err := node.serveBackups(ctx); err != nil {
+			return err
+		}
 	}
 
 	if cfg.API.Enable || cfg.GRPC.Enable {
@@ -94,7 +107,7 @@ func Run(serverCtx *server.Context, clientCtx client.Context, newApp servertypes
 	}
 }
 
-func openApp(serverCtx *server.Context, newApp servertypes.AppCreator, opts server.StartCmdOptions) (application, error) {
+func openApp(serverCtx *server.Context, newApp servertypes.AppCreator, db dbm.DB) (application, error) {
 	var trace io.Writer
 	if file := serverCtx.Viper.GetString("trace-store"); file != "" {
 		var err error
@@ -102,10 +115,6 @@ func openApp(serverCtx *server.Context, newApp servertypes.AppCreator, opts serv
 		if err != nil {
 			return nil, err
 		}
-	}
-	db, err := opts.DBOpener(serverCtx.Config.RootDir, server.GetAppDBBackend(serverCtx.Viper))
-	if err != nil {
-		return nil, err
 	}
 	return newApp(serverCtx.Logger, db, trace, serverCtx.Viper).(application), nil
 }

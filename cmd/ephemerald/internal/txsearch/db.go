@@ -2,6 +2,7 @@ package txsearch
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"strconv"
 
@@ -12,6 +13,11 @@ import (
 // eventMark comes before the event's number in a key of the index, which reads
 // TYPE.KEY/VALUE/HEIGHT/INDEX$es$EVENT and holds the transaction's hash.
 var eventMark = []byte("$es$")
+
+// hashBytes tells the index's entries apart. Only an attribute's key holds a hash.
+// A key that is a hash holds a whole result, which its signature alone makes
+// longer, and a block's key holds a height, which is shorter.
+const hashBytes = 32
 
 // Compact returns a database in which an index keeps one key for each distinct
 // attribute of a transaction, however many of its events repeat it.
@@ -29,9 +35,6 @@ type compactBatch struct {
 }
 
 func (b compactBatch) Set(key, value []byte) error {
-	// Only an attribute's key holds a hash. A key that is a hash holds a whole
-	// result, which its signature alone makes longer, and a block's holds a height.
-	const hashBytes = 32
 	mark := bytes.LastIndex(key, eventMark)
 	if mark < 0 || len(value) != hashBytes {
 		return b.Batch.Set(key, value)
@@ -57,21 +60,42 @@ func (db placesDB) Iterator(start, end []byte) (cmtdb.Iterator, error) {
 }
 
 func (db placesDB) Get(hash []byte) ([]byte, error) {
-	key := db.keys[string(hash)]
+	place, err := placeOf(db.keys[string(hash)])
+	if err != nil {
+		return nil, err
+	}
+	place.Tx = hash
+	return place.Marshal()
+}
+
+// placeOf reads the height and the index in an attribute's key.
+func placeOf(key []byte) (place abci.TxResult, err error) {
 	fields := bytes.Split(key, []byte("/"))
 	if len(fields) < 4 {
-		return nil, fmt.Errorf("%q is no key of the index", key)
+		return place, fmt.Errorf("%q is no key of the index", key)
 	}
 	digits, _, _ := bytes.Cut(fields[len(fields)-1], eventMark)
 	index, err := strconv.ParseUint(string(digits), 10, 32)
 	if err != nil {
-		return nil, err
+		return place, err
 	}
-	height, err := strconv.ParseInt(string(fields[len(fields)-2]), 10, 64)
-	if err != nil {
-		return nil, err
+	place.Index = uint32(index)
+	place.Height, err = strconv.ParseInt(string(fields[len(fields)-2]), 10, 64)
+	return place, err
+}
+
+// HeightOf returns the height of the block that any entry of the index is about.
+func HeightOf(key, value []byte) (int64, error) {
+	switch {
+	case len(value) == hashBytes:
+		place, err := placeOf(key)
+		return place.Height, err
+	case len(value) < hashBytes:
+		return binary.ReadVarint(bytes.NewReader(value))
 	}
-	return (&abci.TxResult{Height: height, Index: uint32(index), Tx: hash}).Marshal()
+	var result abci.TxResult
+	err := result.Unmarshal(value)
+	return result.Height, err
 }
 
 type placesIterator struct {

@@ -29,6 +29,8 @@ import (
 type Searcher struct {
 	DB  cmtdb.DB
 	Env *core.Environment
+	// Trimmed leaves out the transactions of pruned blocks, whose entries are due to be deleted.
+	Trimmed bool
 }
 
 // TxSearch is CometBFT's route, which stops when ctx ends. It decodes only the
@@ -37,7 +39,11 @@ func (s Searcher) TxSearch(
 	ctx context.Context, text string, prove bool, page, perPage *int, orderBy string,
 ) (*coretypes.ResultTxSearch, error) {
 	env := *s.Env
-	env.TxIndexer = locator{s.Env.TxIndexer, ctx, s.DB}
+	places := locator{TxIndexer: s.Env.TxIndexer, ctx: ctx, db: s.DB}
+	if s.Trimmed {
+		places.firstHeight = s.Env.BlockStore.Base()
+	}
+	env.TxIndexer = places
 	found, err := env.TxSearch(&rpctypes.Context{}, text, false, page, perPage, orderBy)
 	if err != nil {
 		return nil, err
@@ -58,8 +64,9 @@ func (s Searcher) TxSearch(
 // the block and, where the transaction would be, its hash.
 type locator struct {
 	txindex.TxIndexer
-	ctx context.Context
-	db  cmtdb.DB
+	ctx         context.Context
+	db          cmtdb.DB
+	firstHeight int64
 }
 
 func (l locator) Search(_ context.Context, q *query.Query) ([]*abci.TxResult, error) {
@@ -78,6 +85,7 @@ func (l locator) Search(_ context.Context, q *query.Query) ([]*abci.TxResult, er
 		}
 	}
 	places, err := locate(l.ctx, l.db, q)
+	places = slices.DeleteFunc(places, func(place *abci.TxResult) bool { return place.Height < l.firstHeight })
 	if err != nil || len(tags) < 2 {
 		return places, err
 	}
