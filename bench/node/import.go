@@ -37,7 +37,7 @@ func (b *bench) importGenesis(ctx context.Context) (figures, error) {
 	return cost, errors.Join(err, b.checkSupply(ctx))
 }
 
-// addHolders edits plain JSON, so that release 1's file gains none of the later fields.
+// addHolders gives each holder an account and one record in a genesis file.
 func (b *bench) addHolders(file string) error {
 	type object = map[string]any
 	text, err := os.ReadFile(file)

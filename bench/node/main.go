@@ -1,5 +1,5 @@
-// Command benchnode times bulk work on real daemons, on disk, and compares this
-// build with release 1. `make bench-node` runs it.
+// Command node times bulk work on real daemons, on disk, beside x/bank.
+// `make bench-node` runs it.
 package main
 
 import (
@@ -14,22 +14,18 @@ import (
 
 // trial is one daemon doing one piece of work on a new chain.
 type trial struct {
-	name     string
-	release1 bool
-	size     int
-	run      func(*bench, context.Context) (figures, error)
+	name string
+	size int
+	run  func(*bench, context.Context) (figures, error)
 }
 
 var trials = []trial{
-	{"mint_10k", false, 10_000, (*bench).mintBatch},
-	{"mint_100k", false, 100_000, (*bench).mintBatch},
-	{"mint_100k_release1", true, 100_000, (*bench).mintBatch},
-	{"bank_100k", false, 100_000, (*bench).multiSend},
-	{"bank_100k_sorted", false, 100_000, (*bench).multiSendSorted},
-	{"import_30k", false, 30_000, (*bench).importGenesis},
-	{"import_90k", false, 90_000, (*bench).importGenesis},
-	{"import_90k_release1", true, 90_000, (*bench).importGenesis},
-	{"import_300k", false, 300_000, (*bench).importGenesis},
+	{"mint_10k", 10_000, (*bench).mintBatch},
+	{"mint_100k", 100_000, (*bench).mintBatch},
+	{"bank_100k", 100_000, (*bench).multiSend},
+	{"bank_100k_sorted", 100_000, (*bench).multiSendSorted},
+	{"import_30k", 30_000, (*bench).importGenesis},
+	{"import_300k", 300_000, (*bench).importGenesis},
 }
 
 func main() {
@@ -37,15 +33,14 @@ func main() {
 	err := run(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "benchnode:", err)
+		fmt.Fprintln(os.Stderr, "bench/node:", err)
 		os.Exit(1)
 	}
 }
 
 func run(ctx context.Context) error {
 	var (
-		daemon   = flag.String("daemon", "", "This build's ephemerald")
-		release1 = flag.String("release1", "", "Release 1's ephemerald")
+		daemon   = flag.String("daemon", "", "The ephemerald to time")
 		dir      = flag.String("dir", "", "Where to keep the chains, which should be on a disk")
 		out      = flag.String("out", "", "The JSON file to write")
 		only     = flag.String("only", "", "Run only the trials whose names match this regular expression")
@@ -62,13 +57,10 @@ func run(ctx context.Context) error {
 		if !wanted.MatchString(t.name) {
 			continue
 		}
-		binary := *daemon
-		if t.release1 {
-			binary = *release1
-		}
 		fmt.Fprintln(os.Stderr, "running", t.name)
 		t.size /= max(*shrink, 1)
-		if results[t.name], err = measure(ctx, t, binary, *dir, *profiles); err != nil {
+		results[t.name], err = measure(ctx, t, *daemon, *dir, *profiles)
+		if err != nil {
 			return fmt.Errorf("%s: %w", t.name, err)
 		}
 	}

@@ -16,7 +16,6 @@ type target struct {
 
 func seconds(f figures) float64         { return f.Seconds }
 func cpu(f figures) float64             { return f.CPUSeconds }
-func memory(f figures) float64          { return f.PeakMB }
 func cpuPerHolder(f figures) float64    { return f.CPUSeconds / float64(f.Holders) }
 func memoryPerHolder(f figures) float64 { return f.PeakMB / float64(f.Holders) }
 
@@ -27,15 +26,11 @@ func targetsOf(results map[string]figures) (targets []target) {
 		figure            func(figures) float64
 		most              float64
 	}{
-		{"Time of mint-batch, against release 1", "mint_100k", "mint_100k_release1", seconds, 1.0 / 3},
-		{"CPU of mint-batch, against release 1", "mint_100k", "mint_100k_release1", cpu, 1.0 / 3},
-		{"Memory of mint-batch, against release 1", "mint_100k", "mint_100k_release1", memory, 0.5},
 		{"CPU per row, at ten times the rows", "mint_100k", "mint_10k", cpuPerHolder, 1.5},
 		{"Time of mint-batch, against bank", "mint_100k", "bank_100k", seconds, 1},
 		{"CPU of mint-batch, against bank", "mint_100k", "bank_100k", cpu, 1},
 		{"CPU per holder imported, at ten times the holders", "import_300k", "import_30k", cpuPerHolder, 1.5},
 		{"Memory per holder imported, at ten times the holders", "import_300k", "import_30k", memoryPerHolder, 1},
-		{"Memory of an import, against release 1", "import_90k", "import_90k_release1", memory, 1.0 / 3},
 	} {
 		if of, against := results[t.of], results[t.against]; of.Holders > 0 && against.Holders > 0 {
 			ratio := t.figure(of) / t.figure(against)

@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -20,9 +21,15 @@ import (
 // get returns a REST answer's status and body, at the latest height if that is zero.
 func (n *node) get(path string, height int64) map[string]any {
 	n.t.Helper()
-	request, err := http.NewRequestWithContext(n.t.Context(), http.MethodGet, n.API+path, nil)
+	return n.fetch(n.API+path, http.Header{"X-Cosmos-Block-Height": {strconv.FormatInt(height, 10)}})
+}
+
+// fetch returns the status and the body of an answer in JSON.
+func (n *node) fetch(address string, header http.Header) map[string]any {
+	n.t.Helper()
+	request, err := http.NewRequestWithContext(n.t.Context(), http.MethodGet, address, nil)
 	require.NoError(n.t, err)
-	request.Header.Set("x-cosmos-block-height", strconv.FormatInt(height, 10))
+	maps.Copy(request.Header, header)
 	response, err := http.DefaultClient.Do(request)
 	require.NoError(n.t, err)
 	defer response.Body.Close()
@@ -37,7 +44,8 @@ func (n *node) questions(denoms []string) (paths []string) {
 	addresses := []string{n.address("issuer"), n.address("user1"), n.address("user2")}
 	values := map[string][]string{
 		"address": addresses, "signer": addresses, "admin": append([]string{""}, addresses...), "denom": denoms,
-		"operation": {"mint", "burn", "refund", "buy"}, "reference": {reference}, "channel": {"channel-0"},
+		"operation": {"mint", "burn", "refund", "buy", "hold", "capture", "release", "extend"}, "reference": {reference},
+		"channel": {"channel-0"}, "captor": addresses[:1], "id": {openHold},
 		"at": {"", time.Now().Add(5 * 24 * time.Hour).UTC().Format(time.RFC3339)},
 	}
 	for route, item := range dig(n.get("/openapi.json", 0), "body", "paths").(map[string]any) {
@@ -123,7 +131,7 @@ func checkKept(t *testing.T, what string, old, now any, mayChange ...string) {
 }
 
 // movingFields follow the clock.
-var movingFields = []string{"as_of", "mint_expiry"}
+var movingFields = []string{"as_of", "mint_expiry", "expiry"}
 
 func TestLossesFindsEachKindOfBreak(t *testing.T) {
 	old := decode(t, `{"same": "1", "changed": "1", "gone": null, "list": [1], "rows": [{"a": 1}], "as_of": "1"}`)

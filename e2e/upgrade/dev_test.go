@@ -3,7 +3,9 @@
 package e2e
 
 import (
+	"fmt"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"cosmossdk.io/store/rootmulti"
@@ -16,47 +18,58 @@ import (
 	"github.com/timebucket/ephemeral/app"
 )
 
-func TestDevResumesAHomeOfRelease1(t *testing.T) {
-	t.Parallel()
-	for _, c := range []struct {
-		name, backend string
-		after         func(*node)
-	}{
-		{"stopped", "pebbledb", (*node).checkOfflineCommands},
-		{"killed in a commit", "goleveldb", (*node).unfinishLastCommit},
-	} {
-		t.Run(c.name, func(t *testing.T) {
-			n := newNode(t, release1, "ephemeral-dev")
-			require.NoError(t, n.Dev(t.Context(), "--block-time", "200ms", "--db-backend", c.backend))
-			n.tx("ephemeral mint user1 100credits --from issuer")
-			n.waitForHeight(n.latest().Height + 1)
-			require.NoError(t, n.Stop())
-			c.after(n.use(thisBuild))
+func TestDevResumesAStoppedHome(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		n := writeDevHome(t, r, "pebbledb")
+		n.use(thisBuild)
+		require.Contains(t, n.refuse("start"), string(r)+" wrote this chain")
+		n.checkAudit("")
+		n.checkAudit("%s", n.write("export.json", n.run("export")))
+		if r == release1 {
+			require.Contains(t, n.refuse("rollback"), "with release 1's ephemerald")
+		}
 
-			for _, want := range []string{"90", "80"} { // The second start finds the upgrade done.
-				n.dev()
-				n.tx("ephemeral burn 10credits --from user1")
-				require.Equal(t, want, n.balance("user1", "credits"))
-				require.NotEqual(t, "0", dig(n.get("/cosmos/upgrade/v1beta1/applied_plan/v2", 0), "body", "height"))
-				require.NoError(t, n.Stop())
-			}
-			require.Contains(t, n.run("audit"), "every invariant holds")
-		})
-	}
+		// None of that has shut the release out.
+		n.use(r).dev()
+		n.waitForHeight(n.latest().Height + 1)
+		n.checkDevUpgrades()
+	})
 }
 
-// checkOfflineCommands runs on release 1's state, for which no plan is due.
-func (n *node) checkOfflineCommands() {
-	require.Contains(n.t, n.refuse("start"), `has not halted for the upgrade "v2"`)
-	require.Contains(n.t, n.refuse("rollback"), "with release 1's ephemerald")
-	require.Contains(n.t, n.run("audit"), "every invariant holds")
-	n.run("audit %s", n.write("export.json", n.run("export")))
+func TestDevResumesAHomeThatWasKilledInACommit(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		n := writeDevHome(t, r, "goleveldb")
+		n.unfinishLastCommit()
+		n.checkDevUpgrades()
+	})
+}
 
-	// None of that has shut release 1 out.
-	n.use(release1).dev()
+func TestDevResumesAHomeThatWentThroughEveryRelease(t *testing.T) {
+	t.Parallel()
+	n := writeDevHome(t, release1, "goleveldb")
+	n.use(release2).dev()
+	n.await("the plan v2", func() bool { return n.appliedAt("v2") != "0" })
+	n.checkDevUpgrades()
+}
+
+// writeDevHome returns a stopped chain on which user1 has 100 credits.
+func writeDevHome(t *testing.T, r release, backend string) *node {
+	n := newNode(t, r, devChainID)
+	require.NoError(t, n.Dev(t.Context(), "--block-time", "200ms", "--db-backend", backend))
+	n.tx("ephemeral mint user1 100credits --from issuer")
 	n.waitForHeight(n.latest().Height + 1)
-	require.NoError(n.t, n.Stop())
-	n.use(thisBuild)
+	n.stop()
+	return n
+}
+
+func (n *node) checkDevUpgrades() {
+	for _, want := range []string{"90", "80"} { // The second start finds the upgrade done.
+		n.upgradeDev()
+		n.tx("ephemeral burn 10credits --from user1")
+		require.Equal(n.t, want, n.balance("user1", "credits"))
+	}
+	n.stop()
+	n.checkAudit("")
 }
 
 // unfinishLastCommit leaves what a kill leaves after each store has saved a
@@ -71,13 +84,42 @@ func (n *node) unfinishLastCommit() {
 	require.NoError(n.t, db.Close())
 }
 
-func TestDevStartsFromAGenesisOfRelease1(t *testing.T) {
+func TestDevStartsFromAnOldGenesis(t *testing.T) {
+	eachRelease(t, func(t *testing.T, r release) {
+		n := startNode(t, r, devChainID)
+		n.stop()
+		n.run("comet unsafe-reset-all")
+		n.use(thisBuild).dev()
+		n.tx("ephemeral mint user1 100credits --from issuer")
+		require.Equal(t, "100", n.balance("user1", "credits"))
+	})
+}
+
+func TestAHoldOfRelease2ComesBackAtItsDeadline(t *testing.T) {
 	t.Parallel()
-	n := newNode(t, release1, "ephemeral-dev")
-	n.dev()
-	require.NoError(t, n.Stop())
-	n.run("comet unsafe-reset-all")
-	n.use(thisBuild).dev()
+	n := startNode(t, release2, devChainID)
 	n.tx("ephemeral mint user1 100credits --from issuer")
-	require.Equal(t, "100", n.balance("user1", "credits"))
+	// On a slow machine the deadline can pass before the node has stopped.
+	for seconds := 3; ; seconds *= 2 {
+		n.tx("ephemeral hold user1 40credits --id job-%d --timeout %ds --from issuer", seconds, seconds)
+		n.stop()
+		if strings.Contains(n.run("export"), fmt.Sprintf(`"job-%d"`, seconds)) {
+			break
+		}
+		n.dev()
+	}
+	n.upgradeDev()
+	n.await("the held units", func() bool { return n.balance("user1", "credits") == "100" })
+}
+
+// Release 1 halts for v2 if its operator followed release 2's docs. Validators
+// that then run release 2 would disagree with this build about the next block.
+func TestThePlanV2IsLeftToRelease2(t *testing.T) {
+	t.Parallel()
+	n := startWithQuickVotes(t, release1)
+	newEnd(n).haltForPlan("v2")
+	require.Contains(t, n.use(thisBuild).refuse("start"), "run release 2")
+
+	require.NoError(t, n.Launch(t.Context(), "start", "--upgrade-without-plan"))
+	n.await("the upgrade", func() bool { return n.appliedAt("v3") != "0" })
 }

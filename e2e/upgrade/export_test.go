@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"strconv"
 	"testing"
 
 	clienttypes "github.com/cosmos/ibc-go/v10/modules/core/02-client/types"
@@ -12,23 +13,18 @@ import (
 
 // A first block dated at the old genesis time, as release 1 made it, would freeze
 // the other chain's client.
-func TestAChannelOutlivesAnExportOfEitherRelease(t *testing.T) {
+func TestAChannelOutlivesAnExportOfEachRelease(t *testing.T) {
 	t.Parallel()
-	start := func(r release, chainID string) *node {
-		n := newNode(t, r, chainID)
-		n.dev()
-		return n
-	}
-	home, far := connect(start(release1, "ephemeral-dev"), start(thisBuild, "ephemeral-dev-far"))
+	home, far := connect(startNode(t, release1, devChainID), startNode(t, thisBuild, "ephemeral-dev-far"))
 	home.openChannel()
-	home.tx("ephemeral mint user1 100credits --from issuer")
+	home.tx("ephemeral mint user1 200credits --from issuer")
 	home.tx("ephemeral-ibc allow-export credits --from issuer")
 
-	for _, delivered := range []string{"40", "80"} {
+	for i, next := range []release{release2, thisBuild, thisBuild} {
 		inFlight := home.send(far.address("user1"), "40credits")
-		require.NoError(t, home.Stop())
+		home.stop()
 		genesis := home.run("export")
-		home.use(thisBuild).run("comet unsafe-reset-all")
+		home.use(next).run("comet unsafe-reset-all")
 		home.write("config/genesis.json", genesis)
 		home.dev()
 
@@ -44,6 +40,6 @@ func TestAChannelOutlivesAnExportOfEitherRelease(t *testing.T) {
 		require.Equal(t, "Active", dig(far.get("/ibc/core/client/v1/client_status/"+clientID, 0), "body", "status"))
 
 		home.relay(inFlight)
-		require.Equal(t, delivered, far.balance("user1", far.voucher()))
+		require.Equal(t, strconv.Itoa(40*(i+1)), far.balance("user1", far.voucher()))
 	}
 }

@@ -1,7 +1,8 @@
 //go:build e2e
 
-// Package e2e runs release 1's data and command line against this build.
-// `make test-upgrade` names the two daemons in $RELEASE1 and $EPHEMERALD.
+// Package e2e has earlier releases write data, and this build take it over, through
+// documented commands alone. `make test-upgrade` names this build's daemon in
+// $EPHEMERALD, and the folders of scripts/release.sh in $RELEASE1 and $RELEASE2.
 package e2e
 
 import (
@@ -18,39 +19,66 @@ import (
 	"github.com/timebucket/ephemeral/internal/testkit/devnode"
 )
 
-// release is the variable that names a daemon.
+// release is a set of programs.
 type release string
 
 const (
-	release1  release = "RELEASE1"
-	thisBuild release = "EPHEMERALD"
+	release1  release = "release 1"
+	release2  release = "release 2"
+	thisBuild release = "this build"
 )
+
+// path returns that of one of the release's programs, or of a file beside them.
+func (r release) path(t *testing.T, name string) string {
+	variable := map[release]string{release1: "RELEASE1", release2: "RELEASE2", thisBuild: "EPHEMERALD"}[r]
+	dir := os.Getenv(variable)
+	require.NotEmpty(t, dir, "%s is not set: run make test-upgrade", variable)
+	if r == thisBuild {
+		dir = filepath.Dir(dir)
+	}
+	return filepath.Join(dir, name)
+}
+
+// eachRelease runs a test for each earlier release, all at once.
+func eachRelease(t *testing.T, test func(*testing.T, release)) {
+	t.Parallel()
+	for _, r := range []release{release1, release2} {
+		t.Run(string(r), func(t *testing.T) {
+			t.Parallel()
+			test(t, r)
+		})
+	}
+}
+
+const devChainID = "ephemeral-dev"
 
 // node is a home and its ports. Its helpers fail the test in place of returning errors.
 type node struct {
 	*devnode.Node
 	t       *testing.T
 	chainID string
-}
 
-func (r release) binary(t *testing.T) string {
-	path := os.Getenv(string(r))
-	require.NotEmpty(t, path, "set %s to a daemon's path, or run make test-upgrade", r)
-	return path
+	addresses map[string]string // Of the keys asked for so far.
 }
 
 func newNode(t *testing.T, r release, chainID string) *node {
-	n, err := devnode.New(r.binary(t), t.TempDir())
+	n, err := devnode.New(r.path(t, "ephemerald"), t.TempDir())
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, n.Stop()) })
-	return &node{n, t, chainID}
+	return &node{n, t, chainID, map[string]string{}}
 }
 
-// startRelease1 runs a new dev chain, whose votes last a second.
-func startRelease1(t *testing.T, chainID string) *node {
-	n := newNode(t, release1, chainID)
+// startNode runs a new dev chain.
+func startNode(t *testing.T, r release, chainID string) *node {
+	n := newNode(t, r, chainID)
 	n.dev()
-	require.NoError(t, n.Stop())
+	return n
+}
+
+// startWithQuickVotes runs a new dev chain whose votes last a second.
+func startWithQuickVotes(t *testing.T, r release) *node {
+	n := startNode(t, r, devChainID)
+	n.stop()
 	genesis := strings.NewReplacer(`"voting_period": "20s"`, `"voting_period": "1s"`,
 		`"expedited_voting_period": "10s"`, `"expedited_voting_period": "0.5s"`).Replace(n.read("config/genesis.json"))
 	require.Contains(t, genesis, `"voting_period": "1s"`)
@@ -65,9 +93,37 @@ func (n *node) dev() {
 	require.NoError(n.t, n.Dev(n.t.Context(), "--block-time", "200ms", "--chain-id", n.chainID))
 }
 
+func (n *node) stop() {
+	n.t.Helper()
+	require.NoError(n.t, n.Stop())
+}
+
+// upgradeDev restarts a dev chain with this build, which upgrades it.
+func (n *node) upgradeDev() {
+	n.t.Helper()
+	n.stop()
+	n.use(thisBuild).dev()
+	n.await("the upgrade", func() bool { return n.appliedAt("v3") != "0" })
+}
+
+// appliedAt returns the height at which a plan was applied, or "0".
+func (n *node) appliedAt(plan string) any {
+	return dig(n.get("/cosmos/upgrade/v1beta1/applied_plan/"+plan, 0), "body", "height")
+}
+
+func (n *node) await(what string, done func() bool) {
+	n.t.Helper()
+	require.NoError(n.t, n.Await(n.t.Context(), done), "waiting for %s", what)
+}
+
+func (n *node) checkAudit(arguments string, values ...any) {
+	n.t.Helper()
+	require.Contains(n.t, n.run("audit "+arguments, values...), "every invariant holds")
+}
+
 // use chooses the daemon for later commands. A running process is left alone.
 func (n *node) use(r release) *node {
-	n.Binary = r.binary(n.t)
+	n.Binary = r.path(n.t, "ephemerald")
 	return n
 }
 
@@ -126,7 +182,10 @@ func (n *node) tx(line string, values ...any) (result devnode.TxResult) {
 
 func (n *node) address(key string) string {
 	n.t.Helper()
-	return strings.TrimSpace(n.run("keys show %s --address", key))
+	if n.addresses[key] == "" {
+		n.addresses[key] = strings.TrimSpace(n.run("keys show %s --address", key))
+	}
+	return n.addresses[key]
 }
 
 func (n *node) balance(holder, denom string) string {
@@ -153,6 +212,13 @@ func (n *node) waitForTime(t time.Time) {
 	n.t.Helper()
 	_, err := n.WaitForTime(n.t.Context(), t)
 	require.NoError(n.t, err)
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }
 
 func decode(t *testing.T, text string) (value any) {

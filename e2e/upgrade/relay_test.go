@@ -49,13 +49,6 @@ type end struct {
 	trusted clienttypes.Height // The other chain's height in this one's light client.
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newEnd(n *node) *end {
 	cdc, signer := blankApp().AppCodec(), n.address("issuer")
 	return &end{node: n, signer: signer, client: client.Context{}.
@@ -152,7 +145,8 @@ func (e *end) openChannel() string {
 		e.submit(channeltypes.NewMsgChannelOpenInit(port, version, channeltypes.UNORDERED, hops, port, e.signer))))
 	there := must(ibctesting.ParseChannelIDFromEvents(
 		e.other.prove(host.ChannelKey(port, here), func(proof []byte, height clienttypes.Height) sdk.Msg {
-			return channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops, port, here, version, proof, height, e.other.signer)
+			return channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops, port, here, version,
+				proof, height, e.other.signer)
 		})))
 	e.prove(host.ChannelKey(port, there), func(proof []byte, height clienttypes.Height) sdk.Msg {
 		return channeltypes.NewMsgChannelOpenAck(port, here, there, version, proof, height, e.signer)

@@ -15,26 +15,40 @@ import (
 // reference is what each operation of the story is filed under.
 const reference = "order 1/é"
 
-// story types every transaction command of release 1's module, on denoms of its own.
+// openHold is the id of the hold that the story leaves open.
+const openHold = "job-1"
+
+// story types a release's transaction commands, on denoms of its own.
 type story struct {
 	*node
-	main, brief, badge, orphan string
+	release release
 
+	main, brief, badge, orphan, adaptive string
+
+	// charge is the hash of a transaction that was refunded in part.
+	charge string
 	// events has, for each command, each event's type, attribute names and amount.
 	events map[string]any
 }
 
-func (n *node) tell(name string) story {
+// tell follows the docs of a release, with the CLI that the node now uses.
+func (n *node) tell(r release, name string) story {
 	prefix := "ephemeral/" + n.address("issuer") + "/" + name
-	s := story{n, prefix, prefix + ".brief", prefix + ".badge", prefix + ".orphan", map[string]any{}}
+	s := story{
+		node: n, release: r, events: map[string]any{},
+		main: prefix, brief: prefix + ".brief", badge: prefix + ".badge", orphan: prefix + ".orphan", adaptive: prefix + ".adaptive",
+	}
 	s.createDenoms(name)
 	s.moveUnits()
 	s.leaveLapsedRecords()
 	s.administer()
+	if r != release1 {
+		s.holdAndAmend(name)
+	}
 	return s
 }
 
-func (s story) denoms() []string { return []string{s.main, s.brief, s.badge, s.orphan} }
+func (s story) denoms() []string { return []string{s.main, s.brief, s.badge, s.orphan, s.adaptive} }
 
 func (s story) do(key, line string, values ...any) devnode.TxResult {
 	s.t.Helper()
@@ -46,7 +60,8 @@ func (s story) do(key, line string, values ...any) devnode.TxResult {
 		}
 		shape := map[string]any{"type": event.Type}
 		for _, attribute := range event.Attributes {
-			if shape[attribute.Key] = true; attribute.Key == "amount" {
+			shape[attribute.Key] = true
+			if attribute.Key == "amount" {
 				shape[attribute.Key] = attribute.Value
 			}
 		}
@@ -68,7 +83,8 @@ func attribute(result devnode.TxResult, eventType, key string) string {
 }
 
 func (s story) createDenoms(name string) {
-	s.do("issuer", "create-denom %s --ttl 30d --freezable --pausable --burnable --allow-permanent --name Gold --symbol AU --decimals 2", name)
+	s.do("issuer", "create-denom %s --ttl 30d --freezable --pausable --burnable --allow-permanent "+
+		"--name Gold --symbol AU --decimals 2", name)
 	s.do("issuer", "create-denom %s.brief --ttl 30d --buckets 10", name)
 	s.do("issuer", "create-denom %s.badge --ttl 365d --non-transferable --freezable --pausable", name)
 	s.do("issuer", "create-denom %s.orphan --ttl 7d", name)
@@ -122,7 +138,30 @@ func (s story) administer() {
 	s.do("user1", "renounce-admin %s", s.orphan)
 }
 
-// queries are release 1's query commands, about this story.
+// holdAndAmend uses what release 2 added, and leaves two holds open.
+func (s *story) holdAndAmend(name string) {
+	s.do("issuer", "create-denom %s.adaptive --ttl 30d --adaptive --burnable", name)
+	s.do("issuer", "mint id:ada 200%s --ttl 7d --exact", s.adaptive)
+	s.do("issuer", "mint id:ada 1000%s", s.adaptive)
+	s.do("issuer", "hold id:ada 500%s --id %s --timeout 1d --reference %s", s.adaptive, openHold, reference)
+	charge := s.do("issuer", "capture %s %s 220 --keep-open --reference %s", s.adaptive, openHold, reference)
+	s.do("issuer", "refund-charge %s id:ada 50", charge.Hash)
+	s.do("issuer", "hold id:ada 10%s --id job-2 --timeout 1h", s.adaptive)
+	s.do("issuer", "release %s job-2 --reference %s", s.adaptive, reference)
+	s.do("issuer", "extend id:ada %s --ttl 20d --reference %s", s.adaptive, reference)
+	s.do("issuer", "hold id:ada 5%s --id job-3 --timeout 2d", s.adaptive)
+	s.charge = charge.Hash
+	require.Equal(s.t, "745", s.balance("id:ada", s.adaptive))
+}
+
+// settleWhatWasOpen goes on, after the upgrade, from where holdAndAmend stopped.
+func (s story) settleWhatWasOpen() {
+	s.tx("ephemeral capture %s %s 80 --from issuer", s.adaptive, openHold)
+	require.Equal(s.t, "945", s.balance("id:ada", s.adaptive))
+	require.Contains(s.t, s.refuse("tx ephemeral refund-charge "+s.charge+" id:ada 171 --from issuer -y"), "50 has been refunded")
+}
+
+// queries are the release's query commands, about this story.
 func (s story) queries() (lines []string) {
 	for _, line := range []string{
 		"balance user1 $D", "balances user1", "wallet user1 --denoms $D", "records user1 $D", "expiries $D", "supply $D",
@@ -130,6 +169,10 @@ func (s story) queries() (lines []string) {
 		"reference issuer $D mint none", "grants user1 user2", "gas-ceiling $D", "params",
 	} {
 		lines = append(lines, "query ephemeral "+strings.ReplaceAll(line, "$D", s.main))
+	}
+	if s.release != release1 {
+		lines = append(lines, "query ephemeral holds "+s.adaptive, "query ephemeral customer "+s.adaptive+" ada",
+			"query ephemeral preview "+s.adaptive+" --ttl 1h", "query ephemeral reference id:ada "+s.adaptive+" charge "+s.charge)
 	}
 	return append(lines, "query ephemeral-ibc vouchers", "query ephemeral-ibc escrows "+s.main, "query ephemeral-ibc exportable "+s.main)
 }
