@@ -159,6 +159,7 @@ func (n *node) answersWhileHalted(questions []string, height int64) map[string]a
 
 // checkPrintsAs compares the CLI with a release's. It allows more fields in JSON, and more lines in text.
 func (n *node) checkPrintsAs(old release, queries []string) {
+	defer n.use(thisBuild)
 	height := n.latest().Height
 	for _, query := range queries {
 		printed := func(r release, format string) string { return n.use(r).run(query+" --height %d -o %s", height, format) }
