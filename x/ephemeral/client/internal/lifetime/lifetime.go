@@ -66,7 +66,7 @@ func (f *Forecast) Mint(l parse.Lifetime) (int64, error) {
 	case l.Permanent:
 		return bucket.Never, nil
 	case l.TTLSeconds > schedule.TTL:
-		return 0, fmt.Errorf("lifetime %s is longer than the denom's %s", show.Duration(l.TTLSeconds), show.Duration(schedule.TTL))
+		return 0, fmt.Errorf("lifetime %s is longer than the denom's %s", parse.Span(l.TTLSeconds), parse.Span(schedule.TTL))
 	case l.ExpiresAt != 0 && l.ExpiresAt <= now:
 		return 0, fmt.Errorf("expiry %s is in the past; the chain's clock is at %s", show.Time(l.ExpiresAt), show.Time(now))
 	case l.ExpiresAt > latest:

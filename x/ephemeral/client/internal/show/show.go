@@ -8,26 +8,15 @@ import (
 
 	"cosmossdk.io/math"
 
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const barWidth = 20
 
-// Duration writes seconds as the commands read them: "1d12h".
-func Duration(seconds int64) string {
-	if seconds <= 0 {
-		return "0s"
-	}
-	var text strings.Builder
-	for i, unit := range [...]int64{86400, 3600, 60, 1} {
-		if seconds >= unit {
-			fmt.Fprintf(&text, "%d%c", seconds/unit, "dhms"[i])
-			seconds %= unit
-		}
-	}
-	return text.String()
-}
+// Duration is parse.Span.
+func Duration(seconds int64) string { return parse.Span(seconds) }
 
 // Time writes Unix seconds as RFC 3339 in UTC.
 func Time(unix int64) string {
