@@ -92,11 +92,10 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 		burn 4$D --reference b --from user1
 		burn-from $D user1=1 user1=2@never user2=99 --up-to --from issuer
 		refund user1 $D 1@1000,2@never --from issuer
-		hold user1 9$D --id <a&b> --timeout 1h --from issuer
+		hold user1 9$D --id <a&b> --timeout 1h --min-expires-at $T --skip-expiring --from issuer
 		capture $D <a&b> 2 --keep-open --from issuer
 		release $D <a&b> --captor issuer --from issuer
 		extend user1 $D --ttl 20d --from issuer
-		prune $D user1 user2 --from user2
 		set-sale $D 5stake --per-units 10 --treasury issuer --from issuer
 		buy 10$D --max-payment 5stake --recipient user1 --min-expires-at $T --from user2
 		close-sale $D --from issuer
@@ -120,6 +119,9 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 		accept-admin $D --from user1`)) {
 		n.cliSend("%s --sign-mode amino-json", line)
 	}
+	// The sweep leaves nothing to prune, so only a transaction that is signed apart gets sent.
+	prune := n.cliFile(n.run(cliTx(expand("prune $D user1 user2 --generate-only --from user2"))...))
+	n.tx("broadcast", n.cliFile(n.run("tx", "sign", prune, "--sign-mode", "amino-json", "--from", "user2")))
 	n.run(cliTx(expand("mint-batch %s $D --from user1 -y --sign-mode amino-json"), file)...)
 	n.cliSend(expand("renounce-admin $D --from user1 --sign-mode amino-json"))
 
@@ -322,4 +324,21 @@ func TestCLIWithoutANode(t *testing.T) {
 		cliTx("mint-batch %s credits --dry-run -o json --from issuer", n.cliFile("address,amount\n"+user1+",600"))...)
 	require.Subset(t, checked, map[string]any{"rows": 1.0, "total": "600", "chain_checked": false})
 	require.Contains(t, stderr, "No node answered")
+}
+
+func TestCLINamesTheSettingsOfANodeThatKeepsNoResults(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	require.NoError(t, n.Stop())
+	path := filepath.Join(n.Home, "config", "config.toml")
+	config, err := os.ReadFile(path)
+	require.NoError(t, err)
+	forgetful := strings.NewReplacer(`indexer = "kv"`, `indexer = "null"`, "discard_abci_responses = false", "discard_abci_responses = true")
+	require.NoError(t, os.WriteFile(path, []byte(forgetful.Replace(string(config))), 0o600))
+	require.NoError(t, n.Launch(t.Context(), "start"))
+	n.waitForHeight(n.latest().Height + 2)
+
+	n.cliRefuse("discard_abci_responses", "mint user1 5credits --wait -y --from issuer")
+	n.waitForHeight(n.latest().Height + 2)
+	require.Equal(t, "0", n.balance("user1", "credits"))
 }

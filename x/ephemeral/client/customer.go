@@ -11,6 +11,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/timebucket/ephemeral/internal/input/account"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -50,17 +51,13 @@ func CheckCustomers(denom types.Denom) error {
 		denom.Name, CustomerPrefix)
 }
 
-// Holder reads an address of this chain, or id:TEXT, and gives the address as
-// the chain spells it. Only id:TEXT asks the node, since the denom must be
-// burnable.
+// Holder reads an address of this chain, a 0x address or id:TEXT, and gives the
+// address as the chain spells it. Only id:TEXT asks the node, since the denom
+// must be burnable.
 func (c *Client) Holder(ctx context.Context, denom, text string) (string, error) {
 	id, isCustomer := strings.CutPrefix(text, CustomerPrefix)
 	if !isCustomer {
-		prefix, raw, err := bech32.DecodeAndConvert(text)
-		if err != nil || prefix != c.cfg.Prefix || len(raw) == 0 || len(raw) > address.MaxAddrLen {
-			return "", fmt.Errorf("%.100q is neither a valid address that starts with %s1 nor %sTEXT", text, c.cfg.Prefix, CustomerPrefix)
-		}
-		return bech32.ConvertAndEncode(prefix, raw)
+		return c.spellAddress(text)
 	}
 	raw, err := CustomerAddress(denom, id)
 	if err != nil {
@@ -74,4 +71,19 @@ func (c *Client) Holder(ctx context.Context, denom, text string) (string, error)
 		return "", err
 	}
 	return bech32.ConvertAndEncode(c.cfg.Prefix, raw)
+}
+
+func (c *Client) spellAddress(text string) (string, error) {
+	if account.IsHex(text) {
+		raw, err := account.FromHex(text)
+		if err != nil {
+			return "", fmt.Errorf("%.100q is not a valid address: %w", text, err)
+		}
+		return bech32.ConvertAndEncode(c.cfg.Prefix, raw)
+	}
+	prefix, raw, err := bech32.DecodeAndConvert(text)
+	if err != nil || prefix != c.cfg.Prefix || len(raw) == 0 || len(raw) > address.MaxAddrLen {
+		return "", fmt.Errorf("%.100q is neither a valid address that starts with %s1 nor %sTEXT", text, c.cfg.Prefix, CustomerPrefix)
+	}
+	return bech32.ConvertAndEncode(prefix, raw)
 }

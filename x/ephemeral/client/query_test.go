@@ -105,3 +105,29 @@ func TestOpenReadsAHome(t *testing.T) {
 	_, err = client.Open(t.Context(), home, "yours")
 	require.ErrorContains(t, err, `key "yours"`)
 }
+
+func TestReadHomeTakesAPassphraseFromAFile(t *testing.T) {
+	home := t.TempDir()
+	write := func(name, text string) {
+		require.NoError(t, os.WriteFile(filepath.Join(home, "config", name), []byte(text), 0o600))
+	}
+	require.NoError(t, os.Mkdir(filepath.Join(home, "config"), 0o700))
+	write("client.toml", "keyring-backend = \"file\"\nkeyring-passphrase-file = \"config/phrase\"\n")
+	write("phrase", "correct horse\n")
+	write("other", "battery staple\n")
+	cfg, err := client.ReadHome(home, "op")
+	require.NoError(t, err)
+	_, _, err = cfg.Keyring.NewMnemonic("op", keyring.English, sdk.FullFundraiserPath, "", hd.Secp256k1)
+	require.NoError(t, err)
+	openAgain := func() error {
+		cfg, err := client.ReadHome(home, "op")
+		require.NoError(t, err)
+		cfg.ChainID, cfg.Prefix = "any", "cosmos"
+		_, err = client.New(t.Context(), cfg)
+		return err
+	}
+
+	require.NoError(t, openAgain())
+	t.Setenv("EPHEMERALD_KEYRING_PASSPHRASE_FILE", "config/other")
+	require.ErrorContains(t, openAgain(), "does not open")
+}

@@ -3,12 +3,14 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/gogoproto/proto"
 	"github.com/spf13/cobra"
 
+	"github.com/timebucket/ephemeral/internal/input/account"
 	"github.com/timebucket/ephemeral/internal/input/parse"
 	ibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -71,6 +73,10 @@ func ibcSendCmd() *cobra.Command {
 				if _, err := in.ctx.Keyring.Key(in.args[1]); err == nil {
 					in.check(errors.New(parse.Quote(in.args[1]) + " is a key name; give the receiver's address on the other chain"))
 				}
+			}
+			// The other chain reads the text, and may not look at its checksum.
+			if _, err := account.FromHex(in.args[1]); errors.Is(err, account.ErrChecksum) {
+				in.check(fmt.Errorf("%s is not a valid address: %s", parse.Quote(in.args[1]), parse.AddressFault(in.args[1], err)))
 			}
 			wait := cmp.Or(flag(in, flagPacketTimeout, parse.Duration), defaultPacketTimeoutSeconds)
 			return &ibctypes.MsgSend{

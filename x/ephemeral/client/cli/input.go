@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"bufio"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -12,6 +14,7 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/spf13/cobra"
 
+	"github.com/timebucket/ephemeral/internal/input/account"
 	"github.com/timebucket/ephemeral/internal/input/coin"
 	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -30,6 +33,14 @@ type input struct {
 	denoms          map[string]answer[types.QueryDenomResponse]
 	nodeIsSilent    bool
 	warnedUnchecked bool
+	warnedHex       bool
+	// typed has the user's own word for each holder's address.
+	typed map[string]string
+	// questions are asked before anything is signed.
+	questions []string
+	answers   *bufio.Reader
+	// missed is what the user was last told that the message falls short of.
+	missed []string
 }
 
 func (in *input) check(err error) {
@@ -50,8 +61,9 @@ func (in *input) printJSON(value any) error {
 	return in.ctx.PrintRaw(text)
 }
 
+// addressCodec reads the chain's addresses and 0x ones, and writes the chain's.
 func (in *input) addressCodec() address.Codec {
-	return in.ctx.TxConfig.SigningContext().AddressCodec()
+	return account.Codec{Codec: in.ctx.TxConfig.SigningContext().AddressCodec()}
 }
 
 func (in *input) encode(addr sdk.AccAddress) string {
@@ -64,6 +76,9 @@ func (in *input) encode(addr sdk.AccAddress) string {
 func (in *input) account(text string) sdk.AccAddress {
 	addr, err := in.addressCodec().StringToBytes(text)
 	if err == nil {
+		if account.IsHex(text) {
+			in.warnIfNoEthereumKeys()
+		}
 		return addr
 	}
 	if in.ctx.Keyring != nil && text != "" {
@@ -79,6 +94,18 @@ func (in *input) account(text string) sdk.AccAddress {
 	}
 	in.check(fmt.Errorf("%s is neither a key name nor a valid address: %s", parse.Quote(text), parse.AddressFault(text, err)))
 	return nil
+}
+
+// warnIfNoEthereumKeys speaks once, and only in a command that signs.
+func (in *input) warnIfNoEthereumKeys() {
+	if in.warnedHex || in.ctx.FromAddress.Empty() {
+		return
+	}
+	in.warnedHex = true
+	keyTypes := in.ctx.Codec.InterfaceRegistry().ListImplementations("cosmos.crypto.PubKey")
+	if !slices.ContainsFunc(keyTypes, func(name string) bool { return strings.Contains(name, "ethsecp256k1") }) {
+		in.note("Warning: this chain has no Ethereum keys, so an Ethereum wallet cannot sign for a 0x address here.")
+	}
 }
 
 // address is account, as a message spells it.

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
+
+	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
 	"github.com/timebucket/ephemeral/internal/input/coin"
 	"github.com/timebucket/ephemeral/internal/input/parse"
@@ -50,9 +53,51 @@ func isCustomer(text string) bool {
 
 // holder reads an address, the name of a key, or id:TEXT for a customer of denom.
 func (in *input) holder(text, denom string) string {
-	if !isCustomer(text) {
-		return in.address(text)
+	var address string
+	if isCustomer(text) {
+		address = in.customerAddress(text, denom)
+	} else {
+		address = in.address(text)
 	}
+	if in.typed == nil {
+		in.typed = map[string]string{}
+	}
+	in.typed[address] = text
+	return address
+}
+
+// asTyped names a holder as the user did.
+func (in *input) asTyped(address string) string { return cmp.Or(in.typed[address], address) }
+
+// payee is holder for units that exist or are paid for.
+func (in *input) payee(text, denom string) string {
+	return in.knownHolder(text, denom, "you cannot get these units back")
+}
+
+// knownHolder is holder, but asks before signing if a customer has never had
+// units, since a mistyped id is as valid as any other. The first units that an
+// address gets open its account.
+func (in *input) knownHolder(text, denom, ifMistyped string) string {
+	address := in.holder(text, denom)
+	if address == "" || !isCustomer(text) {
+		return address
+	}
+	_, err := ask(in, func(types.QueryClient) (*authtypes.QueryAccountInfoResponse, error) {
+		return authtypes.NewQueryClient(in.ctx).AccountInfo(in.cmd.Context(), &authtypes.QueryAccountInfoRequest{Address: address})
+	})
+	if err == nil {
+		return address
+	}
+	doubt := parse.Quote(text) + " has never had any " + denom
+	if errors.Is(err, errNoAnswer) {
+		doubt = "no node said whether " + parse.Quote(text) + " is a customer"
+	}
+	in.note("Warning: %s. If the id is mistyped, %s.", doubt, ifMistyped)
+	in.questions = append(in.questions, "is "+parse.Quote(text)+" the right id?")
+	return address
+}
+
+func (in *input) customerAddress(text, denom string) string {
 	addr, err := in.customer(strings.TrimPrefix(text, client.CustomerPrefix), denom)
 	if err != nil {
 		in.check(fmt.Errorf("%s: %w", parse.Quote(text), err))

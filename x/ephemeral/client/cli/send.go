@@ -68,6 +68,7 @@ func (in *input) send(msg sdk.Msg) error {
 		return err
 	}
 	timed := slices.ContainsFunc(timingFlags, in.cmd.Flags().Changed)
+	var simulated *sdk.Result
 	if in.ctx.Simulate || factory.SimulateAndExecute() && !in.ctx.IsAux {
 		trial := factory
 		if !timed {
@@ -78,12 +79,14 @@ func (in *input) send(msg sdk.Msg) error {
 		if err != nil {
 			return err
 		}
-		estimate := tx.GasEstimateResponse{GasEstimate: gas}
-		in.note("%s", estimate)
-		if in.ctx.Simulate {
-			return in.printDryRun(estimate, result)
-		}
-		factory = factory.WithGas(gas).WithSimulateAndExecute(false)
+		in.note("%s", tx.GasEstimateResponse{GasEstimate: gas})
+		factory, simulated = factory.WithGas(gas).WithSimulateAndExecute(false), result
+	}
+	if err := in.checkReach(factory, msg, simulated); err != nil {
+		return err
+	}
+	if in.ctx.Simulate {
+		return in.printDryRun(tx.GasEstimateResponse{GasEstimate: factory.Gas()}, simulated)
 	}
 	if in.ctx.GenerateOnly || in.ctx.IsAux {
 		return tx.GenerateOrBroadcastTxWithFactory(in.ctx, factory, msg)
@@ -107,6 +110,11 @@ func (in *input) confirmTx(factory tx.Factory, msg sdk.Msg) error {
 	if err != nil || in.ctx.SkipConfirm {
 		return err
 	}
+	for _, question := range in.questions {
+		if err := in.confirm(question); err != nil {
+			return err
+		}
+	}
 	text, err := in.ctx.TxConfig.TxJSONEncoder()(builder.GetTx())
 	if err != nil {
 		return err
@@ -119,7 +127,10 @@ func (in *input) confirm(question string) error {
 	if in.ctx.SkipConfirm {
 		return nil
 	}
-	yes, err := sdkinput.GetConfirmation(question, bufio.NewReader(in.cmd.InOrStdin()), in.cmd.ErrOrStderr())
+	if in.answers == nil {
+		in.answers = bufio.NewReader(in.cmd.InOrStdin())
+	}
+	yes, err := sdkinput.GetConfirmation(question, in.answers, in.cmd.ErrOrStderr())
 	switch {
 	case errors.Is(err, io.EOF):
 		return errUnanswered
@@ -181,7 +192,7 @@ func (in *input) sendUntilSettled(factory tx.Factory, msg sdk.Msg) error {
 	res, err := chain.Do(in.cmd.Context(), ephemeral.Operation{Msgs: []sdk.Msg{msg}, Gas: max(factory.Gas(), 1)})
 	switch {
 	case res.Tx != nil:
-		return in.printTx(chain, res.Tx)
+		return in.printTx(chain, msg, res.Tx)
 	case res.Rejection != nil:
 		cause := res.Rejection
 		return in.printOutcome(&sdk.TxResponse{TxHash: res.Ticket.TxHash, Codespace: cause.Codespace, Code: cause.Code, RawLog: cause.Log})
@@ -216,17 +227,24 @@ func (in *input) sendOnce(factory tx.Factory, msg sdk.Msg) error {
 	if err != nil {
 		return fmt.Errorf("transaction %s was sent and may still land, but its result is unknown: %w", res.TxHash, err)
 	}
-	return in.printTx(chain, landed)
+	return in.printTx(chain, msg, landed)
 }
 
-func (in *input) printTx(chain *ephemeral.Client, tx *coretypes.ResultTx) error {
+func (in *input) printTx(chain *ephemeral.Client, msg sdk.Msg, tx *coretypes.ResultTx) error {
 	res, err := chain.TxResponse(in.cmd.Context(), tx)
 	if err != nil {
 		// To fail now would tell a script that a transaction in a block did not land.
 		in.note("Warning: the block's time is left out: %v", err)
 		res = sdk.NewResponseResultTx(tx, nil, "")
 	}
-	return in.printOutcome(res)
+	if err := in.printOutcome(res); err != nil {
+		return err
+	}
+	if !in.reportReach(msg, tx.TxResult.Data) {
+		return fmt.Errorf("transaction %s landed, but by then there was nothing for it to do; any --%s is used up",
+			res.TxHash, flagReference)
+	}
+	return nil
 }
 
 // printOutcome returns an error if the transaction failed.

@@ -14,6 +14,7 @@ import (
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/spf13/cobra"
 
+	"github.com/timebucket/ephemeral/internal/input/account"
 	"github.com/timebucket/ephemeral/internal/input/coin"
 	"github.com/timebucket/ephemeral/internal/input/parse"
 )
@@ -77,6 +78,9 @@ func txInput(cmd *cobra.Command, args []string) (*input, error) {
 	if err := client.SetCmdClientContext(cmd, reading); err != nil {
 		return nil, err
 	}
+	if err := respellFrom(cmd, host); err != nil {
+		return nil, err
+	}
 	payer, granter := withhold(cmd, flags.FlagFeePayer), withhold(cmd, flags.FlagFeeGranter)
 	ctx, err := client.GetClientTxContext(cmd)
 	if errors.Is(err, sdkerrors.ErrKeyNotFound) {
@@ -98,6 +102,20 @@ func txInput(cmd *cobra.Command, args []string) (*input, error) {
 	}
 	in.checkSDKFlags()
 	return in, in.err
+}
+
+// respellFrom turns a 0x address in --from into one that the SDK reads.
+func respellFrom(cmd *cobra.Command, ctx client.Context) error {
+	from := cmd.Flag(flags.FlagFrom).Value
+	if !account.IsHex(from.String()) {
+		return nil
+	}
+	in := &input{cmd: cmd, ctx: ctx}
+	address := in.address(from.String())
+	if in.err != nil {
+		return fmt.Errorf("--%s: %w", flags.FlagFrom, in.err)
+	}
+	return from.Set(address)
 }
 
 // withhold takes a flag's value before the SDK can refuse it for being a key name.

@@ -24,7 +24,7 @@ func refundCmd() *cobra.Command {
 			denom := in.denom(in.args[1])
 			in.estimateGasByDefault()
 			return &types.MsgRefund{
-				Sender: in.sender(), Recipient: in.holder(in.args[0], denom), Denom: denom,
+				Sender: in.sender(), Recipient: in.payee(in.args[0], denom), Denom: denom,
 				Records: in.records(in.args[2]), Reference: in.reference(),
 			}
 		})
@@ -97,7 +97,8 @@ func extendCmd() *cobra.Command {
 		})
 	cmd.Long = cmd.Short + `.
 Without --records, every live record that expires before that time moves. The new
-expiry is the one that a mint would get. Held units stay as they are.`
+expiry is the one that a mint would get. Held units stay as they are. It names
+what it does not reach, and fails if nothing would move.`
 	cmd.Example = "extend user1 user2 credits --until 2027-01-31 --tz Europe/Paris --from issuer"
 	addLifetimeFlags(cmd, flagUntil)
 	cmd.MarkFlagsOneRequired(flagUntil, flagTTL)

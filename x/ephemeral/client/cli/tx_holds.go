@@ -29,7 +29,10 @@ func holdCmd() *cobra.Command {
 	cmd := txCommand("hold ADDRESS COIN --id TEXT --timeout DURATION", "Set a holder's oldest units aside, as a burner",
 		cobra.ExactArgs(2), func(in *input) sdk.Msg {
 			msg := &types.MsgHold{Sender: in.sender(), UpTo: in.on(flagUpTo), Reference: in.reference()}
-			row := types.HoldRow{Id: in.holdID(in.text(flagID)), TimeoutSeconds: flag(in, flagTimeout, parse.Duration)}
+			row := types.HoldRow{
+				Id: in.holdID(in.text(flagID)), TimeoutSeconds: flag(in, flagTimeout, parse.Duration),
+				MinExpiresAt: in.unixTime(flagMinExpiresAt), SkipExpiring: in.skipExpiring(),
+			}
 			if strings.IndexFunc(in.args[1], unicode.IsLetter) != 0 {
 				units := in.units(in.args[1])
 				msg.Denom, row.Amount = units.Denom, units.Amount.String()
@@ -52,6 +55,8 @@ With a DENOM in place of the COIN, only its deadline moves.`
 	cmd.Flags().String(flagTimeout, "", "Give the units back after this `DURATION`, at most 400d")
 	cmd.Flags().Bool(flagUpTo, false, "Hold what the holder has, if that is less")
 	requireFlag(cmd, flagID)
+	addMinExpiryFlag(cmd)
+	addSkipExpiringFlag(cmd)
 	addReferenceFlag(cmd)
 	return cmd
 }
@@ -93,7 +98,8 @@ func releaseCmd() *cobra.Command {
 		in.estimateGasByDefault()
 		return msg
 	})
-	cmd.Long = cmd.Short + ".\nThe captor and the denom's admin can release a hold at any time, and anyone once it is overdue."
+	cmd.Long = cmd.Short + ".\nThe captor and the denom's admin can release a hold at any time, and anyone once it is overdue\n" +
+		"or can no longer be captured."
 	cmd.Example = "release credits job-7 --from meter"
 	cmd.Flags().String(flagCaptor, "", "The `ADDRESS` that opened the holds, if it is not the signer")
 	cmd.Flags().Bool(flagUpTo, false, "Pass over a hold that is already closed")

@@ -65,9 +65,8 @@ func revokeRoleCmd() *cobra.Command {
 
 func setFrozenCmd(name, short string, frozen bool) *cobra.Command {
 	return txCommand(name+" DENOM ADDRESS", short, cobra.ExactArgs(2), func(in *input) sdk.Msg {
-		return &types.MsgSetFrozen{
-			Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: in.holder(in.args[1], in.args[0]), Frozen: frozen,
-		}
+		holder := in.knownHolder(in.args[1], in.args[0], "the real customer stays as they are")
+		return &types.MsgSetFrozen{Sender: in.sender(), Denom: in.denom(in.args[0]), Holder: holder, Frozen: frozen}
 	})
 }
 

@@ -31,7 +31,7 @@ func addMinExpiryFlag(cmd *cobra.Command) {
 }
 
 func addSkipExpiringFlag(cmd *cobra.Command) {
-	cmd.Flags().Bool(flagSkipExpiring, false, "Keep the units that expire before --"+flagMinExpiresAt+", and pay from the rest")
+	cmd.Flags().Bool(flagSkipExpiring, false, "Leave the units that expire before --"+flagMinExpiresAt+", and take from the rest")
 }
 
 func (in *input) skipExpiring() bool {
@@ -78,7 +78,7 @@ func transferCmd() *cobra.Command {
 		return in.asOwner(func(owner string) sdk.Msg {
 			return &types.MsgTransfer{
 				Sender:       owner,
-				Recipient:    in.holder(in.args[0], units.Denom),
+				Recipient:    in.payee(in.args[0], units.Denom),
 				Amount:       units,
 				MinExpiresAt: in.unixTime(flagMinExpiresAt),
 				SkipExpiring: in.skipExpiring(),
@@ -141,7 +141,7 @@ func buyCmd() *cobra.Command {
 		units := in.units(in.args[0])
 		return &types.MsgBuy{
 			Sender:       in.sender(),
-			Recipient:    in.holderFlag(flagRecipient, units.Denom),
+			Recipient:    flag(in, flagRecipient, func(text string) (string, error) { return in.payee(text, units.Denom), nil }),
 			Amount:       units,
 			MaxPayment:   flag(in, flagMaxPayment, coin.Parse),
 			MinExpiresAt: in.unixTime(flagMinExpiresAt),
