@@ -73,8 +73,9 @@ func Apply(ctx context.Context, db *store.DB, from Cursor, blocks []Block) (to C
 }
 
 func (b *batch) applyBlock(ctx context.Context, block Block) error {
+	b.ChainID, b.Height, b.BlockHash = block.ChainID, block.Height, block.Hash
 	// The module's clock never runs backwards, though an imported chain's blocks can.
-	if b.ChainID, b.Height, b.BlockHash = block.ChainID, block.Height, block.Hash; block.Time.After(b.Time) {
+	if block.Time.After(b.Time) {
 		b.Time = block.Time.UTC()
 	}
 	for changes := range slices.Chunk(block.Changes, accountsInMemory) {

@@ -61,7 +61,7 @@ func (e *env) followDenom(cmd *cobra.Command, db *store.DB, denom string) (*foll
 	if err != nil {
 		return nil, err
 	}
-	books := follower.New(db, chain.RPC(), e.logger())
+	books := follower.New(db, chain, e.logger())
 	return books, books.CatchUp(cmd.Context())
 }
 

@@ -120,7 +120,7 @@ func newPlanRunCmd(e *env) *cobra.Command {
 			return err
 		}
 		log := e.logger()
-		books, runner := follower.New(db, chain.RPC(), log), plan.NewRunner(db, chain, log)
+		books, runner := follower.New(db, chain, log), plan.NewRunner(db, chain, log)
 		if *once {
 			// Allowances need no books, so they are granted even if these cannot be read.
 			return errors.Join(books.CatchUp(cmd.Context()), runner.Once(cmd.Context()))

@@ -62,7 +62,7 @@ func newPortalCmd(e *env) *cobra.Command {
 		}
 		defer func() { _ = listener.Close() }() // The server has usually closed it.
 
-		cfg.DB, cfg.Node, cfg.Log, cfg.ChainID, cfg.Prefix = db, chain.RPC(), e.logger(), chain.ChainID(), chain.Prefix()
+		cfg.DB, cfg.Node, cfg.Log, cfg.ChainID, cfg.Prefix = db, chain, e.logger(), chain.ChainID(), chain.Prefix()
 		cfg.Origin = cmp.Or(cfg.Origin, "http://"+listener.Addr().String())
 		cfg.Follower = follower.New(db, cfg.Node, cfg.Log)
 		handler, err := portal.New(cmd.Context(), cfg)

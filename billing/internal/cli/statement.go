@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -117,9 +116,10 @@ func makeStatement(ctx context.Context, db *store.DB, chain *client.Client, f *f
 			time.Sleep(pause)
 			continue
 		}
-		s, err := statement.Make(ctx, db, chain.RPC(), r)
+		s, err := statement.Make(ctx, db, chain, r)
 		// During a long catch-up, the node may have pruned the state that it ended at.
-		if refusals++; !errors.Is(err, follower.ErrRefused) || refusals > retries {
+		refusals++
+		if !client.IsQueryRefusal(err) || refusals > retries {
 			return s, err
 		}
 	}
@@ -127,7 +127,7 @@ func makeStatement(ctx context.Context, db *store.DB, chain *client.Client, f *f
 
 // reportingFollower returns one that tells a person of its progress.
 func (e *env) reportingFollower(cmd *cobra.Command, db *store.DB, chain *client.Client) *follower.Follower {
-	f := follower.New(db, chain.RPC(), e.logger())
+	f := follower.New(db, chain, e.logger())
 	f.OnProgress = func(p follower.Progress) { cmd.PrintErrf("Reading the chain: block %d of %d\n", p.Height, p.Target) }
 	return f
 }

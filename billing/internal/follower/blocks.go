@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"slices"
 
-	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 const (
@@ -20,10 +20,8 @@ const (
 )
 
 // headers returns those of first to last, which are at most a window.
-func headers(ctx context.Context, node Node, first, last int64) ([]*cmttypes.BlockMeta, error) {
-	info, err := timed(ctx, func(ctx context.Context) (*coretypes.ResultBlockchainInfo, error) {
-		return node.BlockchainInfo(ctx, first, last)
-	})
+func headers(ctx context.Context, chain *client.Client, first, last int64) ([]*cmttypes.BlockMeta, error) {
+	info, err := chain.RPC().BlockchainInfo(ctx, first, last)
 	if err != nil {
 		return nil, fmt.Errorf("reading the headers from %d to %d: %w", first, last, err)
 	}
@@ -36,24 +34,25 @@ func headers(ctx context.Context, node Node, first, last int64) ([]*cmttypes.Blo
 }
 
 // readBlocks returns the blocks after a cursor, up to last or a window of them.
-func readBlocks(ctx context.Context, node Node, after books.Cursor, last int64) ([]books.Block, error) {
-	metas, err := headers(ctx, node, after.Height+1, min(last, after.Height+window))
+func readBlocks(ctx context.Context, chain *client.Client, after books.Cursor, last int64) ([]books.Block, error) {
+	metas, err := headers(ctx, chain, after.Height+1, min(last, after.Height+window))
 	if err != nil {
 		return nil, err
 	}
 	// A chain that was exported and started again has a first block with no parent.
 	first := metas[0].Header
 	if parent := first.LastBlockID.Hash.String(); parent != "" && parent != after.BlockHash {
-		return nil, fmt.Errorf("block %d of the node's chain, %s, does not follow the database's block %d of %s: %s",
-			first.Height, first.ChainID, after.Height, after.ChainID, wayOn)
+		return nil, fmt.Errorf("block %d of the node's chain, %s, does not follow the database's block %d of %s: %w",
+			first.Height, first.ChainID, after.Height, after.ChainID, ErrDiverged)
 	}
 	blocks := make([]books.Block, len(metas))
 	calls, ctx := errgroup.WithContext(ctx)
 	calls.SetLimit(parallelCalls)
 	for i, meta := range metas {
 		calls.Go(func() (err error) {
-			blocks[i] = books.Block{Height: meta.Header.Height, Hash: meta.BlockID.Hash.String(), Time: meta.Header.Time, ChainID: meta.Header.ChainID}
-			if blocks[i].Changes, err = readChanges(ctx, node, meta.Header.Height); err != nil {
+			blocks[i] = blockOf(meta)
+			blocks[i].Changes, err = readChanges(ctx, chain, meta.Header.Height)
+			if err != nil {
 				return fmt.Errorf("block %d: %w", meta.Header.Height, err)
 			}
 			return nil
@@ -62,17 +61,20 @@ func readBlocks(ctx context.Context, node Node, after books.Cursor, last int64) 
 	return blocks, calls.Wait()
 }
 
-func readChanges(ctx context.Context, node Node, height int64) (changes []books.Change, err error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	results, err := node.BlockResults(ctx, &height)
+// blockOf gives a block without its changes.
+func blockOf(meta *cmttypes.BlockMeta) books.Block {
+	return books.Block{ChainID: meta.Header.ChainID, Height: meta.Header.Height, Hash: meta.BlockID.Hash.String(), Time: meta.Header.Time}
+}
+
+func readChanges(ctx context.Context, chain *client.Client, height int64) (changes []books.Change, err error) {
+	results, err := chain.RPC().BlockResults(ctx, &height)
 	if err != nil {
 		return nil, fmt.Errorf("reading its results, which a node keeps only if discard_abci_responses is false: %w", err)
 	}
 	before, after := splitHooks(results.FinalizeBlockEvents)
 	sources := []source{{events: before}}
 	if len(results.TxsResults) > 0 {
-		block, err := node.Block(ctx, &height)
+		block, err := chain.RPC().Block(ctx, &height)
 		if err != nil {
 			return nil, err
 		}
@@ -84,7 +86,8 @@ func readChanges(ctx context.Context, node Node, height int64) (changes []books.
 		}
 	}
 	for _, s := range append(sources, source{events: after}) {
-		if changes, err = appendChanges(changes, s); err != nil {
+		changes, err = appendChanges(changes, s)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -24,7 +25,7 @@ func appendChanges(changes []books.Change, s source) ([]books.Change, error) {
 		if !strings.HasPrefix(event.Type, "ephemeral_") {
 			continue
 		}
-		attribute := func(key string) string { return attributeOf(event, key) }
+		attribute := func(key string) string { return client.Attribute(event, key) }
 		records, err := booktext.Parse(attribute(types.AttributeKeyRecords))
 		if err != nil {
 			return nil, fmt.Errorf("event %s: %w", event.Type, err)
@@ -37,11 +38,13 @@ func appendChanges(changes []books.Change, s source) ([]books.Change, error) {
 			}
 		}
 		var (
-			sender, recipient, holder = attribute(types.AttributeKeySender), attribute(types.AttributeKeyRecipient), attribute(types.AttributeKeyHolder)
-			channel                   = attribute(types.AttributeKeyChannel)
-			escrow                    = books.EscrowPrefix + channel
-			inHold                    = attribute(types.AttributeKeyHold) != ""
-			extension                 = attribute(types.AttributeKeyExtension) == "true"
+			sender    = attribute(types.AttributeKeySender)
+			recipient = attribute(types.AttributeKeyRecipient)
+			holder    = attribute(types.AttributeKeyHolder)
+			channel   = attribute(types.AttributeKeyChannel)
+			escrow    = books.EscrowPrefix + channel
+			inHold    = attribute(types.AttributeKeyHold) != ""
+			extension = attribute(types.AttributeKeyExtension) == "true"
 		)
 		transfer := func(from, to string) {
 			add(books.TransferOut, from, to)
@@ -106,20 +109,11 @@ func appendChanges(changes []books.Change, s source) ([]books.Change, error) {
 	return changes, nil
 }
 
-func attributeOf(event abci.Event, key string) string {
-	for _, attribute := range event.Attributes {
-		if attribute.Key == key {
-			return attribute.Value
-		}
-	}
-	return ""
-}
-
 // splitHooks parts a block's own events into those from before its transactions
 // and those from after. CometBFT lists them together, in order.
 func splitHooks(events []abci.Event) (before, after []abci.Event) {
 	for i, event := range events {
-		if attributeOf(event, "mode") == "EndBlock" {
+		if client.Attribute(event, "mode") == "EndBlock" {
 			return events[:i], events[i:]
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 const (
@@ -19,8 +20,16 @@ const (
 	progressInterval = 2 * time.Second
 	// changesPerCommit keeps a run of full blocks from holding SQLite's one write lock for long.
 	changesPerCommit = 5000
+)
 
-	wayOn = "use a node of the database's chain that has every block since, or run `ephemeral-billing reindex` to forget the history and start from what this node has"
+// These end the messages of a follower that cannot go on, and say what to do.
+var (
+	// ErrDiverged means that the node lacks blocks that the database has read.
+	ErrDiverged = errors.New("if the node is syncing, wait; if it was restored from a backup, run `ephemeral-billing recover`; " +
+		"if it is another chain's, name the right one with --node")
+	// ErrPruned means that the node has dropped blocks that the database has yet to read.
+	ErrPruned = errors.New("use a node that has every block since, " +
+		"or run `ephemeral-billing reindex` to forget the history and start from what this node has")
 )
 
 // Follower keeps one database up with one node.
@@ -29,10 +38,10 @@ type Follower struct {
 	// It logs, unless it is replaced before the first use.
 	OnProgress func(Progress)
 
-	db   *store.DB
-	node Node
-	log  *slog.Logger
-	wake chan struct{}
+	db    *store.DB
+	chain *client.Client
+	log   *slog.Logger
+	wake  chan struct{}
 
 	mu        sync.Mutex
 	progress  Progress
@@ -48,8 +57,8 @@ type Progress struct {
 }
 
 // New returns a follower, which does nothing until it is told to.
-func New(db *store.DB, node Node, log *slog.Logger) *Follower {
-	return &Follower{db: db, node: node, log: log, wake: make(chan struct{}, 1), nextRound: make(chan struct{}),
+func New(db *store.DB, chain *client.Client, log *slog.Logger) *Follower {
+	return &Follower{db: db, chain: chain, log: log, wake: make(chan struct{}, 1), nextRound: make(chan struct{}),
 		OnProgress: func(p Progress) { log.Info("reading blocks", "height", p.Height, "target", p.Target) }}
 }
 
@@ -62,12 +71,12 @@ func (f *Follower) CatchUp(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	target, err := tip(ctx, f.node)
+	target, err := f.chain.Height(ctx)
 	if err != nil {
-		return err
+		return fmt.Errorf("asking the node for its height: %w", err)
 	}
 	if target < cursor.Height {
-		return fmt.Errorf("the node is at block %d, behind the database's %d: wait for it to sync, or %s", target, cursor.Height, wayOn)
+		return fmt.Errorf("the node is at block %d, behind the database's %d: %w", target, cursor.Height, ErrDiverged)
 	}
 
 	long, reported := target-cursor.Height > 10*window, time.Now()
@@ -84,7 +93,8 @@ func (f *Follower) CatchUp(ctx context.Context) error {
 		if done {
 			return nil
 		}
-		if cursor, err = f.step(ctx, cursor, target); err != nil {
+		cursor, err = f.step(ctx, cursor, target)
+		if err != nil {
 			return err
 		}
 	}
@@ -92,9 +102,9 @@ func (f *Follower) CatchUp(ctx context.Context) error {
 
 // step moves the books on by a window of blocks, unless another follower does first.
 func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) (books.Cursor, error) {
-	blocks, err := readBlocks(ctx, f.node, cursor, target)
+	blocks, err := readBlocks(ctx, f.chain, cursor, target)
 	if err != nil {
-		earliest, statusErr := earliestBlock(ctx, f.node)
+		earliest, statusErr := f.chain.EarliestHeight(ctx)
 		switch {
 		case statusErr != nil || earliest <= cursor.Height+1:
 			return cursor, err
@@ -102,7 +112,7 @@ func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) 
 			// The node pruned on while the books were begun, and they have nothing to lose.
 			return f.start(ctx, cursor)
 		}
-		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %s", cursor.Height, earliest, wayOn)
+		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %w", cursor.Height, earliest, ErrPruned)
 	}
 	for len(blocks) > 0 && err == nil {
 		n := 0
@@ -121,7 +131,7 @@ func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) 
 // Reindex forgets the books and begins them again: with the state after a block
 // or, if height is zero, as far back as the node goes.
 func (f *Follower) Reindex(ctx context.Context, height int64) error {
-	snapshot, err := readStart(ctx, f.node, height)
+	snapshot, err := readStart(ctx, f.chain, height)
 	if err != nil {
 		return err
 	}
@@ -137,7 +147,7 @@ func (f *Follower) Reindex(ctx context.Context, height int64) error {
 }
 
 func (f *Follower) start(ctx context.Context, old books.Cursor) (books.Cursor, error) {
-	snapshot, err := readStart(ctx, f.node, 0)
+	snapshot, err := readStart(ctx, f.chain, 0)
 	if err == nil {
 		err = books.Start(ctx, f.db, old, snapshot)
 	}

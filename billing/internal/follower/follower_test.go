@@ -28,7 +28,7 @@ var (
 )
 
 func follow(db *store.DB, chain *followertest.Chain) *follower.Follower {
-	return follower.New(db, chain, slog.New(slog.DiscardHandler))
+	return follower.New(db, followertest.Connect(chain), slog.New(slog.DiscardHandler))
 }
 
 // grantEachBlock returns a chain of that many blocks, each but the first of which gives ann one unit.

@@ -9,20 +9,21 @@ import (
 	"fmt"
 	"strings"
 
-	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	cmttypes "github.com/cometbft/cometbft/types"
 
 	"github.com/cosmos/cosmos-sdk/codec"
 	codectypes "github.com/cosmos/cosmos-sdk/codec/types"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // readGenesis returns the state before the chain's first block, for which there are no events.
-func readGenesis(ctx context.Context, node Node, first cmttypes.Header) (books.Snapshot, error) {
-	s := books.Snapshot{Block: books.Block{ChainID: first.ChainID, Height: first.Height - 1, Time: first.Time}, Supplies: map[string]books.Supply{}}
-	genesis, err := downloadGenesis(ctx, node)
+func readGenesis(ctx context.Context, chain *client.Client, first cmttypes.Header) (books.Snapshot, error) {
+	s := books.Snapshot{Supplies: map[string]books.Supply{}}
+	s.Block = books.Block{ChainID: first.ChainID, Height: first.Height - 1, Time: first.Time}
+	genesis, err := downloadGenesis(ctx, chain)
 	if err != nil {
 		return s, fmt.Errorf("reading the genesis: %w", err)
 	}
@@ -61,16 +62,15 @@ func readGenesis(ctx context.Context, node Node, first cmttypes.Header) (books.S
 }
 
 // downloadGenesis returns the module's genesis, which is empty on a chain that added the module later.
-func downloadGenesis(ctx context.Context, node Node) (genesis types.GenesisState, err error) {
+func downloadGenesis(ctx context.Context, chain *client.Client) (genesis types.GenesisState, err error) {
 	var file []byte
 	for i, chunks := 0, 1; i < chunks; i++ {
-		chunk, err := timed(ctx, func(ctx context.Context) (*coretypes.ResultGenesisChunk, error) {
-			return node.GenesisChunked(ctx, uint(i))
-		})
+		chunk, err := chain.RPC().GenesisChunked(ctx, uint(i))
 		if err != nil {
 			return genesis, err
 		}
-		if file, err = base64.StdEncoding.AppendDecode(file, []byte(chunk.Data)); err != nil {
+		file, err = base64.StdEncoding.AppendDecode(file, []byte(chunk.Data))
+		if err != nil {
 			return genesis, err
 		}
 		chunks = chunk.TotalChunks

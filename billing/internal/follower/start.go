@@ -7,44 +7,47 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // readStart returns the state after a block or, if height is zero, the oldest
 // from which the node has every block.
-func readStart(ctx context.Context, node Node, height int64) (books.Snapshot, error) {
+func readStart(ctx context.Context, chain *client.Client, height int64) (books.Snapshot, error) {
 	if height != 0 {
-		return readState(ctx, node, height)
+		return readState(ctx, chain, height)
 	}
-	last, err := tip(ctx, node)
+	last, err := chain.Height(ctx)
 	if err != nil {
 		return books.Snapshot{}, err
 	}
 	if last == 0 {
 		return books.Snapshot{}, errors.New("the node has no blocks yet")
 	}
-	first, err := earliestBlock(ctx, node)
+	first, err := chain.EarliestHeight(ctx)
 	if err != nil {
 		return books.Snapshot{}, err
 	}
-	metas, err := headers(ctx, node, first, first)
+	metas, err := headers(ctx, chain, first, first)
 	if err != nil {
 		return books.Snapshot{}, err
 	}
 	if metas[0].Header.LastBlockID.IsZero() {
-		return readGenesis(ctx, node, metas[0].Header)
+		return readGenesis(ctx, chain, metas[0].Header)
 	}
 
-	if height, err = oldestState(ctx, node, first, last); err != nil {
+	height, err = oldestState(ctx, chain, first, last)
+	if err != nil {
 		return books.Snapshot{}, err
 	}
 	// The oldest state is the next to be pruned. If it goes while it is read, a later one has longer.
 	for tries := 1; ; tries++ {
-		snapshot, err := readState(ctx, node, height)
-		if !errors.Is(err, ErrRefused) || tries == 8 {
+		snapshot, err := readState(ctx, chain, height)
+		if !client.IsQueryRefusal(err) || tries == 8 {
 			return snapshot, err
 		}
-		if last, err = tip(ctx, node); err != nil {
+		last, err = chain.Height(ctx)
+		if err != nil {
 			return books.Snapshot{}, err
 		}
 		height = (height + last + 1) / 2
@@ -52,13 +55,14 @@ func readStart(ctx context.Context, node Node, height int64) (books.Snapshot, er
 }
 
 // oldestState finds the first height from first to last at which the node answers the module's queries.
-func oldestState(ctx context.Context, node Node, first, last int64) (int64, error) {
+func oldestState(ctx context.Context, chain *client.Client, first, last int64) (int64, error) {
 	for first < last {
 		middle := (first + last) / 2
-		switch _, err := types.NewQueryClient(At(node, middle)).Params(ctx, &types.QueryParamsRequest{}); {
+		_, err := chain.Query().Params(client.AtHeight(ctx, middle), &types.QueryParamsRequest{})
+		switch {
 		case err == nil:
 			last = middle
-		case errors.Is(err, ErrRefused):
+		case client.IsQueryRefusal(err):
 			first = middle + 1
 		default:
 			return 0, err

@@ -62,7 +62,7 @@ func (p *portal) ask(v *visit, query func(context.Context, types.QueryClient) er
 	}
 	ctx, cancel := context.WithTimeout(v.Context(), nodeTimeout)
 	defer cancel()
-	return query(ctx, types.NewQueryClient(follower.At(p.Node, 0)))
+	return query(ctx, p.Node.Query())
 }
 
 // describe returns what the node says of a denom, or else what it last said.

@@ -46,8 +46,9 @@ type site struct {
 	follower *follower.Follower
 }
 
-func startSite(t testing.TB, db *store.DB, node follower.Node, edit func(*portal.Config)) *site {
+func startSite(t testing.TB, db *store.DB, fake followertest.Node, edit func(*portal.Config)) *site {
 	t.Helper()
+	node := followertest.Connect(fake)
 	server, log := httptest.NewUnstartedServer(nil), slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
 	s := &site{t: t, url: "http://" + server.Listener.Addr().String(), db: db, follower: follower.New(db, node, log)}
 	cfg := portal.Config{DB: db, Node: node, Follower: s.follower, Log: log, ChainID: followertest.ChainID, Prefix: "cosmos", Origin: s.url}

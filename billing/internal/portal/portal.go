@@ -18,6 +18,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 const (
@@ -36,7 +37,7 @@ var files embed.FS
 // Config describes a portal.
 type Config struct {
 	DB   *store.DB
-	Node follower.Node
+	Node *client.Client
 	// Follower must be running.
 	Follower *follower.Follower
 	Log      *slog.Logger

@@ -25,6 +25,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/follower"
+	"github.com/timebucket/ephemeral/billing/internal/follower/followertest"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
 	"github.com/timebucket/ephemeral/testutil"
@@ -39,7 +40,7 @@ const (
 
 // script is a node that writes each block when it is asked for it, so that it takes no memory.
 type script struct {
-	follower.Node
+	followertest.Node
 	holders int64
 	start   time.Time
 }
@@ -115,7 +116,9 @@ func fill(b *testing.B, db *store.DB, holders int64) *scale {
 	debug.FreeOSMemory()
 	idle, _ := memory()
 	began, done := time.Now(), make(chan error)
-	go func() { done <- follower.New(db, s, slog.New(slog.DiscardHandler)).CatchUp(b.Context()) }()
+	go func() {
+		done <- follower.New(db, followertest.Connect(s), slog.New(slog.DiscardHandler)).CatchUp(b.Context())
+	}()
 	for running := true; running; {
 		select {
 		case err := <-done:

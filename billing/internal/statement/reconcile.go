@@ -9,6 +9,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/follower"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -28,8 +29,9 @@ type chainState struct {
 	holding uint256.Int
 }
 
-func askChain(ctx context.Context, node follower.Node, height int64, r Request) (chainState, error) {
-	queries, c := types.NewQueryClient(follower.At(node, height)), chainState{height: height}
+func askChain(ctx context.Context, chain *client.Client, height int64, r Request) (chainState, error) {
+	ctx = client.AtHeight(ctx, height)
+	queries, c := chain.Query(), chainState{height: height}
 	supply, err := queries.Supply(ctx, &types.QuerySupplyRequest{Denom: r.Denom})
 	if err != nil {
 		return c, fmt.Errorf("asking for the supply at block %d: %w", height, err)

@@ -14,8 +14,8 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 // ErrTooLong means that a holder has more entries in the period than were allowed.
@@ -113,7 +113,7 @@ type Entry struct {
 
 // Make returns a statement from the books as they stand, or ErrMismatch. It asks
 // the node about the books' last block, so they should have just caught up.
-func Make(ctx context.Context, db *store.DB, node follower.Node, r Request) (s *Statement, err error) {
+func Make(ctx context.Context, db *store.DB, node *client.Client, r Request) (s *Statement, err error) {
 	if r.Zone == nil {
 		r.Zone = time.UTC
 	}

@@ -25,13 +25,13 @@ import (
 )
 
 func follow(db *store.DB, chain *followertest.Chain) *follower.Follower {
-	return follower.New(db, chain, slog.New(slog.DiscardHandler))
+	return follower.New(db, followertest.Connect(chain), slog.New(slog.DiscardHandler))
 }
 
 func makeStatement(t *testing.T, db *store.DB, chain *followertest.Chain, r statement.Request) *statement.Statement {
 	t.Helper()
 	require.NoError(t, follow(db, chain).CatchUp(t.Context()))
-	s, err := statement.Make(t.Context(), db, chain, r)
+	s, err := statement.Make(t.Context(), db, followertest.Connect(chain), r)
 	require.NoError(t, err)
 	return s
 }
@@ -87,7 +87,7 @@ func TestStatementsMatchAModelOfEveryFeature(t *testing.T) {
 		require.Equal(t, want["total"], figuresOf(t, &s.Total))
 		require.Equal(t, []time.Time{middle, middle}, []time.Time{s.KnownSince, s.Since})
 		require.Contains(t, s.Notes[0], fmt.Sprintf("known only since %s (block %d)", middle.Format(time.RFC3339), middleHeight))
-		_, err := statement.Make(t.Context(), db, r.chain, statement.Request{Denom: credits, Since: known, Until: middle})
+		_, err := statement.Make(t.Context(), db, followertest.Connect(r.chain), statement.Request{Denom: credits, Since: known, Until: middle})
 		require.ErrorIs(t, err, books.ErrUnknown)
 	})
 }
@@ -200,7 +200,7 @@ func TestAStatementFailsIfTheBooksDisagreeWithTheChain(t *testing.T) {
 			_, err := db.ExecContext(t.Context(), damage)
 			require.NoError(t, err)
 			for _, request.Holder = range []string{"", holder} {
-				_, err = statement.Make(t.Context(), db, chain, request)
+				_, err = statement.Make(t.Context(), db, followertest.Connect(chain), request)
 				require.ErrorIs(t, err, statement.ErrMismatch, damage)
 			}
 		}

@@ -28,7 +28,6 @@ import (
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 
 	"github.com/timebucket/ephemeral/app"
-	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -51,7 +50,7 @@ func Address(name string) string { return sdk.AccAddress(Key(name).PubKey().Addr
 // Credits is an amount of Denom.
 func Credits(amount int64) sdk.Coin { return sdk.NewInt64Coin(Denom, amount) }
 
-// Chain is an app with its blocks, and a follower.Node.
+// Chain is an app with its blocks, and a Node.
 type Chain struct {
 	// Now is the time of the next block.
 	Now time.Time
@@ -156,5 +155,3 @@ func Mint(recipient string, amount int64, ttl time.Duration, reference string) *
 	return &types.MsgMint{Sender: Address(Names[0]), Recipient: recipient, Amount: Credits(amount),
 		TtlSeconds: int64(ttl / time.Second), Exact: ttl != 0, Reference: reference}
 }
-
-var _ follower.Node = (*Chain)(nil)

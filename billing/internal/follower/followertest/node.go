@@ -50,21 +50,21 @@ func answer[T any](c *Chain, read func() (*T, error)) (*T, error) {
 	return read()
 }
 
-// Status implements follower.Node.
+// Status implements Node.
 func (c *Chain) Status(context.Context) (*coretypes.ResultStatus, error) {
 	return answer(c, func() (*coretypes.ResultStatus, error) {
 		return &coretypes.ResultStatus{SyncInfo: coretypes.SyncInfo{EarliestBlockHeight: max(1, c.faults.FirstBlock)}}, nil
 	})
 }
 
-// ABCIInfo implements follower.Node.
+// ABCIInfo implements Node.
 func (c *Chain) ABCIInfo(context.Context) (*coretypes.ResultABCIInfo, error) {
 	return answer(c, func() (*coretypes.ResultABCIInfo, error) {
 		return &coretypes.ResultABCIInfo{Response: abci.ResponseInfo{LastBlockHeight: int64(len(c.blocks))}}, nil
 	})
 }
 
-// ABCIQueryWithOptions implements follower.Node.
+// ABCIQueryWithOptions implements Node.
 func (c *Chain) ABCIQueryWithOptions(ctx context.Context, path string, data bytes.HexBytes, opts rpcclient.ABCIQueryOptions) (*coretypes.ResultABCIQuery, error) {
 	return answer(c, func() (*coretypes.ResultABCIQuery, error) {
 		if opts.Height != 0 && opts.Height < c.faults.FirstState {
@@ -78,7 +78,7 @@ func (c *Chain) ABCIQueryWithOptions(ctx context.Context, path string, data byte
 	})
 }
 
-// GenesisChunked implements follower.Node, with two chunks.
+// GenesisChunked implements Node, with two chunks.
 func (c *Chain) GenesisChunked(_ context.Context, chunk uint) (*coretypes.ResultGenesisChunk, error) {
 	return answer(c, func() (*coretypes.ResultGenesisChunk, error) {
 		half := len(c.genesis) / 2
@@ -86,7 +86,7 @@ func (c *Chain) GenesisChunked(_ context.Context, chunk uint) (*coretypes.Result
 	})
 }
 
-// BlockchainInfo implements follower.Node. As in CometBFT, it gives the newest first and leaves out what is pruned.
+// BlockchainInfo implements Node. As in CometBFT, it gives the newest first and leaves out what is pruned.
 func (c *Chain) BlockchainInfo(_ context.Context, first, last int64) (*coretypes.ResultBlockchainInfo, error) {
 	return answer(c, func() (*coretypes.ResultBlockchainInfo, error) {
 		info := new(coretypes.ResultBlockchainInfo)
@@ -97,14 +97,14 @@ func (c *Chain) BlockchainInfo(_ context.Context, first, last int64) (*coretypes
 	})
 }
 
-// Block implements follower.Node.
+// Block implements Node.
 func (c *Chain) Block(_ context.Context, height *int64) (*coretypes.ResultBlock, error) {
 	return answer(c, func() (*coretypes.ResultBlock, error) {
 		return &coretypes.ResultBlock{Block: &cmttypes.Block{Data: cmttypes.Data{Txs: cmttypes.ToTxs(c.blocks[*height-1].txs)}}}, nil
 	})
 }
 
-// BlockResults implements follower.Node.
+// BlockResults implements Node.
 func (c *Chain) BlockResults(ctx context.Context, height *int64) (*coretypes.ResultBlockResults, error) {
 	c.mu.Lock()
 	before := c.faults.BeforeResults
