@@ -12,16 +12,13 @@ import (
 
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/cosmos/cosmos-sdk/client"
-	"github.com/cosmos/cosmos-sdk/client/tx"
-	"github.com/cosmos/cosmos-sdk/crypto/keys/secp256k1"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	"github.com/cosmos/cosmos-sdk/types/tx/signing"
-	authsigning "github.com/cosmos/cosmos-sdk/x/auth/signing"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/timebucket/ephemeral/internal/testkit/abcichain"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -43,9 +40,8 @@ var loadSchedules = map[string][2]int64{denomQuick: {4, 4}, denomSlow: {30, 7}, 
 
 // loadUser signs one transaction at a time.
 type loadUser struct {
-	key              *secp256k1.PrivKey
-	address          string
-	number, sequence uint64
+	signer  abcichain.Signer
+	address string
 }
 
 // load is a set of users, and every transaction that they have signed.
@@ -60,8 +56,8 @@ type load struct {
 func newLoad() *load {
 	l := &load{signed: map[cmttypes.TxKey]bool{}}
 	for i := range loadUsers {
-		key := secp256k1.GenPrivKeyFromSecret([]byte{byte(i)})
-		l.users = append(l.users, &loadUser{key: key, address: sdk.AccAddress(key.PubKey().Address()).String()})
+		signer := abcichain.NewSigner(fmt.Sprint("user", i), 0)
+		l.users = append(l.users, &loadUser{signer, signer.Address})
 	}
 	return l
 }
@@ -71,7 +67,8 @@ func (l *load) addToGenesis(n *node) {
 	var roles []types.RoleGrant
 	for _, user := range l.users {
 		n.run("genesis", "add-genesis-account", user.address, fmt.Sprint(loadStake, "stake"))
-		roles = append(roles, types.RoleGrant{Role: types.RoleMinter, Address: user.address}, types.RoleGrant{Role: types.RoleBurner, Address: user.address})
+		roles = append(roles,
+			types.RoleGrant{Role: types.RoleMinter, Address: user.address}, types.RoleGrant{Role: types.RoleBurner, Address: user.address})
 	}
 	var genesis types.GenesisState
 	n.editGenesis(types.ModuleName, &genesis, func() {
@@ -96,8 +93,9 @@ func (l *load) join(t *testing.T, c cluster) {
 	for _, user := range l.users {
 		account, err := user.account(t.Context(), l.nodes[0])
 		require.NoError(t, err)
-		user.number = account.AccountNumber
-		grants = append(grants, &types.MsgMint{Sender: l.users[0].address, Recipient: user.address, Amount: sdk.NewInt64Coin(denomFees, 1e9)})
+		user.signer.Number = account.AccountNumber
+		grant := sdk.NewInt64Coin(denomFees, 1e9)
+		grants = append(grants, &types.MsgMint{Sender: l.users[0].address, Recipient: user.address, Amount: grant})
 	}
 	require.NoError(t, l.send(t.Context(), l.users[0], nil, grants...))
 }
@@ -113,7 +111,8 @@ func (l *load) run(t *testing.T, seed uint64) (stop func()) {
 			for err == nil && running.Err() == nil {
 				fee := sdk.NewCoins(sdk.NewInt64Coin(denomFees, random.Int64N(3)))
 				// The second message leaves a lasting mark of each transaction that succeeds.
-				mark := &types.MsgTransfer{Sender: user.address, Recipient: l.users[(i+1)%loadUsers].address, Amount: sdk.NewInt64Coin(denomFees, 1+random.Int64N(1000))}
+				next, amount := l.users[(i+1)%loadUsers], sdk.NewInt64Coin(denomFees, 1+random.Int64N(1000))
+				mark := &types.MsgTransfer{Sender: user.address, Recipient: next.address, Amount: amount}
 				err = l.send(t.Context(), user, fee, l.randomMsg(random, user), mark)
 			}
 			return err
@@ -129,7 +128,8 @@ func (l *load) randomMsg(random *rand.Rand, user *loadUser) sdk.Msg {
 	me, other := user.address, l.users[random.IntN(loadUsers)].address
 	denom := []string{denomQuick, denomSlow}[random.IntN(2)]
 	coin := func(most int64) sdk.Coin { return sdk.NewInt64Coin(denom, 1+random.Int64N(most)) }
-	switch roll := random.IntN(100); {
+	roll := random.IntN(100)
+	switch {
 	case roll < 25:
 		return &types.MsgMint{Sender: me, Recipient: other, Amount: coin(1000)}
 	case roll < 30:
@@ -143,7 +143,8 @@ func (l *load) randomMsg(random *rand.Rand, user *loadUser) sdk.Msg {
 	case roll < 76:
 		return &types.MsgBurn{Sender: me, Amount: coin(400)}
 	case roll < 84:
-		return &types.MsgBurnFrom{Sender: me, Denom: denom, UpTo: true, Rows: []types.BurnRow{{Holder: other, Amount: coin(400).Amount.String()}}}
+		rows := []types.BurnRow{{Holder: other, Amount: coin(400).Amount.String()}}
+		return &types.MsgBurnFrom{Sender: me, Denom: denom, UpTo: true, Rows: rows}
 	case roll < 88:
 		return &types.MsgPrune{Sender: me, Denom: denom, Holders: []string{me}}
 	case roll < 90:
@@ -186,8 +187,8 @@ func (l *load) send(ctx context.Context, user *loadUser, fee sdk.Coins, msgs ...
 		if reply, err := node.Client.BroadcastTxSync(ctx, signed); err == nil && reply.Code != 0 {
 			refusal = reply.Log
 		}
-		if err == nil && account.Sequence > user.sequence {
-			user.sequence++
+		if err == nil && account.Sequence > user.signer.Sequence {
+			user.signer.Sequence++
 			return nil
 		}
 		time.Sleep(150 * time.Millisecond)
@@ -201,25 +202,5 @@ func (u *loadUser) account(ctx context.Context, node client.Context) (*authtypes
 }
 
 func (u *loadUser) sign(ctx context.Context, fee sdk.Coins, msgs []sdk.Msg) (cmttypes.Tx, error) {
-	const mode = signing.SignMode_SIGN_MODE_DIRECT
-	builder := wire.TxConfig.NewTxBuilder()
-	builder.SetFeeAmount(fee)
-	builder.SetGasLimit(30_000_000)
-	if err := builder.SetMsgs(msgs...); err != nil {
-		return nil, err
-	}
-	// The signer's details are part of what is signed.
-	signature := signing.SignatureV2{PubKey: u.key.PubKey(), Sequence: u.sequence, Data: &signing.SingleSignatureData{SignMode: mode}}
-	if err := builder.SetSignatures(signature); err != nil {
-		return nil, err
-	}
-	signer := authsigning.SignerData{Address: u.address, ChainID: clusterChainID, AccountNumber: u.number, Sequence: u.sequence, PubKey: u.key.PubKey()}
-	signature, err := tx.SignWithPrivKey(ctx, mode, signer, builder, u.key, wire.TxConfig, u.sequence)
-	if err != nil {
-		return nil, err
-	}
-	if err := builder.SetSignatures(signature); err != nil {
-		return nil, err
-	}
-	return wire.TxConfig.TxEncoder()(builder.GetTx())
+	return abcichain.Tx{Msgs: msgs, Fee: fee, Gas: 30_000_000, ChainID: clusterChainID}.Sign(ctx, wire.TxConfig, u.signer)
 }

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
 // relayer is cosmos/relayer, with a home of its own.
@@ -78,21 +80,10 @@ func TestRelayer(t *testing.T) {
 		require.Equal(t, "570", home.balance("user1", "credits"))
 		far.waitForTime(time.Now().Add(11 * time.Second))
 	}
-	var log strings.Builder
-	start := r.command("start", "demo", "--flush-interval", "5s")
-	start.Stderr = &log
-	require.NoError(t, start.Start())
-	t.Cleanup(func() {
-		_ = start.Wait() // the test's context has killed it
-		if t.Failed() {
-			t.Log(&log)
-		}
-	})
+	relaying := process.StartFor(t, r.command("start", "demo", "--flush-interval", "5s"))
 	await := func(what string, done func() bool) {
 		t.Helper()
-		for deadline := time.Now().Add(2 * time.Minute); !done(); time.Sleep(500 * time.Millisecond) {
-			require.True(t, time.Now().Before(deadline), "waiting for "+what)
-		}
+		require.NoError(t, relaying.Await(t.Context(), done), "waiting for %s", what)
 		t.Log(what)
 	}
 	await("the whole balance", func() bool { return home.balance("user1", "credits") == "600" })

@@ -1,24 +1,21 @@
-// Package chain drives the real app through ABCI, with no consensus engine, so
-// that a benchmark chooses each block's time and transactions. It panics on any
-// failure: a figure measured after one would mean nothing.
+// Package chain is the benchmarks' abcichain, with numbered accounts and one denom.
+// It panics on any failure: a figure measured after one would mean nothing.
 package chain
 
 import (
 	"fmt"
 	"time"
 
-	abci "github.com/cometbft/cometbft/abci/types"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	dbm "github.com/cosmos/cosmos-db"
 
-	"cosmossdk.io/log"
 	storetypes "cosmossdk.io/store/types"
 
 	"github.com/cosmos/cosmos-sdk/baseapp"
-	simtestutil "github.com/cosmos/cosmos-sdk/testutil/sims"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/testkit/abcichain"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -26,7 +23,7 @@ const chainID = "bench"
 
 // Chain is an app and the time of its last block.
 type Chain struct {
-	App *app.App
+	abcichain.Chain
 	Now time.Time
 	// Fee is the stake that each transaction pays.
 	Fee int64
@@ -43,14 +40,12 @@ func Open(dir string, options ...func(*baseapp.BaseApp)) *Chain {
 	if dir != "" {
 		db = Must(app.OpenDB("application", dbm.GoLevelDBBackend, dir))
 	}
-	c := &Chain{Fee: 100, sequences: map[int]uint64{}}
-	c.App = app.New(log.NewNopLogger(), db, nil, false, simtestutil.EmptyAppOptions{}, append(options, baseapp.SetChainID(chainID))...)
+	c := &Chain{Chain: abcichain.New(chainID, db, options...), Fee: 100, sequences: map[int]uint64{}}
 	c.App.SetEndBlocker(func(ctx sdk.Context) (sdk.EndBlock, error) {
 		meter := NewMeter()
 		defer func() { c.EndBlockRecords = meter.Records() }()
 		return c.App.EndBlocker(ctx.WithGasMeter(meter))
 	})
-	Check(c.App.LoadLatestVersion())
 	return c
 }
 
@@ -67,10 +62,8 @@ func New(g Genesis) *Chain {
 
 // Init imports a genesis and commits the first block.
 func (c *Chain) Init(at time.Time, appState []byte) {
-	params := *simtestutil.DefaultConsensusParams
-	params.Block = &cmtproto.BlockParams{MaxBytes: params.Block.MaxBytes, MaxGas: -1}
 	c.Now = at
-	Must(c.App.InitChain(&abci.RequestInitChain{ChainId: chainID, Time: at, ConsensusParams: &params, AppStateBytes: appState}))
+	Check(c.Chain.Init(at, appState))
 	c.Block()
 }
 
@@ -79,14 +72,12 @@ func (c *Chain) Close() { Check(c.App.Close()) }
 
 // Block finalizes and commits a block at Now, and returns the gas it used.
 func (c *Chain) Block(txs ...[]byte) (gas uint64) {
-	res := Must(c.App.FinalizeBlock(&abci.RequestFinalizeBlock{Height: c.App.LastBlockHeight() + 1, Time: c.Now, Txs: txs}))
-	for i, tx := range res.TxResults {
+	for i, tx := range Must(c.Commit(c.Now, txs...)).TxResults {
 		if tx.Code != 0 {
 			panic(fmt.Sprintf("transaction %d failed: %s", i+1, tx.Log))
 		}
 		gas += uint64(tx.GasUsed)
 	}
-	Must(c.App.Commit())
 	return gas
 }
 

@@ -1,18 +1,12 @@
 package chain
 
 import (
-	"encoding/json"
 	"strconv"
 	"time"
 
-	cmted25519 "github.com/cometbft/cometbft/crypto/ed25519"
-	cmttypes "github.com/cometbft/cometbft/types"
-
-	simtestutil "github.com/cosmos/cosmos-sdk/testutil/sims"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
-	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 
+	"github.com/timebucket/ephemeral/internal/testkit/abcichain"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -76,17 +70,11 @@ type Genesis struct {
 
 // AppState encodes a genesis.
 func (c *Chain) AppState(g Genesis) []byte {
-	accounts, balances := make([]authtypes.GenesisAccount, g.Accounts), make([]banktypes.Balance, g.Accounts)
-	for i := range accounts {
-		public := signerOf(i).public
-		accounts[i] = authtypes.NewBaseAccount(public.Address().Bytes(), public, uint64(i), 0)
-		balances[i] = banktypes.Balance{Address: Address(i), Coins: stake(Units)}
+	signers := make([]abcichain.Signer, g.Accounts)
+	for i := range signers {
+		signers[i] = signerOf(i)
 	}
-	validator := cmttypes.NewValidator(cmted25519.GenPrivKeyFromSecret([]byte(chainID)).PubKey(), 1)
-	state := Must(simtestutil.GenesisStateWithValSet(c.App.AppCodec(), c.App.DefaultGenesis(),
-		cmttypes.NewValidatorSet([]*cmttypes.Validator{validator}), accounts, balances...))
-	state[types.ModuleName] = c.App.AppCodec().MustMarshalJSON(g.module())
-	return Must(json.Marshal(state))
+	return Must(c.Genesis(signers, Units, g.module()))
 }
 
 func (g Genesis) module() *types.GenesisState {

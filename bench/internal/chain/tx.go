@@ -5,65 +5,42 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/cosmos/cosmos-sdk/client/tx"
-	"github.com/cosmos/cosmos-sdk/crypto/keys/secp256k1"
-	cryptotypes "github.com/cosmos/cosmos-sdk/crypto/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	"github.com/cosmos/cosmos-sdk/types/tx/signing"
-	authsigning "github.com/cosmos/cosmos-sdk/x/auth/signing"
 	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 
+	"github.com/timebucket/ephemeral/internal/testkit/abcichain"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const gasLimit = 100_000_000
 
-type signer struct {
-	private cryptotypes.PrivKey
-	public  cryptotypes.PubKey
-	address string
-}
-
 // signers saves deriving a key again for each chain and message.
 var signers sync.Map
 
-func signerOf(account int) signer {
+func signerOf(account int) abcichain.Signer {
 	if known, ok := signers.Load(account); ok {
-		return known.(signer)
+		return known.(abcichain.Signer)
 	}
-	s := signer{private: secp256k1.GenPrivKeyFromSecret([]byte(strconv.Itoa(account)))}
-	s.public = s.private.PubKey()
-	s.address = sdk.AccAddress(s.public.Address()).String()
-	signers.Store(account, s)
-	return s
+	signer := abcichain.NewSigner(strconv.Itoa(account), uint64(account))
+	signers.Store(account, signer)
+	return signer
 }
 
 // Address is the 20-byte address of a numbered account.
-func Address(account int) string { return signerOf(account).address }
+func Address(account int) string { return signerOf(account).Address }
 
 // Sign encodes a transaction that pays Fee. The accounts are the
 // messages' signers, in order. It must go into the next block.
 func (c *Chain) Sign(accounts []int, msgs ...sdk.Msg) []byte {
-	const mode = signing.SignMode_SIGN_MODE_DIRECT
-	config := c.App.TxConfig()
-	builder := config.NewTxBuilder()
-	Check(builder.SetMsgs(msgs...))
-	builder.SetFeeAmount(stake(c.Fee))
-	builder.SetGasLimit(gasLimit)
-	// Each signature covers the keys and sequences of all the signers.
-	signatures := make([]signing.SignatureV2, len(accounts))
-	for i, account := range accounts {
-		signatures[i] = signing.SignatureV2{PubKey: signerOf(account).public, Sequence: c.sequences[account], Data: &signing.SingleSignatureData{SignMode: mode}}
+	var signing []abcichain.Signer
+	for _, account := range accounts {
+		signer := signerOf(account)
+		signer.Sequence = c.sequences[account]
 		c.sequences[account]++
+		signing = append(signing, signer)
 	}
-	Check(builder.SetSignatures(signatures...))
-	for i, account := range accounts {
-		s, sequence := signerOf(account), signatures[i].Sequence
-		data := authsigning.SignerData{Address: s.address, ChainID: chainID, AccountNumber: uint64(account), Sequence: sequence, PubKey: s.public}
-		signatures[i] = Must(tx.SignWithPrivKey(context.Background(), mode, data, builder, s.private, config, sequence))
-	}
-	Check(builder.SetSignatures(signatures...))
-	return Must(config.TxEncoder()(builder.GetTx()))
+	tx := abcichain.Tx{Msgs: msgs, Fee: stake(c.Fee), Gas: gasLimit, ChainID: chainID}
+	return Must(tx.Sign(context.Background(), c.App.TxConfig(), signing...))
 }
 
 // Send is a bank send of stake.

@@ -1,10 +1,8 @@
-// Package followertest runs the real app with no consensus engine, so that a test
-// chooses each block's time, and serves its blocks as a node does.
+// Package followertest serves the blocks of an abcichain as a node does, so that a
+// test of the follower chooses each block's time.
 package followertest
 
 import (
-	"encoding/json"
-	"math/rand"
 	"slices"
 	"strconv"
 	"sync"
@@ -12,22 +10,17 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	cmted25519 "github.com/cometbft/cometbft/crypto/ed25519"
 	"github.com/cometbft/cometbft/crypto/tmhash"
 	cmttypes "github.com/cometbft/cometbft/types"
 	dbm "github.com/cosmos/cosmos-db"
 	"github.com/stretchr/testify/require"
 
-	"cosmossdk.io/log"
-
 	"github.com/cosmos/cosmos-sdk/baseapp"
 	"github.com/cosmos/cosmos-sdk/crypto/keys/secp256k1"
-	simtestutil "github.com/cosmos/cosmos-sdk/testutil/sims"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
-	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 
-	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/testkit/abcichain"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -59,7 +52,7 @@ type Chain struct {
 	genesis []byte
 
 	mu     sync.Mutex
-	app    *app.App
+	chain  abcichain.Chain
 	blocks []block
 	faults Faults
 }
@@ -74,52 +67,47 @@ type block struct {
 // every control and pays fees, unless edit says otherwise.
 func New(t testing.TB, start time.Time, edit func(*types.GenesisState)) *Chain {
 	t.Helper()
-	c := &Chain{Now: start, t: t}
-	c.app = app.New(log.NewNopLogger(), dbm.NewMemDB(), nil, true, simtestutil.EmptyAppOptions{},
-		baseapp.SetChainID(ChainID), baseapp.SetIAVLSyncPruning(true))
-	accounts, balances := make([]authtypes.GenesisAccount, len(Names)), make([]banktypes.Balance, len(Names))
-	for i, name := range Names {
-		accounts[i] = authtypes.NewBaseAccount(Key(name).PubKey().Address().Bytes(), nil, uint64(i), 0)
-		balances[i] = banktypes.Balance{Address: Address(name), Coins: sdk.NewCoins(sdk.NewInt64Coin(sdk.DefaultBondDenom, 1e12))}
-	}
-	validators := cmttypes.NewValidatorSet([]*cmttypes.Validator{cmttypes.NewValidator(cmted25519.GenPrivKey().PubKey(), 1)})
-	state, err := simtestutil.GenesisStateWithValSet(c.app.AppCodec(), c.app.DefaultGenesis(), validators, accounts, balances...)
-	require.NoError(t, err)
-
+	c := &Chain{Now: start, t: t, chain: abcichain.New(ChainID, dbm.NewMemDB(), baseapp.SetIAVLSyncPruning(true))}
 	module := types.DefaultGenesis()
 	module.Params.FeeRates = []types.FeeRate{{Amount: Credits(1), Worth: sdk.NewInt64Coin(sdk.DefaultBondDenom, 1)}}
 	module.Denoms = []types.GenesisDenom{{Denom: types.Denom{
-		Name: Denom, Admin: Address(Names[0]), TtlSeconds: 30 * 24 * 60 * 60, Buckets: types.DefaultBuckets, MaxRecords: module.Params.MaxRecords,
-		Adaptive: true, Controls: types.Controls{Burnable: true, AllowPermanent: true, Freezable: true, Pausable: true},
+		Name: Denom, Admin: Address(Names[0]), TtlSeconds: 30 * 24 * 60 * 60, Buckets: types.DefaultBuckets,
+		MaxRecords: module.Params.MaxRecords, Adaptive: true,
+		Controls: types.Controls{Burnable: true, AllowPermanent: true, Freezable: true, Pausable: true},
 	}}}
 	if edit != nil {
 		edit(module)
 	}
-	state[types.ModuleName] = c.app.AppCodec().MustMarshalJSON(module)
-	appState, err := json.Marshal(state)
+	signers := make([]abcichain.Signer, len(Names))
+	for i, name := range Names {
+		signers[i] = signerOf(name)
+	}
+	appState, err := c.chain.Genesis(signers, 1e12, module)
 	require.NoError(t, err)
 	c.genesis = []byte(`{"app_state":` + string(appState) + `}`)
-
-	_, err = c.app.InitChain(&abci.RequestInitChain{ChainId: ChainID, Time: start, ConsensusParams: simtestutil.DefaultConsensusParams, AppStateBytes: appState})
-	require.NoError(t, err)
+	require.NoError(t, c.chain.Init(start, appState))
 	c.Commit()
 	return c
+}
+
+func signerOf(name string) abcichain.Signer {
+	return abcichain.NewSigner(name, uint64(slices.Index(Names, name)))
 }
 
 // Sign makes a transaction for the next block, in which it must be its signer's only one.
 func (c *Chain) Sign(name string, fee sdk.Coins, msgs ...sdk.Msg) []byte {
 	c.t.Helper()
 	c.mu.Lock()
-	answer, err := c.app.Query(c.t.Context(), &abci.RequestQuery{Path: "/cosmos.auth.v1beta1.Query/AccountInfo",
-		Data: c.app.AppCodec().MustMarshal(&authtypes.QueryAccountInfoRequest{Address: Address(name)})})
+	answer, err := c.chain.App.Query(c.t.Context(), &abci.RequestQuery{Path: "/cosmos.auth.v1beta1.Query/AccountInfo",
+		Data: c.chain.App.AppCodec().MustMarshal(&authtypes.QueryAccountInfoRequest{Address: Address(name)})})
 	c.mu.Unlock()
 	require.NoError(c.t, err)
 	var account authtypes.QueryAccountInfoResponse
 	require.NoError(c.t, account.Unmarshal(answer.Value))
-	tx, err := simtestutil.GenSignedMockTx(rand.New(rand.NewSource(1)), c.app.TxConfig(), msgs, fee, 50_000_000, ChainID,
-		[]uint64{uint64(slices.Index(Names, name))}, []uint64{account.Info.Sequence}, Key(name))
-	require.NoError(c.t, err)
-	encoded, err := c.app.TxConfig().TxEncoder()(tx)
+	signer := signerOf(name)
+	signer.Sequence = account.Info.Sequence
+	tx := abcichain.Tx{Msgs: msgs, Fee: fee, Gas: 50_000_000, ChainID: ChainID}
+	encoded, err := tx.Sign(c.t.Context(), c.chain.App.TxConfig(), signer)
 	require.NoError(c.t, err)
 	return encoded
 }
@@ -133,9 +121,7 @@ func (c *Chain) Commit(txs ...[]byte) []*abci.ExecTxResult {
 	if len(c.blocks) > 0 {
 		header.LastBlockID = c.blocks[len(c.blocks)-1].meta.BlockID
 	}
-	results, err := c.app.FinalizeBlock(&abci.RequestFinalizeBlock{Height: header.Height, Time: c.Now, Txs: txs})
-	require.NoError(c.t, err)
-	_, err = c.app.Commit()
+	results, err := c.chain.Commit(c.Now, txs...)
 	require.NoError(c.t, err)
 	hash := tmhash.Sum(strconv.AppendInt(results.AppHash, header.Height, 10))
 	c.blocks = append(c.blocks, block{&cmttypes.BlockMeta{Header: header, BlockID: cmttypes.BlockID{Hash: hash}}, txs, results})

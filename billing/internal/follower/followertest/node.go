@@ -65,12 +65,15 @@ func (c *Chain) ABCIInfo(context.Context) (*coretypes.ResultABCIInfo, error) {
 }
 
 // ABCIQueryWithOptions implements Node.
-func (c *Chain) ABCIQueryWithOptions(ctx context.Context, path string, data bytes.HexBytes, opts rpcclient.ABCIQueryOptions) (*coretypes.ResultABCIQuery, error) {
+func (c *Chain) ABCIQueryWithOptions(
+	ctx context.Context, path string, data bytes.HexBytes, opts rpcclient.ABCIQueryOptions,
+) (*coretypes.ResultABCIQuery, error) {
 	return answer(c, func() (*coretypes.ResultABCIQuery, error) {
 		if opts.Height != 0 && opts.Height < c.faults.FirstState {
-			return &coretypes.ResultABCIQuery{Response: *sdkerrors.QueryResult(sdkerrors.ErrInvalidRequest.Wrap("version does not exist"), false)}, nil
+			pruned := sdkerrors.ErrInvalidRequest.Wrap("version does not exist")
+			return &coretypes.ResultABCIQuery{Response: *sdkerrors.QueryResult(pruned, false)}, nil
 		}
-		response, err := c.app.Query(ctx, &abci.RequestQuery{Path: path, Data: data, Height: opts.Height})
+		response, err := c.chain.App.Query(ctx, &abci.RequestQuery{Path: path, Data: data, Height: opts.Height})
 		if err != nil {
 			return nil, err
 		}
@@ -82,7 +85,8 @@ func (c *Chain) ABCIQueryWithOptions(ctx context.Context, path string, data byte
 func (c *Chain) GenesisChunked(_ context.Context, chunk uint) (*coretypes.ResultGenesisChunk, error) {
 	return answer(c, func() (*coretypes.ResultGenesisChunk, error) {
 		half := len(c.genesis) / 2
-		return &coretypes.ResultGenesisChunk{TotalChunks: 2, Data: base64.StdEncoding.EncodeToString([][]byte{c.genesis[:half], c.genesis[half:]}[chunk])}, nil
+		chunks := [][]byte{c.genesis[:half], c.genesis[half:]}
+		return &coretypes.ResultGenesisChunk{TotalChunks: len(chunks), Data: base64.StdEncoding.EncodeToString(chunks[chunk])}, nil
 	})
 }
 
