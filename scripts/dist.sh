@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Packs the daemon, the billing service, the licence and the docs into build/ephemerald-VERSION-OS-ARCH.tar.gz, with
+# Packs the daemon, the billing service, the licence, the docs and deploy/ into build/ephemerald-VERSION-OS-ARCH.tar.gz, with
 # its SHA-256 beside it. `make dist` sets VERSION and LDFLAGS. GOOS and GOARCH choose another platform.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -14,7 +14,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir -p "$work/$name/x/ephemeral" build
 go build -ldflags "-s -w ${LDFLAGS:-}" -o "$work/$name/" ./cmd/...
-cp -R LICENSE README.md docs "$work/$name/"
+cp -R LICENSE README.md docs deploy "$work/$name/"
 cp x/ephemeral/README.md "$work/$name/x/ephemeral/"
 tar -C "$work" -czf "build/$name.tar.gz" "$name"
 
