@@ -183,11 +183,13 @@ func reportTimePerGas(r *report, size sizes) {
 			} else if len(b.from) == 1 {
 				target = "-"
 			}
+			cpuMicros := samples.middle(i, blockSample.cpuNanos) / 1000
 			rows = append(rows, []string{
-				b.name, count(samples[i][0].gas / uint64(b.messages())), fixed(samples.middle(i, blockSample.cpuNanos)/1000/float64(b.messages()), 0),
+				b.name, count(samples[i][0].gas / uint64(b.messages())), fixed(cpuMicros/float64(b.messages()), 0),
 				fixed(samples.middle(i, blockSample.nanosPerGas), 2), fixed(relative, 2), target,
 			})
 		}
 	}
-	r.table("Time per gas in a block", []string{"Block of", "Gas per message", "CPU µs per message", "ns per gas", "× bank", "Target"}, rows)
+	r.table("Time per gas in a block",
+		[]string{"Block of", "Gas per message", "CPU µs per message", "ns per gas", "× bank", "Target"}, rows)
 }

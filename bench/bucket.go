@@ -54,7 +54,8 @@ func reportBucket(r *report, size sizes) {
 	var rows [][]string
 	for i, op := range ops {
 		allocations := testing.AllocsPerRun(100, op.run)
-		rows = append(rows, []string{op.name, count(int(median(nanos[i]))), fixed(allocations, 0), r.require(allocations == 0, op.name, "none")})
+		verdict := r.require(allocations == 0, op.name, "none")
+		rows = append(rows, []string{op.name, count(int(median(nanos[i]))), fixed(allocations, 0), verdict})
 	}
 	r.table("Package bucket, on 101 records", []string{"Operation", "CPU ns", "Allocations", "Target"}, rows)
 	speed := medianOf(size.rounds, func(round int) float64 { return nanos[1][round] / nanos[0][round] })

@@ -71,14 +71,17 @@ func reportGas(r *report, _ sizes) {
 			row.key, count(used), fixed(ratio(used, gas["bank_send"]), 2), target, count(row.tx), fixed(ratio(row.tx, keyed[0].tx), 2),
 		})
 		parts = append(parts, []string{
-			row.key, count(row.each(row.handler.Calls)), count(row.each(row.handler.Bytes)), count(row.each(row.handler.PerRecord)), count(row.simulated), cmp.Or(row.name, "-"),
+			row.key, count(row.each(row.handler.Calls)), count(row.each(row.handler.Bytes)), count(row.each(row.handler.PerRecord)),
+			count(row.simulated), cmp.Or(row.name, "-"),
 		})
 	}
 	r.table("Gas", []string{"Case", "Handler", "× bank", "Target", "Signed transaction", "× bank"}, totals)
-	r.line("The worst transfer costs %.1f × the typical one, and the worst burn %.1f ×. At k = 200 the worst transfer costs %.2f × as much.",
+	r.line("The worst transfer costs %.1f × the typical one, and the worst burn %.1f ×. "+
+		"At k = 200 the worst transfer costs %.2f × as much.",
 		ratio(gas["transfer_worst"], gas["transfer_typical"]), ratio(gas["burn_worst"], gas["burn_typical"]),
 		ratio(gas["transfer_worst_k200"], gas["transfer_worst"]))
-	r.table("Where the handler's gas goes", []string{"Case", "Store calls", "Store bytes", "Records", "Total in simulation", "Dearest input"}, parts)
+	r.table("Where the handler's gas goes",
+		[]string{"Case", "Store calls", "Store bytes", "Records", "Total in simulation", "Dearest input"}, parts)
 	ceiling := gasCeiling(chain.MostPages(100))
 	r.line("The gas ceiling for 20-byte addresses is %s for a mint, %s for a burn and %s for a transfer.",
 		count(ceiling.Mint), count(ceiling.Burn), count(ceiling.Transfer))

@@ -67,7 +67,8 @@ func adaptiveUnits(g chain.Grid) int64 { return int64(g.Slots()+spareSlots(g)) *
 func adaptiveFullTransfers(g chain.Grid) (scenarios []scenario) {
 	for _, s := range fullTransfers(g) {
 		scenarios = append(scenarios, withAllSlots(s,
-			try{"one unit", chain.Transfer(sender, recipient, 1)}, try{"all but one", chain.Transfer(sender, recipient, adaptiveUnits(g)-1)}))
+			try{"one unit", chain.Transfer(sender, recipient, 1)},
+			try{"all but one", chain.Transfer(sender, recipient, adaptiveUnits(g)-1)}))
 	}
 	return scenarios
 }
@@ -98,7 +99,8 @@ func holdRows(g chain.Grid) (opening, capturing scenario) {
 		capture.Rows = append(capture.Rows, types.CaptureRow{Id: id, Amount: strconv.Itoa(typicalAmount), KeepOpen: true})
 	}
 	create := &types.MsgCreateDenom{
-		Sender: authtypes.NewModuleAddress("gov").String(), Subdenom: denom, ShortName: true, Admin: issuer, TtlSeconds: g.TTL, Controls: types.Controls{Burnable: true},
+		Sender: authtypes.NewModuleAddress("gov").String(), Subdenom: denom, ShortName: true, Admin: issuer,
+		TtlSeconds: g.TTL, Controls: types.Controls{Burnable: true},
 	}
 	return single(g, chain.Issuer, hold, create, mint), single(g, chain.Issuer, capture, create, mint, hold)
 }

@@ -49,7 +49,8 @@ func reportPrecision(r *report, size sizes) {
 		}
 		rows = append(rows, []string{"", "most live records", count(standard.Records), count(finest.Records), count(adaptive.Records)})
 	}
-	r.table("The most extra life, within 256 records", []string{"Denom and load", "Grant", "Grid, k = 100", "Grid, k = 254", "Adaptive, k = 100"}, rows)
+	r.table("The most extra life, within 256 records",
+		[]string{"Denom and load", "Grant", "Grid, k = 100", "Grid, k = 254", "Adaptive, k = 100"}, rows)
 	_, adaptive := compare(mixed, month, 256)
 	r.line("%s.", r.require(adaptive.MonthEndsExactWithin5Percent(), "the mixed load on 30 days", "Month ends exact and at most 5% extra"))
 	r.plot(size.plotDir, "extra-life.svg", precisionChart(mixed, month))

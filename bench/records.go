@@ -75,12 +75,15 @@ func reportRecordCharge(r *report, size sizes) {
 		each := func(round int) float64 { return (nanos[large][round] - nanos[small][round]) / records }
 		worth := medianOf(size.rounds, func(round int) float64 { return each(round) / (nanos[0][round] / bankGas) })
 		needed = max(needed, worth-storeGas)
-		rows = append(rows, []string{op.name, fixed(medianOf(size.rounds, each), 0), fixed(worth, 0), fixed(storeGas, 0), fixed(max(worth-storeGas, 0), 0)})
+		rows = append(rows, []string{
+			op.name, fixed(medianOf(size.rounds, each), 0), fixed(worth, 0), fixed(storeGas, 0), fixed(max(worth-storeGas, 0), 0),
+		})
 	}
 	for _, h := range handlers {
 		h.chain.Close()
 	}
-	r.table("The charge per record", []string{"From a full book of dust", "CPU ns per record read", "Its worth in gas", "Paid as store gas", "Left to charge"}, rows)
+	r.table("The charge per record",
+		[]string{"From a full book of dust", "CPU ns per record read", "Its worth in gas", "Paid as store gas", "Left to charge"}, rows)
 	r.line("A bank send's handler takes %.1f µs, or %.2f ns per gas. A record needs a charge of %.0f. %s.",
 		median(nanos[0])/1000, median(nanos[0])/bankGas,
 		math.Ceil(needed), verdict(needed <= types.GasPerRecord, fmt.Sprintf("At most GasPerRecord, %d", types.GasPerRecord)))

@@ -173,7 +173,8 @@ func scaleTable(r *report, title string, counts []int, options ...func(*baseapp.
 	row("Transfer gas", 0, func(s scaleRun) float64 { return float64(s.transfer) }, identical)
 	row("Mint gas", 0, func(s scaleRun) float64 { return float64(s.mint) }, near)
 	row("Burn gas", 0, func(s scaleRun) float64 { return float64(s.burn) }, near)
-	row("State bytes per holder", 1, func(s scaleRun) float64 { return s.each(float64(s.stateBytes)) }, note("bank: "+fixed(bankBytesPerHolder(), 1)))
+	row("State bytes per holder", 1, func(s scaleRun) float64 { return s.each(float64(s.stateBytes)) },
+		note("bank: "+fixed(bankBytesPerHolder(), 1)))
 	row("Import, CPU µs per holder", 1, func(s scaleRun) float64 { return s.each(float64(s.imported.cpu) / 1000) }, linear)
 	row("Import, kB allocated per holder", 1, func(s scaleRun) float64 { return s.each(float64(s.imported.allocated) / 1000) }, linear)
 	row("Export, CPU µs per holder", 1, func(s scaleRun) float64 { return s.each(float64(s.exported.cpu) / 1000) }, linear)

@@ -153,5 +153,6 @@ func fullBurns(g chain.Grid) scenario {
 func gasCeiling(g chain.Grid) *types.QueryGasCeilingResponse {
 	c := scenario{grid: g}.start()
 	defer c.Close()
-	return chain.Must(keeper.NewQueryServer(c.App.EphemeralKeeper).GasCeiling(c.Branch(), &types.QueryGasCeilingRequest{Denom: chain.Denom, AddressBytes: 20}))
+	request := &types.QueryGasCeilingRequest{Denom: chain.Denom, AddressBytes: 20}
+	return chain.Must(keeper.NewQueryServer(c.App.EphemeralKeeper).GasCeiling(c.Branch(), request))
 }

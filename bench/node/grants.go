@@ -52,7 +52,8 @@ func (b *bench) multiSend(ctx context.Context) (figures, error) {
 		return figures{}, err
 	}
 	funds := func() (int64, error) {
-		response, err := banktypes.NewQueryClient(clientCtx).Balance(ctx, banktypes.NewQueryBalanceRequest(clientCtx.FromAddress, sdk.DefaultBondDenom))
+		request := banktypes.NewQueryBalanceRequest(clientCtx.FromAddress, sdk.DefaultBondDenom)
+		response, err := banktypes.NewQueryClient(clientCtx).Balance(ctx, request)
 		if err != nil {
 			return 0, err
 		}
@@ -148,7 +149,8 @@ func broadcast(ctx context.Context, clientCtx client.Context, factory tx.Factory
 // retry is for a node that is inside a long block, and so drops or refuses calls.
 func retry(ctx context.Context, call func() error) (err error) {
 	for range 500 {
-		if err = call(); err == nil || ctx.Err() != nil {
+		err = call()
+		if err == nil || ctx.Err() != nil {
 			break
 		}
 		time.Sleep(20 * time.Millisecond)
@@ -164,7 +166,8 @@ func (b *bench) issuerContext(ctx context.Context) (clientCtx client.Context, er
 	}
 	clientCtx = clientCtx.WithCmdContext(ctx).WithChainID("ephemeral-dev").WithKeyring(keys).WithCodec(encoding.Codec).
 		WithInterfaceRegistry(encoding.InterfaceRegistry).WithTxConfig(encoding.TxConfig).WithAccountRetriever(authtypes.AccountRetriever{})
-	if clientCtx.FromAddress, _, _, err = client.GetFromFields(clientCtx, keys, issuer); err != nil {
+	clientCtx.FromAddress, _, _, err = client.GetFromFields(clientCtx, keys, issuer)
+	if err != nil {
 		return clientCtx, err
 	}
 	node, err := client.NewClientFromNode(b.RPC)

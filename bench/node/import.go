@@ -68,7 +68,8 @@ func (b *bench) addHolders(file string) error {
 	auth["accounts"], credits["books"], credits["minted"] = accounts, books, strconv.Itoa(grant*len(books))
 	module["clock"], genesis["genesis_time"] = now, now
 
-	if text, err = json.Marshal(genesis); err != nil {
+	text, err = json.Marshal(genesis)
+	if err != nil {
 		return err
 	}
 	return os.WriteFile(file, text, 0o600)

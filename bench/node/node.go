@@ -47,7 +47,8 @@ func measure(ctx context.Context, t trial, binary, dir, profiles string) (_ figu
 	if profiles != "" {
 		b.startArgs = append(b.startArgs, "--cpu-profile", filepath.Join(profiles, t.name+".pprof"))
 	}
-	if b.Node, err = devnode.Start(ctx, binary, home, "--block-time", "300ms"); err != nil {
+	b.Node, err = devnode.Start(ctx, binary, home, "--block-time", "300ms")
+	if err != nil {
 		return figures{}, err
 	}
 	if err := b.Stop(); err != nil {

@@ -53,7 +53,8 @@ func (t *terminal) readRecords(holder, denom string, flags ...string) []record {
 func (t *terminal) supply(denom string, want supply) {
 	t.show("query ephemeral supply " + denom)
 	var answer struct{ Supply supply }
-	if t.read(&answer, "supply", denom); answer.Supply != want {
+	t.read(&answer, "supply", denom)
+	if answer.Supply != want {
 		t.check(fmt.Errorf("the supply is %+v, but should be %+v", answer.Supply, want))
 	}
 }

@@ -25,7 +25,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 
-	switch err := run(ctx, os.Args[1]); {
+	err := run(ctx, os.Args[1])
+	switch {
 	case err == nil:
 		fmt.Println("\nEvery result was checked, and the chain is removed. To run your own: build/ephemerald dev")
 	case ctx.Err() != nil:

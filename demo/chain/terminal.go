@@ -79,7 +79,8 @@ func (t *terminal) show(command string, unshown ...string) string {
 
 // quietly is show without the output, unless the command fails.
 func (t *terminal) quietly(args ...string) {
-	if t.say("$ ephemerald %s", strings.Join(args, " ")); t.err == nil {
+	t.say("$ ephemerald %s", strings.Join(args, " "))
+	if t.err == nil {
 		_, t.err = t.node.Run(t.ctx, args...)
 	}
 }

@@ -41,7 +41,8 @@ func testDoubleSignature(t *testing.T, c cluster) {
 	require.NoError(t, err)
 
 	address := strings.TrimSpace(culprit.run("comet", "show-address"))
-	require.NoError(t, witness.Await(t.Context(), func() bool { return strings.Contains(witness.run("query", "evidence", "list"), address) }))
+	recorded := func() bool { return strings.Contains(witness.run("query", "evidence", "list"), address) }
+	require.NoError(t, witness.Await(t.Context(), recorded))
 	require.Contains(t, witness.run("query", "slashing", "signing-info", address), "tombstoned: true")
 	var response struct {
 		Validator struct {

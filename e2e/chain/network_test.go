@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"regexp"
@@ -113,10 +114,8 @@ func testHalt(t *testing.T, c cluster, h *history) int64 {
 		for height := from; height <= h.height(); height++ {
 			for _, book := range h.blocks[height].pruned {
 				if slices.ContainsFunc(mint.Rows, func(row types.MintRow) bool { return row.Recipient == book.holder }) {
-					if swept[book.holder]++; first == 0 {
-						first = height
-					}
-					last = height
+					swept[book.holder]++
+					first, last = cmp.Or(first, height), height
 				}
 			}
 		}

@@ -74,7 +74,8 @@ func (n *Network) start(newApp AppCreator) error {
 
 func (n *Network) shutDown() error {
 	stop := n.stop
-	if n.stop = nil; stop == nil {
+	n.stop = nil
+	if stop == nil {
 		return nil
 	}
 	return stop()

@@ -39,7 +39,8 @@ func (n *Network) SendWith(factory tx.Factory, msgs ...sdk.Msg) (*sdk.TxResponse
 	if err != nil {
 		return nil, err
 	}
-	if hash := response.TxHash; response.Code == 0 {
+	if response.Code == 0 {
+		hash := response.TxHash
 		if err := poll(patience, func() (err error) {
 			response, err = authtx.QueryTx(n.Client, hash)
 			return err

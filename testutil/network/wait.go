@@ -34,7 +34,8 @@ func (n *Network) waitFor(timeout time.Duration, reached func(cmttypes.Header) b
 		if err != nil {
 			return err
 		}
-		if header = block.Block.Header; !reached(header) {
+		header = block.Block.Header
+		if !reached(header) {
 			return fmt.Errorf("the chain is at height %d and time %s", header.Height, header.Time)
 		}
 		return nil

@@ -33,7 +33,8 @@ func (d *module) Transfer(now int64, from, to int, amount int64) {
 }
 
 func (d *module) Records(now int64, account int) (records []Record) {
-	for _, r := range chain.Must(d.chain.App.EphemeralKeeper.Records(d.at(now), sdk.MustAccAddressFromBech32(chain.Address(account)), chain.Denom)) {
+	holder := sdk.MustAccAddressFromBech32(chain.Address(account))
+	for _, r := range chain.Must(d.chain.App.EphemeralKeeper.Records(d.at(now), holder, chain.Denom)) {
 		records = append(records, Record{r.Amount.Int64(), r.ExpiresAt.Unix()})
 	}
 	return records

@@ -61,7 +61,8 @@ func (chart Chart) SVG() []byte {
 	x, y := axis(chart.X[0], chart.X[len(chart.X)-1], left, right), axis(low, high, bottom, top)
 
 	var c canvas
-	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" role="img" font-family="sans-serif" font-size="13" fill="#222">`, width, height)
+	c.add(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" `+
+		`role="img" font-family="sans-serif" font-size="13" fill="#222">`, width, height)
 	c.add(`<title>%s</title>`, html.EscapeString(chart.Title))
 	c.add(`<rect width="%d" height="%d" fill="#fff"/>`, width, height)
 	c.text(left, top-22, `font-size="14"`, chart.Title)
@@ -97,8 +98,9 @@ func (chart Chart) SVG() []byte {
 // brief writes 18,221 as 18k.
 func brief(value float64) string {
 	suffixes := []string{"", "k", "M", "G"}
-	for ; value >= 1000 && len(suffixes) > 1; suffixes = suffixes[1:] {
+	for value >= 1000 && len(suffixes) > 1 {
 		value /= 1000
+		suffixes = suffixes[1:]
 	}
 	if value < 10 {
 		return strconv.FormatFloat(value, 'g', 2, 64) + suffixes[0]

@@ -57,10 +57,11 @@ type Outcome struct {
 func (load Load) Run(s bucket.Schedule, spare int) (Outcome, error) {
 	zones := make([]*time.Location, len(Zones))
 	for i, name := range Zones {
-		var err error
-		if zones[i], err = time.LoadLocation(name); err != nil {
+		zone, err := time.LoadLocation(name)
+		if err != nil {
 			return Outcome{}, err
 		}
+		zones[i] = zone
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	start := time.Date(2027, time.January, 15, 0, 0, 0, 0, time.UTC).Unix()
