@@ -14,6 +14,7 @@ import (
 	slashingtypes "github.com/cosmos/cosmos-sdk/x/slashing/types"
 	"github.com/spf13/cobra"
 
+	ephemeral "github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -32,7 +33,9 @@ func newTxCmd(basics module.BasicManager) *cobra.Command {
 	)
 	basics.AddTxCommands(cmd)
 
-	before(find(cmd, "bank", "send"), keyNameAt(1))
+	before(find(cmd, "bank", "send"), keyNameAt(1), refuseStrandedSend)
+	before(find(cmd, "bank", "multi-send"), refuseStrandedSend)
+	before(find(cmd, "distribution", "set-withdraw-addr"), refuseStrandedRewards)
 	before(find(cmd, "authz", "grant"), keyNameAt(0))
 	before(find(cmd, "authz", "revoke"), keyNameAt(0))
 	before(find(cmd, "feegrant", "grant"), keyNameAt(1))
@@ -67,8 +70,8 @@ func resolveAddress(clientCtx client.Context, text string) (string, error) {
 	if addressErr == nil {
 		return text, nil
 	}
-	if strings.HasPrefix(text, "id:") {
-		return "", fmt.Errorf("only the commands under `tx ephemeral` read %q; `query ephemeral customer` gives its address", text)
+	if strings.HasPrefix(text, ephemeral.CustomerPrefix) {
+		return "", fmt.Errorf("%q has no key, so it can only hold a burnable denom: use `tx ephemeral` or `query ephemeral`", text)
 	}
 	if clientCtx.Keyring != nil {
 		if record, err := clientCtx.Keyring.Key(text); err == nil {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -127,4 +128,28 @@ func (n *node) save(text string) string {
 	file := filepath.Join(n.t.TempDir(), "saved.json")
 	require.NoError(n.t, os.WriteFile(file, []byte(text), 0o600))
 	return file
+}
+
+func TestCoinsThatNothingCouldMoveAreNotSent(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	var customer struct{ Address string }
+	n.query(&customer, "ephemeral", "customer", "credits", "ada")
+	n.tx("ephemeral", "mint", "user1", "100credits", "--from", "issuer")
+
+	refused := func() {
+		for _, command := range [][]string{
+			{"bank", "send", "user1", customer.Address, "1stake"},
+			{"bank", "send", "user1", customer.Address, "1credits,1stake", "--generate-only"},
+			{"bank", "multi-send", "user1", n.address("user2"), customer.Address, "1stake"},
+			{"distribution", "set-withdraw-addr", customer.Address, "--from", "user1"},
+		} {
+			require.Contains(t, n.fail(slices.Concat([]string{"tx"}, command, []string{"-y"})...), "nothing could move stake")
+		}
+	}
+	refused()
+	require.Contains(t, n.fail("tx", "bank", "send", "user1", "id:ada", "1stake", "-y"), "has no key")
+	n.tx("bank", "send", "user1", customer.Address, "5credits")
+	require.Equal(t, "5", n.balance("id:ada", "credits"))
+	refused() // It has an account now, and still no key.
 }
