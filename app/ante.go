@@ -9,7 +9,8 @@ import (
 )
 
 // anteHandler is the SDK's stock chain with one decorator swapped, so that
-// listed ephemeral denoms pay fees, and ibc-go's check for packets already relayed.
+// listed ephemeral denoms pay fees. It adds two checks, for unordered transactions
+// from before an export and for packets already relayed.
 func (app *App) anteHandler() sdk.AnteHandler {
 	chain := sdk.ChainAnteDecorators(
 		ante.NewSetUpContextDecorator(),
@@ -22,6 +23,7 @@ func (app *App) anteHandler() sdk.AnteHandler {
 		ante.NewSetPubKeyDecorator(app.AccountKeeper),
 		ante.NewValidateSigCountDecorator(app.AccountKeeper),
 		ante.NewSigGasConsumeDecorator(app.AccountKeeper, ante.DefaultSigVerificationGasConsumer),
+		app.nonces(),
 		ante.NewSigVerificationDecorator(app.AccountKeeper, app.txConfig.SignModeHandler()),
 		ante.NewIncrementSequenceDecorator(app.AccountKeeper),
 		ibcante.NewRedundantRelayDecorator(app.IBCKeeper),

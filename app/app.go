@@ -34,6 +34,7 @@ import (
 	stakingkeeper "github.com/cosmos/cosmos-sdk/x/staking/keeper"
 	ibckeeper "github.com/cosmos/ibc-go/v10/modules/core/keeper"
 
+	"github.com/timebucket/ephemeral/app/internal/unordered"
 	"github.com/timebucket/ephemeral/app/openapi"
 	ephemeralkeeper "github.com/timebucket/ephemeral/x/ephemeral/keeper"
 )
@@ -100,6 +101,7 @@ func New(
 		panic(fmt.Errorf("wiring IBC: %w", err))
 	}
 	app.BasicManager = module.NewBasicManagerFromManager(app.ModuleManager, basics)
+	app.BasicManager[unordered.Section] = unordered.Basic{}
 	app.wireUpgrades(appOpts)
 	app.SetInitChainer(app.initChain)
 	app.SetAnteHandler(boundSimulations(app.anteHandler()))

@@ -37,6 +37,11 @@ func (app *App) Export(forZeroHeight bool, modules []string) (exported servertyp
 	if err != nil {
 		return exported, err
 	}
+	if len(modules) == 0 {
+		if err := app.nonces().Export(ctx, state, forZeroHeight); err != nil {
+			return exported, err
+		}
+	}
 	exported.AppState, err = json.Marshal(state)
 	if err != nil {
 		return exported, err

@@ -11,7 +11,18 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/x/authz"
 	"github.com/cosmos/gogoproto/proto"
+
+	"github.com/timebucket/ephemeral/app/internal/unordered"
 )
+
+// DefaultGenesis returns the app_state of an empty chain.
+func (app *App) DefaultGenesis() map[string]json.RawMessage {
+	return app.BasicManager.DefaultGenesis(app.cdc)
+}
+
+func (app *App) nonces() unordered.Nonces {
+	return unordered.Nonces{KeySet: app.AccountKeeper.UnorderedNonces}
+}
 
 // initChain imports a genesis without the grants that have lapsed by its time.
 // x/feegrant refuses such a file, and x/authz one whose grant ends at that instant.
@@ -34,7 +45,7 @@ func (app *App) initChain(ctx sdk.Context, request *abci.RequestInitChain) (*abc
 
 	var fees feegrant.GenesisState
 	if err := edit(feegrant.ModuleName, &fees, func() {
-		fees.Allowances = slices.DeleteFunc(fees.Allowances, func(grant feegrant.Grant) bool { return lapsed(grant, request.Time) })
+		fees.Allowances = slices.DeleteFunc(fees.Allowances, func(grant feegrant.Grant) bool { return hasLapsed(grant, request.Time) })
 	}); err != nil {
 		return nil, err
 	}
@@ -46,11 +57,14 @@ func (app *App) initChain(ctx sdk.Context, request *abci.RequestInitChain) (*abc
 	}); err != nil {
 		return nil, err
 	}
+	if err := app.nonces().Import(ctx, state); err != nil {
+		return nil, err
+	}
 	return app.ModuleManager.InitGenesis(ctx, app.cdc, state)
 }
 
-// lapsed leaves a grant that cannot be read for x/feegrant to refuse.
-func lapsed(grant feegrant.Grant, now time.Time) bool {
+// hasLapsed leaves a grant that cannot be read for x/feegrant to refuse.
+func hasLapsed(grant feegrant.Grant, now time.Time) bool {
 	allowance, err := grant.GetGrant()
 	if err != nil {
 		return false
