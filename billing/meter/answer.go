@@ -2,7 +2,6 @@ package meter
 
 import (
 	"bufio"
-	"errors"
 	"maps"
 	"net"
 	"net/http"
@@ -14,114 +13,181 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
 
-var errNotRecorded = errors.New("the charge could not be recorded, so the answer is withheld")
-
 // answer lets nothing of a handler's answer out before its charge is in the journal.
 type answer struct {
 	http.ResponseWriter
-	meter  *Meter
-	charge *tab.Charge // Nil once it is final.
-	// cost starts as the price, and only falls.
-	cost    uint64
-	started bool
-	err     error
+	meter   *Meter
+	request *http.Request
+	upload  *upload // Nil if the request has no body.
+
+	// charge is nil for a free request, and once it is final.
+	charge *tab.Charge
+	// cost is the charge as far as it is known, and recorded what a kill would charge.
+	cost, recorded uint64
+	// byTokens means that the cost comes from the body, not from Credits-Used.
+	byTokens bool
+	// costComesLater keeps the charge open past the header.
+	costComesLater bool
+
+	dropsBody, fullDuplex bool
+	started, hijacked     bool
+	err                   error
 }
 
-// start sends the status and the header, unless they have gone.
-func (a *answer) start(status int) {
-	if !a.started && a.record(status) {
-		a.ResponseWriter.WriteHeader(status)
-	}
-}
-
-// record charges for an answer with this status. If it cannot, it answers 503
-// in the handler's place and returns false.
-func (a *answer) record(status int) bool {
-	a.started = true
-	h, outcome := a.Header(), a.meter.requests.charged
-	used := h[wire.Used]
-	streamed := dropTrailer(h, wire.Used) && len(used) == 0
-	maps.DeleteFunc(h, func(name string, _ []string) bool { return wire.IsOurs(name) })
-	if status >= http.StatusInternalServerError {
-		a.cost, outcome, streamed = 0, a.meter.requests.failed, false
-	} else {
-		a.lower(used)
-	}
-
-	if err := a.charge.Record(a.cost); err != nil {
-		a.err = errNotRecorded
-		clear(h)
-		a.meter.unavailable(a.ResponseWriter, err)
-		// A handler that then aborts would otherwise take the refusal with it.
-		_ = http.NewResponseController(a.ResponseWriter).Flush()
+// reserve sets the price aside, or refuses the request and returns false.
+func (a *answer) reserve(request tab.Request) bool {
+	charge, err := a.meter.pool.Reserve(a.request.Context(), request)
+	if err != nil {
+		a.refuseFor(request, err)
 		return false
 	}
-	outcome.Inc()
-	h[wire.Remaining] = []string{a.charge.Remaining()}
-	if streamed {
-		h.Add("Trailer", wire.Charged)
-	} else {
-		a.settle()
-	}
+	a.charge, a.cost = charge, request.Price
 	return true
 }
 
-// dropTrailer takes a name out of the declared trailers, and reports whether it was there.
-func dropTrailer(h http.Header, name string) bool {
-	if len(h["Trailer"]) == 0 {
+// start readies the header of an answer with this status, and charges for it.
+// If it cannot, it refuses in the handler's place and returns false.
+func (a *answer) start(status int) bool {
+	a.started = true
+	h := a.Header()
+	if a.upload.hasStalled() {
+		clear(h)
+		a.refuseStalled()
 		return false
 	}
-	declared := strings.Split(strings.Join(h["Trailer"], ","), ",")
-	rest := slices.DeleteFunc(declared, func(one string) bool { return strings.EqualFold(strings.TrimSpace(one), name) })
-	if h["Trailer"] = rest; len(rest) == 0 {
-		delete(h, "Trailer")
+	used := h[wire.Used]
+	if wire.DropFromList(h, "Trailer", wire.IsOurs) && len(used) == 0 && !a.byTokens {
+		a.costComesLater = true
 	}
-	return len(rest) < len(declared)
+	dropOurs(h)
+	if a.charge != nil {
+		if err := a.chargeAtStart(status, used); err != nil {
+			clear(h)
+			a.refuseFor(tab.Request{}, err)
+			return false
+		}
+	}
+	if a.dropsBody {
+		delete(h, "Content-Length")
+		delete(h, "Content-Encoding")
+	}
+	if a.fullDuplex {
+		a.upload.closeIfUnread(h)
+	}
+	a.meter.origins.allow(h, a.request)
+	return true
 }
 
-// lower takes the handler's word for the cost, if it gave one that makes sense.
-func (a *answer) lower(used []string) {
-	if len(used) == 0 {
+func dropOurs(h http.Header) {
+	maps.DeleteFunc(h, func(name string, _ []string) bool { return wire.IsOurs(strings.TrimPrefix(name, http.TrailerPrefix)) })
+}
+
+func (a *answer) chargeAtStart(status int, used []string) error {
+	outcome := a.meter.requests.charged
+	if a.isFree(status) {
+		a.cost, a.costComesLater, outcome = 0, false, a.meter.requests.failed
+	} else {
+		a.lowerCost(used)
+	}
+	if err := a.record(); err != nil {
+		return err
+	}
+	outcome.Inc()
+	h, charge := a.Header(), a.charge
+	if a.costComesLater {
+		h.Add("Trailer", wire.Charged)
+	} else {
+		a.makeFinal()
+	}
+	h[wire.Remaining] = []string{charge.Remaining()}
+	keepFromSharedCaches(h)
+	return nil
+}
+
+func (a *answer) isFree(status int) bool {
+	usedNoTokens := a.byTokens && !isSuccess(status)
+	return usedNoTokens || status >= http.StatusInternalServerError || slices.Contains(a.meter.config.FreeStatuses, status)
+}
+
+func isSuccess(status int) bool {
+	return status >= http.StatusOK && status < http.StatusMultipleChoices
+}
+
+// lowerCost takes the handler's word for the cost, if it gave one that makes sense.
+func (a *answer) lowerCost(used []string) {
+	if len(used) == 0 || a.byTokens {
 		return
 	}
 	cost, err := strconv.ParseUint(strings.TrimSpace(used[0]), 10, 64)
 	if err != nil || len(used) > 1 || cost > a.cost {
 		a.meter.badCostLog.Do(func() {
-			a.meter.config.Log.Warn(wire.Used+" is not one whole number up to the price, so the price is charged", "value", strings.Join(used, ", "), "price", a.cost)
+			const message = wire.Used + " is not one whole number up to the price, so the price is charged"
+			a.meter.config.Log.Warn(message, "value", strings.Join(used, ", "), "price", a.cost)
 		})
 		return
 	}
 	a.cost = cost
 }
 
-func (a *answer) settle() {
-	a.Header()[wire.Charged] = []string{strconv.FormatUint(a.charge.Finish(a.cost), 10)}
+// record writes the cost to the journal, if the charge is open and that is news.
+func (a *answer) record() error {
+	if a.charge == nil || a.cost == a.recorded {
+		return nil
+	}
+	if err := a.charge.Record(a.cost); err != nil {
+		return err
+	}
+	a.recorded = a.cost
+	return nil
+}
+
+// makeFinal charges no more than was recorded, so an answer that never started costs nothing.
+func (a *answer) makeFinal() {
+	charged := a.charge.Finish(min(a.cost, a.recorded))
+	a.Header()[wire.Charged] = []string{strconv.FormatUint(charged, 10)}
 	a.charge = nil
 }
 
-// finish runs when the handler returns or panics, before the trailers leave. A
-// charge that was never recorded comes to nothing.
+// finish runs when the handler returns or panics, before the trailers leave.
 func (a *answer) finish() {
 	h := a.Header()
 	used := slices.Concat(h[wire.Used], h[http.TrailerPrefix+wire.Used])
-	delete(h, http.TrailerPrefix+wire.Used)
 	if a.charge != nil {
-		a.lower(used)
-		a.settle()
+		dropOurs(h)
+		a.lowerCost(used)
+		a.makeFinal()
+	} else {
+		maps.DeleteFunc(h, func(name string, _ []string) bool { return wire.HasPrefix(name, http.TrailerPrefix+"Credits-") })
+	}
+	if !a.hijacked {
+		a.upload.end()
 	}
 }
 
 func (a *answer) WriteHeader(status int) {
-	if status < http.StatusOK && status != http.StatusSwitchingProtocols && !a.started {
-		a.ResponseWriter.WriteHeader(status) // It is only a hint, and the answer follows.
-		return
+	switch {
+	case a.started:
+	case status == http.StatusContinue:
+		a.upload.askForBody()
+	case isHint(status):
+		a.ResponseWriter.WriteHeader(status)
+	case a.start(status):
+		a.ResponseWriter.WriteHeader(status)
 	}
-	a.start(status)
+}
+
+// isHint reports whether the real answer follows.
+func isHint(status int) bool {
+	return status < http.StatusOK && status != http.StatusSwitchingProtocols
 }
 
 func (a *answer) Write(data []byte) (int, error) {
-	if a.start(http.StatusOK); a.err != nil {
+	a.WriteHeader(http.StatusOK)
+	switch {
+	case a.err != nil:
 		return 0, a.err
+	case a.dropsBody:
+		return len(data), nil
 	}
 	return a.ResponseWriter.Write(data)
 }
@@ -129,7 +195,8 @@ func (a *answer) Write(data []byte) (int, error) {
 func (a *answer) Flush() { _ = a.FlushError() } // The interface has no error.
 
 func (a *answer) FlushError() error {
-	if a.start(http.StatusOK); a.err != nil {
+	a.WriteHeader(http.StatusOK)
+	if a.err != nil {
 		return a.err
 	}
 	return http.NewResponseController(a.ResponseWriter).Flush()
@@ -137,13 +204,23 @@ func (a *answer) FlushError() error {
 
 // Hijack charges the whole price for a connection, such as a WebSocket.
 func (a *answer) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	if a.dropsBody || a.byTokens {
+		return nil, nil, http.ErrNotSupported
+	}
 	if !a.started {
-		a.record(http.StatusSwitchingProtocols)
+		a.start(http.StatusSwitchingProtocols)
 	}
 	if a.err != nil {
 		return nil, nil, a.err
 	}
+	a.hijacked = true
 	return http.NewResponseController(a.ResponseWriter).Hijack()
+}
+
+// EnableFullDuplex is for an http.ResponseController.
+func (a *answer) EnableFullDuplex() error {
+	a.fullDuplex = true
+	return http.NewResponseController(a.ResponseWriter).EnableFullDuplex()
 }
 
 // Unwrap lets an http.ResponseController set deadlines.

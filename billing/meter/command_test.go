@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -54,7 +53,11 @@ func (s service) start(settings string, flags ...string) process {
 }
 
 func (s service) meterArgs(settings string, flags ...string) []string {
-	return slices.Concat([]string{"meter", "--denom", s.denom, "--from", "user2", "--config", write(s.t, "meter.yaml", settings)}, flags)
+	args := []string{"meter", "--denom", s.denom, "--from", "user2"}
+	if settings != "" {
+		args = append(args, "--config", write(s.t, "meter.yaml", settings))
+	}
+	return append(args, flags...)
 }
 
 func write(t *testing.T, name, content string) string {
@@ -131,6 +134,8 @@ func TestTheCommand(t *testing.T) {
 		"routes: [{path: /a}]":               `route "/a": the price ""`,
 		"routes: [{path: /a/*/b, price: 1}]": "not a plain segment",
 		"price: 1\n---\nprice: 2":            "more than one YAML document",
+		"# price: 2\n":                       "meter.yaml is empty",
+		"cors_origins: [app.example.com]":    "neither like https://",
 		"idle: 30":                           "line 1",
 	} {
 		require.Contains(t, s.Fail(s.meterArgs(settings, "--upstream", upstream)...), cause)

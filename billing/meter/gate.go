@@ -2,6 +2,7 @@ package meter
 
 import (
 	"cmp"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,7 +14,10 @@ import (
 // gate is what a meter keeps for its HTTP side.
 type gate struct {
 	prices   *price.Table
+	origins  origins
 	requests requestCounters
+	// largeBodies counts the bytes that large requests to models hold in memory.
+	largeBodies atomic.Int64
 	// These keep a flood of one fault to a line a second.
 	unavailableLog, badCostLog rate.Sometimes
 }
@@ -22,11 +26,18 @@ func newGate(config Config) (*gate, error) {
 	g := &gate{prices: price.NewTable(cmp.Or(config.Price, 1))}
 	g.unavailableLog.Interval, g.badCostLog.Interval = time.Second, time.Second
 	for _, route := range config.Routes {
-		if err := g.prices.Add(route.Method, route.Path, route.Price); err != nil {
+		models, err := route.models()
+		if err != nil {
+			return nil, err
+		}
+		if err := g.prices.Add(route.Method, route.Path, route.Price, models); err != nil {
 			return nil, err
 		}
 	}
 	var err error
+	if g.origins, err = newOrigins(config.CORSOrigins); err != nil {
+		return nil, err
+	}
 	g.requests, err = newRequestCounters(config.Metrics)
 	return g, err
 }

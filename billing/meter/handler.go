@@ -1,16 +1,13 @@
 package meter
 
 import (
-	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
+	"github.com/timebucket/ephemeral/billing/internal/price"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
@@ -18,117 +15,108 @@ import (
 // Handler charges for each request that it passes to next.
 func (m *Meter) Handler(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		price, err := m.price(r)
-		if err != nil {
-			m.requests.malformed.Inc()
-			wire.Refuse(w, http.StatusBadRequest, "The request cannot be priced: "+err.Error()+".")
-			return
-		}
-		if price == 0 {
-			m.requests.free.Inc()
-			next.ServeHTTP(w, m.passOn(r, ""))
-			return
-		}
-		payer, err := m.payer(r)
-		address := payer.Address
-		var charge *tab.Charge
-		if err == nil {
-			charge, err = m.pool.Reserve(r.Context(), tab.Request{Payer: payer, Price: price})
-		}
-		if err != nil {
-			m.refuse(w, address, price, err)
-			return
-		}
-		a := &answer{ResponseWriter: w, meter: m, charge: charge, cost: price}
+		a := &answer{ResponseWriter: w, meter: m, request: r, upload: watchUpload(w, r, m.config.BodyTimeout)}
 		defer a.finish()
-		next.ServeHTTP(a, m.passOn(r, address))
-		a.start(http.StatusOK)
+		m.serve(a, next)
 	})
 }
 
-// keyOf returns what a request gives as its API key.
-func keyOf(r *http.Request) string { return bearer(r.Header.Get("Authorization")) }
+func (m *Meter) serve(a *answer, next http.Handler) {
+	preflight := wire.IsPreflight(a.request)
+	if preflight && len(m.origins) > 0 {
+		m.origins.answerPreflight(a)
+		return
+	}
+	cost, err := m.priceOf(a.request)
+	if err != nil {
+		a.refuseUnpriced(http.StatusBadRequest, err)
+		return
+	}
+	if cost.IsFree() || preflight {
+		m.requests.free.Inc()
+		// Many handlers ignore the method, and would give a preflight the answer that others pay for.
+		a.dropsBody = !cost.IsFree()
+		runHandler(next, a, a.passedRequest(tab.Payer{}))
+		return
+	}
+	payer, err := m.payer(a.request)
+	switch {
+	case err != nil:
+		a.refuseFor(tab.Request{}, err)
+	case cost.Models != nil:
+		m.serveModel(a, next, payer, cost)
+	case a.reserve(tab.Request{Payer: payer, Item: cost.Route, Price: cost.Units}):
+		runHandler(next, a, a.passedRequest(payer))
+	}
+}
+
+func (m *Meter) priceOf(r *http.Request) (price.Price, error) {
+	if m.prices.HasRoutes() {
+		for name := range r.Header {
+			// To drop it would turn the caller's DELETE into a POST.
+			if wire.OverridesMethod(name) {
+				return price.Price{}, fmt.Errorf("the header %s could change its route", name)
+			}
+		}
+	}
+	return m.prices.Of(r.Method, wire.PathAsSent(r.URL))
+}
+
+// runHandler does for a copy of a request what the server does only for the original.
+func runHandler(next http.Handler, w http.ResponseWriter, r *http.Request) {
+	earlierForm := r.MultipartForm
+	defer func() {
+		if r.MultipartForm != earlierForm && r.MultipartForm != nil {
+			_ = r.MultipartForm.RemoveAll() // The handler may have moved its files.
+		}
+	}()
+	next.ServeHTTP(w, r)
+	w.WriteHeader(http.StatusOK) // It does nothing if the answer has started.
+}
+
+// passedRequest is the request as the handler sees it: without an API key, a header
+// in the meter's name or one that could change its route, and with the payer if there is one.
+func (a *answer) passedRequest(payer tab.Payer) *http.Request {
+	passed := *a.request
+	passed.Header = make(http.Header, len(a.request.Header)+2)
+	for name, values := range a.request.Header {
+		if !a.meter.keepsBack(name, values) {
+			passed.Header[name] = values
+		}
+	}
+	if payer.Address != "" {
+		passed.Header[wire.Customer] = []string{payer.Address}
+	}
+	if payer.Key != "" {
+		passed.Header[wire.Key] = []string{payer.Key}
+	}
+	if a.upload != nil {
+		passed.Body, passed.Trailer = a.upload, a.upload.trailer
+	}
+	return &passed
+}
+
+func (m *Meter) keepsBack(name string, values []string) bool {
+	switch name {
+	case "Authorization":
+		return slices.ContainsFunc(values, func(value string) bool { return apikey.IsKey(bearer(value)) })
+	case "X-Api-Key":
+		return slices.ContainsFunc(values, apikey.IsKey)
+	}
+	return wire.IsOurs(name) || m.prices.HasRoutes() && wire.OverridesPath(name)
+}
+
+// keyOf returns what a request gives as its API key. The other header may be for the upstream.
+func keyOf(r *http.Request) string {
+	if key := bearer(r.Header.Get("Authorization")); apikey.IsKey(key) {
+		return key
+	}
+	return r.Header.Get("X-Api-Key")
+}
 
 func bearer(authorization string) string {
 	if scheme, token, _ := strings.Cut(authorization, " "); strings.EqualFold(scheme, "Bearer") {
 		return strings.TrimSpace(token)
 	}
 	return ""
-}
-
-// overrides are headers with which some frameworks let a request pass for another.
-var overrides = []string{"x-http-method-override", "x-http-method", "x-method-override", "x-original-url", "x-rewrite-url"}
-
-func (m *Meter) price(r *http.Request) (uint64, error) {
-	if m.prices.HasRoutes() {
-		for name := range r.Header {
-			if strings.HasPrefix(name, "X") && slices.Contains(overrides, strings.ToLower(strings.ReplaceAll(name, "_", "-"))) {
-				return 0, fmt.Errorf("the header %s could change its route", name)
-			}
-		}
-	}
-	return m.prices.Of(r.Method, r.URL.EscapedPath())
-}
-
-// passOn returns the request as the handler sees it: without an API key or any
-// header in the meter's name, but for the customer's address if there is one.
-func (m *Meter) passOn(r *http.Request, address string) *http.Request {
-	passed := *r
-	passed.Header = make(http.Header, len(r.Header)+1)
-	for name, values := range r.Header {
-		isKey := name == "Authorization" && slices.ContainsFunc(values, func(value string) bool { return apikey.IsKey(bearer(value)) })
-		if !isKey && !wire.IsOurs(name) {
-			passed.Header[name] = values
-		}
-	}
-	if address != "" {
-		passed.Header[wire.Customer] = []string{address}
-	}
-	// The server fills in the original map once the body is read, so a copy stays empty.
-	if len(r.Trailer) > 0 && slices.ContainsFunc(slices.Collect(maps.Keys(r.Trailer)), wire.IsOurs) {
-		passed.Trailer = nil
-	}
-	return &passed
-}
-
-func (m *Meter) refuse(w http.ResponseWriter, address string, price uint64, err error) {
-	var shortage *tab.Shortage
-	switch {
-	case errors.Is(err, ErrUnauthorized):
-		m.requests.unauthorized.Inc()
-		wire.Refuse(w, http.StatusUnauthorized, "Send a valid API key as Authorization: Bearer KEY.")
-	case errors.As(err, &shortage):
-		m.requests.short.Inc()
-		w.Header().Set(wire.Remaining, shortage.Balance.Dec())
-		m.paymentRequired(address, price, shortage).Write(w)
-	default:
-		m.unavailable(w, err)
-	}
-}
-
-func (m *Meter) paymentRequired(address string, price uint64, shortage *tab.Shortage) wire.Problem {
-	p := wire.Problem{
-		Status: http.StatusPaymentRequired, Denom: m.config.Denom, Address: address,
-		Price: strconv.FormatUint(price, 10), Balance: shortage.Balance.Dec(), TopUp: m.config.topUp(address),
-	}
-	p.Detail = fmt.Sprintf("The price is %s, and the balance is %s.", p.Price, p.Balance)
-	switch {
-	case shortage.Frozen:
-		p.Detail, p.TopUp = "The account is frozen.", ""
-	case !shortage.Held.IsZero():
-		p.Held = shortage.Held.Dec()
-		p.Detail += fmt.Sprintf(" Another %s is held for other requests, and what they do not use comes back.", p.Held)
-	}
-	return p
-}
-
-func (c Config) topUp(address string) string {
-	return strings.NewReplacer("{address}", address, "{denom}", url.QueryEscape(c.Denom)).Replace(c.TopUpURL)
-}
-
-// unavailable keeps the cause from the caller, since it may name hosts and files.
-func (m *Meter) unavailable(w http.ResponseWriter, err error) {
-	m.requests.unavailable.Inc()
-	m.unavailableLog.Do(func() { m.config.Log.Warn("answering 503", "error", err) })
-	wire.Refuse(w, http.StatusServiceUnavailable, "Credits cannot be checked or recorded at present. Nothing was charged.")
 }

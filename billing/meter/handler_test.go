@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"strconv"
 	"strings"
 	"testing"
@@ -94,7 +95,7 @@ func TestWhatAnAnswerCosts(t *testing.T) {
 			type row struct{ path, header, trailer string }
 			rows := []row{
 				{"/silent", "10", ""}, {"/status/204", "10", ""}, {"/status/404", "10", ""},
-				{"/status/500", "0", ""}, {"/status/503", "0", ""}, {"/hint", "0", ""},
+				{"/status/500", "0", ""}, {"/status/503", "0", ""}, {"/hint", "0", ""}, {"/status/401", "0", ""}, {"/status/429", "0", ""},
 				{"/header/0", "0", ""}, {"/header/3", "3", ""}, {"/header/11", "10", ""}, {"/header/-1", "10", ""}, {"/header/2.5", "10", ""},
 				{"/trailer/0", "", "0"}, {"/trailer/4", "", "4"}, {"/trailer/99", "", "10"}, {"/trailer/", "", "10"},
 			}
@@ -169,10 +170,15 @@ func TestRoutesKeysAndHeaders(t *testing.T) {
 	m := s.proxy(echo, func(c *meter.Config) {
 		c.Routes = []meter.Route{{Path: "/docs/*"}, {Method: "GET", Path: "/dear", Price: 50}}
 	})
-	forged := []string{wire.Customer, "eve", "Credits_Customer", "eve", wire.Used, "0", "Connection", wire.Customer, "Accept", "text/plain"}
+	forged := []string{
+		wire.Customer, "eve", "Credits_Customer", "eve", wire.Key, "eve's", wire.Used, "0", "Connection", "Credits-Customer, Credits-Key",
+		"Accept", "text/plain", "X-Original-Url", "/dear", "X_Rewrite_Url", "/dear",
+	}
 	ours := func(header http.Header) (found []string) {
 		require.Equal(t, "text/plain", header.Get("Accept"))
-		require.Empty(t, header.Get("Authorization"))
+		for _, name := range []string{"Authorization", "X-Api-Key", "X-Original-Url", "X_Rewrite_Url"} {
+			require.Empty(t, header.Get(name), name)
+		}
 		for name, values := range header {
 			if strings.HasPrefix(name, "Credits") {
 				found = append(found, values...)
@@ -180,13 +186,18 @@ func TestRoutesKeysAndHeaders(t *testing.T) {
 		}
 		return found
 	}
-	require.Equal(t, []string{c.address}, ours(m.get(c, "/", forged...).echoed(t)))
+	keys, err := apikey.List(t.Context(), s.db, s.denom, c.address)
+	require.NoError(t, err)
+	payer := []string{c.address, keys[0].ID}
+	require.ElementsMatch(t, payer, ours(m.get(c, "/", forged...).echoed(t)))
+	require.ElementsMatch(t, payer, ours(m.get(customer{}, "/", append(forged, "X-Api-Key", c.key)...).echoed(t)))
+	require.Equal(t, "Basic own", m.get(customer{}, "/", "X-Api-Key", c.key, "Authorization", "Basic own").echoed(t).Get("Authorization"))
 	require.Empty(t, ours(m.get(c, "/docs/a", forged...).echoed(t)))
 	require.Equal(t, "Basic own", m.get(customer{}, "/docs", "Authorization", "Basic own").echoed(t).Get("Authorization"))
 
 	require.Equal(t, "50", m.get(c, "//%44ear/").header.Get(wire.Charged))
 	require.Contains(t, m.get(c, "/docs/%2e%2e/dear").problem(t).Detail, ". or .. segment")
-	require.Contains(t, m.get(c, "/docs", "X-Original-Url", "/dear").problem(t).Detail, "X-Original-Url")
+	require.Contains(t, m.get(c, "/docs", "X-Http-Method-Override", "POST").problem(t).Detail, "X-Http-Method-Override")
 
 	_, otherDenom, err := apikey.Create(t.Context(), s.db, "credits", c.address, "")
 	require.NoError(t, err)
@@ -196,7 +207,7 @@ func TestRoutesKeysAndHeaders(t *testing.T) {
 		require.Equal(t, "Bearer", r.header.Get("WWW-Authenticate"))
 	}
 	m.stop()
-	s.requireSettled(51)
+	s.requireSettled(53)
 }
 
 func TestAServerCanNameItsOwnCustomers(t *testing.T) {
@@ -223,13 +234,103 @@ func TestAServerCanNameItsOwnCustomers(t *testing.T) {
 func TestABadSetUpIsRefusedWithItsCause(t *testing.T) {
 	s := newShop(t)
 	for cause, edit := range map[string]func(*meter.Config){
-		"takes a burner":    func(c *meter.Config) { c.Chain = s.as("user1") },
-		"cannot charge xyz": func(c *meter.Config) { c.Denom = "xyz" },
-		"holds must last":   func(c *meter.Config) { c.HoldFor = 1 },
-		"top-up link":       func(c *meter.Config) { c.TopUpURL = "buy" },
-		"would never apply": func(c *meter.Config) { c.Routes = []meter.Route{{Path: "/*"}, {Path: "/dear", Price: 9}} },
+		"takes a burner":     func(c *meter.Config) { c.Chain = s.as("user1") },
+		"cannot charge xyz":  func(c *meter.Config) { c.Denom = "xyz" },
+		"holds must last":    func(c *meter.Config) { c.HoldFor = 1 },
+		"top-up link":        func(c *meter.Config) { c.TopUpURL = "buy" },
+		"free status 42":     func(c *meter.Config) { c.FreeStatuses = []int{42} },
+		"with no path":       func(c *meter.Config) { c.CORSOrigins = []string{"https://example.com/"} },
+		"at least one model": func(c *meter.Config) { c.Routes = []meter.Route{{Path: "/a", Tokens: map[string]meter.TokenPrice{}}} },
+		"would never apply":  func(c *meter.Config) { c.Routes = []meter.Route{{Path: "/*"}, {Path: "/dear", Price: 9}} },
 	} {
 		_, err := meter.New(t.Context(), s.config(edit))
 		require.ErrorContains(t, err, cause)
 	}
+}
+
+func TestTheFreeStatusesCanBeChosen(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 100)
+	m := s.middleware(costly, func(c *meter.Config) { c.FreeStatuses = []int{404} })
+	for status, want := range map[string]string{"404": "0", "429": "1", "500": "0"} {
+		require.Equal(t, want, m.get(c, "/status/"+status).header.Get(wire.Charged), status)
+	}
+}
+
+func TestNoSharedCacheMayKeepAPaidAnswer(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 100)
+	overrides := []string{"Cdn-Cache-Control", "Cloudflare-Cdn-Cache-Control", "Surrogate-Control", "X-Accel-Expires"}
+	m := s.proxy(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header()["Cache-Control"] = r.Header["Say"]
+		for _, name := range overrides {
+			w.Header().Set(name, "60")
+		}
+	}), func(c *meter.Config) { c.Routes = []meter.Route{{Path: "/free"}} })
+	for said, want := range map[string]string{
+		"public, max-age=60":      "private, max-age=60",
+		"S-Maxage=60,Public":      "private",
+		`private="Set-Cookie"`:    `private, private="Set-Cookie"`,
+		"max-age=60,private":      "max-age=60,private",
+		"no-store":                "no-store",
+		"no-cache, no-transform":  "private, no-cache, no-transform",
+		"private, s-maxage=86400": "private",
+	} {
+		paid, free := m.get(c, "/", "Say", said).header, m.get(c, "/free", "Say", said).header
+		require.Equal(t, want, paid.Get("Cache-Control"))
+		require.Equal(t, said, free.Get("Cache-Control"))
+		for _, name := range overrides {
+			require.Equal(t, []string{"", "60"}, []string{paid.Get(name), free.Get(name)})
+		}
+	}
+	require.Equal(t, "private", m.get(c, "/").header.Get("Cache-Control"))
+}
+
+func TestAPreflightIsFreeAndGetsNoPaidAnswer(t *testing.T) {
+	s := newShop(t)
+	preflight := []string{"Origin", "https://app.example.com", "Access-Control-Request-Method", "PUT"}
+	ask := func(m *replica, headers ...string) reply {
+		r, err := m.try(customer{}, "OPTIONS", "/", headers...)
+		require.NoError(t, err)
+		return r
+	}
+	api := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set(wire.AllowOrigin, "https://own.example.com")
+		_, _ = io.WriteString(w, "what others pay for")
+	})
+	m := s.proxy(api)
+	r := ask(m, preflight...)
+	require.Equal(t, []any{200, "https://own.example.com", ""}, []any{r.status, r.header.Get(wire.AllowOrigin), r.body})
+	require.Equal(t, 401, ask(m, preflight[:2]...).status)
+	require.Equal(t, 401, ask(m, append(preflight, "X-Method-Override", "GET")...).status)
+	m.stop()
+
+	m = s.proxy(api, func(c *meter.Config) { c.CORSOrigins = []string{"https://App.example.com:443"} })
+	r = ask(m, preflight...)
+	require.Equal(t, []any{204, preflight[1]}, []any{r.status, r.header.Get(wire.AllowOrigin)})
+	c := s.customer("id:ada", 1)
+	require.Equal(t, preflight[1:2], m.get(c, "/", preflight[:2]...).header.Values(wire.AllowOrigin))
+	preflight[1] = "https://other.example.com"
+	require.Equal(t, 403, ask(m, preflight...).problem(t).Status)
+	require.Empty(t, m.get(c, "/", preflight[:2]...).header.Values(wire.AllowOrigin))
+}
+
+func TestAMultipartFormsFilesAreRemoved(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 1)
+	var stored string
+	api := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		require.NoError(t, r.ParseMultipartForm(1))
+		file, _, err := r.FormFile("f")
+		require.NoError(t, err)
+		stored = file.(*os.File).Name()
+		require.NoError(t, file.Close())
+		require.FileExists(t, stored)
+	})
+	const form = "--b\r\nContent-Disposition: form-data; name=f; filename=f\r\n\r\ncontent\r\n--b--\r\n"
+	r := httptest.NewRequest("POST", "/", strings.NewReader(form))
+	r.Header = http.Header{"X-Api-Key": {c.key}, "Content-Type": {"multipart/form-data; boundary=b"}}
+	s.middleware(hello).Handler(api).ServeHTTP(httptest.NewRecorder(), r)
+	require.NotEmpty(t, stored)
+	require.NoFileExists(t, stored)
 }

@@ -2,13 +2,8 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"net/url"
-	"os"
-	"runtime/debug"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -21,9 +16,9 @@ import (
 func init() { commands = append(commands, newMeterCmd) }
 
 type meterFlags struct {
-	denom, from, listen, adminListen, upstream string
-	price, topUp, config, journalDir           string
-	forwardAuth, sync                          bool
+	denom, from, adminListen, config string
+	// settings override those of the file.
+	settings front.Settings
 }
 
 func newMeterCmd(e *env) *cobra.Command {
@@ -37,82 +32,70 @@ On SIGTERM it finishes its requests, settles, releases its holds and exits.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return runMeter(cmd, e, flags) },
 	}
-	f := cmd.Flags()
+	f, s := cmd.Flags(), &flags.settings
 	f.StringVar(&flags.denom, "denom", "", "The burnable denom to charge")
 	f.StringVar(&flags.from, "from", "", "Name of a burner's key")
-	f.StringVar(&flags.listen, "listen", "127.0.0.1:8402", "HOST:PORT for requests")
 	f.StringVar(&flags.adminListen, "admin-listen", "", "HOST:PORT for /metrics, /healthz and /readyz (default none)")
-	f.StringVar(&flags.upstream, "upstream", "", "URL of the API")
-	f.BoolVar(&flags.forwardAuth, "forward-auth", false, "Answer Caddy's, Traefik's or nginx's questions in place of proxying")
-	f.StringVar(&flags.price, "price", "", "Units for a request that no route prices (default 1)")
-	f.StringVar(&flags.topUp, "top-up-url", "", "Link for a 402, in which {address} and {denom} are filled in")
 	f.StringVar(&flags.config, "config", "", "YAML file of routes and settings, which flags override")
-	f.StringVar(&flags.journalDir, "journal-dir", "", "Directory of this replica's journal (default HOME/billing)")
-	f.BoolVar(&flags.sync, "sync", false, "Wait for the disk before each answer")
+	f.StringVar(&s.Listen, "listen", "", "HOST:PORT for requests (default "+front.DefaultListen+")")
+	f.StringVar(&s.Upstream, "upstream", "", "URL of the API")
+	f.BoolVar(&s.ForwardAuth, "forward-auth", false, "Answer Caddy's, Traefik's or nginx's questions in place of proxying")
+	f.StringVar(&s.Price, "price", "", "Units for a request that no route prices (default 1)")
+	f.StringVar(&s.TopUpURL, "top-up-url", "", "Link for a 402, in which {address} and {denom} are filled in")
+	f.StringVar(&s.JournalDir, "journal-dir", "", "Directory of this replica's journal (default HOME/billing)")
+	f.BoolVar(&s.Sync, "sync", false, "Wait for the disk before each answer")
 	requireFlags(cmd, "denom", "from")
-	cmd.MarkFlagsOneRequired("upstream", "forward-auth")
 	cmd.MarkFlagsMutuallyExclusive("upstream", "forward-auth")
 	return cmd
 }
 
 func runMeter(cmd *cobra.Command, e *env, flags meterFlags) error {
-	file, err := readMeterFile(flags.config)
+	settings, err := flags.readSettings(cmd)
 	if err != nil {
 		return err
 	}
-	file.Price, file.TopUp = cmp.Or(flags.price, file.Price), cmp.Or(flags.topUp, file.TopUp)
-	if cmd.Flags().Changed("sync") {
-		file.Sync = flags.sync
-	}
-	config, err := file.config()
+	chain, err := e.connect(cmd, flags.from)
 	if err != nil {
 		return err
 	}
-	upstream, err := url.Parse(flags.upstream)
-	if !flags.forwardAuth && (err != nil || upstream.Scheme != "http" && upstream.Scheme != "https" || upstream.Host == "" || upstream.User != nil) {
-		return errors.New("--upstream is not like http://127.0.0.1:8080")
-	}
-	if config.Chain, err = e.connect(cmd, flags.from); err != nil {
-		return err
-	}
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(front.GCPercent)
-	}
+	front.TuneGC()
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	log := e.logger()
-	config.Denom, config.Dir, config.JournalDir, config.PostgresURL = flags.denom, e.dir(), flags.journalDir, e.postgresURL()
-	config.Log, config.Metrics = log, registry
-	m, err := meter.New(cmd.Context(), config)
-	if err != nil {
-		return err
-	}
+	host := front.Host{Chain: chain, Denom: flags.denom, Dir: e.dir(), PostgresURL: e.postgresURL(), Log: e.logger(), Metrics: registry}
 
-	// Requests outlive the signal, until they finish or the time to drain runs out.
-	requests, abandon := context.WithCancel(context.WithoutCancel(cmd.Context()))
-	defer abandon()
-	var handler http.Handler
-	if flags.forwardAuth {
-		handler = front.ForwardAuth(m.Handler)
-	} else {
-		handler = m.Handler(front.Proxy(requests, upstream, file.UpstreamTimeout, log))
-	}
+	var stopAdmin func()
 	if flags.adminListen != "" {
-		var stop func()
-		if stop, err = front.ServeAdmin(flags.adminListen, registry, m.Ready, log); err == nil {
-			defer stop()
+		host.Started = func(m *meter.Meter) (err error) {
+			stopAdmin, err = front.ServeAdmin(flags.adminListen, registry, m.Ready, host.Log)
+			return err
 		}
 	}
-	if err == nil {
-		err = front.Serve(cmd.Context(), flags.listen, handler, file.Drain, log)
+	err = front.Run(cmd.Context(), settings, host)
+	if stopAdmin != nil {
+		stopAdmin()
 	}
-	abandon()
-
-	settling, cancel := context.WithTimeout(context.WithoutCancel(cmd.Context()), file.Settle)
-	defer cancel()
-	if closeErr := m.Close(settling); closeErr != nil {
-		return errors.Join(err, fmt.Errorf("stopping: %w", closeErr))
-	}
-	log.Info("settled, and released every hold")
 	return err
+}
+
+// readSettings lays the flags over the file.
+func (f meterFlags) readSettings(cmd *cobra.Command) (s front.Settings, _ error) {
+	if cmd.Flags().Changed("config") {
+		if err := front.ReadYAML(f.config, &s); err != nil {
+			return s, fmt.Errorf("--config: %w", err)
+		}
+	}
+	s.Listen = cmp.Or(f.settings.Listen, s.Listen)
+	s.JournalDir = cmp.Or(f.settings.JournalDir, s.JournalDir)
+	s.Price = cmp.Or(f.settings.Price, s.Price)
+	s.TopUpURL = cmp.Or(f.settings.TopUpURL, s.TopUpURL)
+	if cmd.Flags().Changed("sync") {
+		s.Sync = f.settings.Sync
+	}
+	if f.settings.Upstream != "" || f.settings.ForwardAuth {
+		s.Upstream, s.ForwardAuth = f.settings.Upstream, f.settings.ForwardAuth
+	}
+	if s.Upstream == "" && !s.ForwardAuth {
+		return s, errors.New("give --upstream URL, or --forward-auth")
+	}
+	return s, s.Check()
 }

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
@@ -15,9 +15,9 @@ import (
 // 403 into a 500 and drops the body, so there the refusal travels in headers.
 const nginxPath = "/nginx"
 
-// ForwardAuth answers another proxy's question about the request that
+// forwardAuth answers another proxy's question about the request that
 // X-Forwarded-Method and X-Forwarded-Uri describe. A 200 has charged its price.
-func ForwardAuth(metered func(http.Handler) http.Handler) http.Handler {
+func forwardAuth(metered func(http.Handler) http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := judge(metered, r)
 		maps.Copy(w.Header(), v.header)
@@ -38,31 +38,49 @@ func judge(metered func(http.Handler) http.Handler, question *http.Request) *ver
 		wire.Refuse(v, http.StatusBadRequest, "The proxy must send one X-Forwarded-Method and one X-Forwarded-Uri.")
 		return v
 	}
-	original := *question
-	var err error
-	original.URL, err = url.ParseRequestURI(targets[0])
-	// Go respells a path that mixes escapes with characters which need them, and the upstream would get it as it was.
-	if err != nil || strings.Contains(original.URL.RawPath, "%") && original.URL.EscapedPath() != original.URL.RawPath {
+	target, err := url.ParseRequestURI(targets[0])
+	if err != nil {
 		wire.Refuse(v, http.StatusBadRequest, "The request's path is not valid.")
 		return v
 	}
-	// The proxy overwrites Credits-Customer, and would pass any other on.
-	for name := range question.Header {
-		if wire.IsOurs(name) && name != wire.Customer {
-			wire.Refuse(v, http.StatusBadRequest, "Only the meter sends Credits-* headers.")
-			return v
+	original := *question
+	original.Method, original.URL, original.Body = methods[0], target, http.NoBody
+
+	var told http.Header
+	metered(http.HandlerFunc(func(w http.ResponseWriter, passed *http.Request) {
+		told = passed.Header
+		if name := forbiddenHeader(&original, passed); name != "" {
+			w.Header().Set(wire.Used, "0")
+			wire.Refuse(w, http.StatusBadRequest, "The request must not have the header "+name+".")
 		}
-	}
-	original.Method = methods[0]
-	var customer string
-	metered(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { customer = r.Header.Get(wire.Customer) })).ServeHTTP(v, &original)
+	})).ServeHTTP(v, &original)
 	if v.status == http.StatusOK {
-		// For a free route these are empty. A proxy then still overwrites the caller's own.
-		v.header.Set(wire.Customer, customer)
+		// For a free route these are empty, and some proxies put a placeholder's own text for one that is absent.
+		v.header.Set(wire.Customer, told.Get(wire.Customer))
+		v.header.Set(wire.Key, told.Get(wire.Key))
 		v.header.Set(wire.Charged, v.header.Get(wire.Charged))
 		v.header.Set(wire.Remaining, v.header.Get(wire.Remaining))
 	}
 	return v
+}
+
+// forbiddenHeader finds one that the meter has taken out of the request, but that the other proxy would pass on.
+func forbiddenHeader(original, passed *http.Request) string {
+	for name, values := range original.Header {
+		// Every proxy overwrites a header with the customer's address. Not all do so with an empty value.
+		isOverwritten := name == wire.Customer && passed.Header[name] != nil
+		if wire.IsOurs(name) && !isOverwritten {
+			return name
+		}
+		leadsElsewhere := func(link string) bool {
+			other, err := url.Parse(link)
+			return err != nil || wire.PathAsSent(other) != wire.PathAsSent(original.URL)
+		}
+		if wire.OverridesPath(name) && passed.Header[name] == nil && slices.ContainsFunc(values, leadsElsewhere) {
+			return name
+		}
+	}
+	return ""
 }
 
 // verdict is an answer kept in memory.

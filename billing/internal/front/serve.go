@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -15,9 +17,6 @@ import (
 )
 
 const (
-	// GCPercent suits a proxy, whose heap is small and whose requests churn through it.
-	GCPercent = 300
-
 	maxConnections = 20_000
 	maxHeaderBytes = 32 << 10
 )
@@ -97,4 +96,11 @@ func ServeAdmin(address string, metrics prometheus.Gatherer, ready func() error,
 		return nil, err
 	}
 	return func() { _ = server.Close() }, nil // It has nothing to lose.
+}
+
+// TuneGC suits the collector to a proxy, whose heap is small and whose requests churn through it. GOGC overrides it.
+func TuneGC() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(300)
+	}
 }

@@ -14,7 +14,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime/debug"
 	"strconv"
 	"strings"
 	"sync"
@@ -32,7 +31,7 @@ func servePlainProxy(ctx context.Context, address, upstream string) error {
 	if err != nil {
 		return err
 	}
-	debug.SetGCPercent(front.GCPercent)
+	front.TuneGC()
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	proxy.Transport, proxy.BufferPool = front.Transport(ctx, 0), new(front.Buffers)
 	proxy.ErrorLog = log.New(io.Discard, "", 0) // The load generator hangs up on its last requests.

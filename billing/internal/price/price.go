@@ -6,6 +6,7 @@
 package price
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -13,40 +14,53 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/timebucket/ephemeral/billing/internal/tokens"
 )
 
 // maxDecodings bounds how many times over a path may be percent-encoded.
 const maxDecodings = 3
 
+// Price is what a request costs: Units or, if there are Models, its tokens where those cost more.
+type Price struct {
+	// Route is as it was written, such as "POST /v1/images". That of the default price is "/*".
+	Route  string
+	Units  uint64
+	Models map[string]tokens.Model
+}
+
+// IsFree reports whether a request needs no key.
+func (p Price) IsFree() bool { return p.Units == 0 && p.Models == nil }
+
 // Table is routes in order, and the price of a request that none matches.
 type Table struct {
 	routes   []route
-	fallback uint64
+	fallback Price
 }
 
 type route struct {
-	text     string
+	Price
 	method   string // Empty for any.
 	segments []segment
 	below    bool // It ends in /*.
-	price    uint64
 }
 
 // segment is one that a path must have or, if it is empty, any one.
 type segment struct{ plain, escaped string }
 
 // NewTable has no routes yet.
-func NewTable(fallback uint64) *Table { return &Table{fallback: fallback} }
+func NewTable(fallback uint64) *Table { return &Table{fallback: Price{Route: "/*", Units: fallback}} }
 
 // Add puts a route after the others. In the path, {name} is any one segment, and
 // a final /* is the path before it and all below. An empty method is any.
-func (t *Table) Add(method, path string, price uint64) error {
-	r := route{text: strings.TrimSpace(method + " " + path), method: strings.ToUpper(method), price: price}
+func (t *Table) Add(method, path string, units uint64, models map[string]tokens.Model) error {
+	r := route{method: strings.ToUpper(method)}
+	r.Price = Price{Route: strings.TrimSpace(r.method + " " + path), Units: units, Models: models}
 	if strings.ContainsFunc(r.method, func(c rune) bool { return (c < 'A' || c > 'Z') && c != '-' }) {
-		return fmt.Errorf("route %q: give one method, such as GET, or none", r.text)
+		return fmt.Errorf("route %q: give one method, such as GET, or none", r.Route)
 	}
 	if !strings.HasPrefix(path, "/") {
-		return fmt.Errorf("route %q: a path starts with /", r.text)
+		return fmt.Errorf("route %q: a path starts with /", r.Route)
 	}
 	path, r.below = strings.CutSuffix(path, "/*")
 	for _, part := range split(path) {
@@ -54,14 +68,14 @@ func (t *Table) Add(method, path string, price uint64) error {
 		case strings.HasPrefix(part, "{") && strings.Index(part, "}") == len(part)-1 && !strings.HasSuffix(part, "...}"):
 			r.segments = append(r.segments, segment{})
 		case part == "" || part != bare(part) || strings.ContainsAny(part, `*{}?#%\`) || part[0] == ':':
-			return fmt.Errorf("route %q: %q is not a plain segment, {name} or a final *", r.text, part)
+			return fmt.Errorf("route %q: %q is not a plain segment, {name} or a final *", r.Route, part)
 		default:
 			r.segments = append(r.segments, segment{part, url.PathEscape(part)})
 		}
 	}
 	for _, earlier := range t.routes {
 		if earlier.hides(r) {
-			return fmt.Errorf("route %q would never apply, since %q comes before it", r.text, earlier.text)
+			return fmt.Errorf("route %q would never apply, since %q comes before it", r.Route, earlier.Route)
 		}
 	}
 	t.routes = append(t.routes, r)
@@ -83,13 +97,14 @@ func (t *Table) HasRoutes() bool { return len(t.routes) > 0 }
 
 // Of returns the price of a request for a path as it was sent, still escaped.
 // It refuses a path that a server might resolve to some other place.
-func (t *Table) Of(method, path string) (price uint64, err error) {
+func (t *Table) Of(method, path string) (Price, error) {
 	if !strings.HasPrefix(path, "/") {
-		return 0, errors.New("the path must start with /")
+		return Price{}, errors.New("the path must start with /")
 	}
+	var most dearest
 	for range maxDecodings + 1 {
 		if strings.ContainsFunc(path, func(c rune) bool { return c == '\\' || unicode.IsControl(c) }) {
-			return 0, errors.New("the path has a backslash or a control character")
+			return Price{}, errors.New("the path has a backslash or a control character")
 		}
 		readings := []string{path}
 		if end := strings.IndexAny(path, ";?#"); end >= 0 {
@@ -98,36 +113,53 @@ func (t *Table) Of(method, path string) (price uint64, err error) {
 		for _, reading := range readings {
 			parts := split(reading)
 			if slices.ContainsFunc(parts, isDots) {
-				return 0, errors.New("the path has a . or .. segment")
+				return Price{}, errors.New("the path has a . or .. segment")
 			}
-			price = max(price, t.ofParts(method, parts))
+			t.addMatches(&most, method, parts)
 			if merged := slices.DeleteFunc(parts, func(part string) bool { return bare(part) == "" }); len(merged) < len(parts) {
-				price = max(price, t.ofParts(method, merged))
+				t.addMatches(&most, method, merged)
 			}
 		}
 		decoded := decode(path)
 		if decoded == path {
-			return price, nil
+			return most.Price, most.err
 		}
 		path = decoded
 	}
-	return 0, errors.New("the path is percent-encoded too many times over")
+	return Price{}, errors.New("the path is percent-encoded too many times over")
 }
 
-// ofParts is the price of the first route that every server would match, or of
-// a dearer one before it that a lenient server would.
-func (t *Table) ofParts(method string, parts []string) (price uint64) {
+// dearest is the most that the readings of one request could cost.
+type dearest struct {
+	Price
+	err error
+}
+
+func (d *dearest) add(p Price) {
+	switch {
+	case p.Models != nil && d.Models != nil && p.Route != d.Route:
+		d.err = fmt.Errorf("the path could be that of %q or of %q", d.Route, p.Route)
+	case p.Models != nil:
+		d.Route, d.Models = p.Route, p.Models
+	case p.Units > d.Units && d.Models == nil:
+		d.Route = p.Route
+	}
+	d.Route = cmp.Or(d.Route, p.Route)
+	d.Units = max(d.Units, p.Units)
+}
+
+// addMatches adds the first route that every server would match, and those before it that a lenient server would.
+func (t *Table) addMatches(most *dearest, method string, parts []string) {
 	for i := range t.routes {
-		r := &t.routes[i]
-		maybe, surely := r.match(method, parts)
+		maybe, surely := t.routes[i].match(method, parts)
 		if maybe {
-			price = max(price, r.price)
+			most.add(t.routes[i].Price)
 		}
 		if surely {
-			return price
+			return
 		}
 	}
-	return max(price, t.fallback)
+	most.add(t.fallback)
 }
 
 func (r *route) match(method string, parts []string) (maybe, surely bool) {
@@ -139,7 +171,8 @@ func (r *route) match(method string, parts []string) (maybe, surely bool) {
 	}
 	maybe, surely = serves(strings.EqualFold), serves(func(a, b string) bool { return a == b })
 	for i, s := range r.segments {
-		switch part := parts[i]; {
+		part := parts[i]
+		switch {
 		case s.plain == "":
 			surely = surely && part != ""
 		case part == s.plain || part == s.escaped:

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/billing/internal/price"
+	"github.com/timebucket/ephemeral/billing/internal/tokens"
 )
 
 func table(t *testing.T) *price.Table {
@@ -25,7 +26,7 @@ func table(t *testing.T) *price.Table {
 		{"GET", "/docs/*", 0},
 		{"", "/café/", 3},
 	} {
-		require.NoError(t, table.Add(route.method, route.path, route.price))
+		require.NoError(t, table.Add(route.method, route.path, route.price, nil))
 	}
 	return table
 }
@@ -47,7 +48,7 @@ func TestARequestCostsTheMostThatAnyReadingWould(t *testing.T) {
 		method, path, _ := strings.Cut(request, " ")
 		got, err := table.Of(method, path)
 		require.NoError(t, err, request)
-		require.Equal(t, want, got, request)
+		require.Equal(t, want, got.Units, request)
 	}
 }
 
@@ -65,11 +66,29 @@ func TestAPathThatCouldLeadElsewhereIsRefused(t *testing.T) {
 
 func TestARouteThatWouldMisleadIsRefused(t *testing.T) {
 	for _, path := range []string{"", "v1", "/v1*", "/*/a", "/a//b", "/x/..", "/x/%41", "/x?y=1", "/x/:id", "/x/{rest...}", "/x/{id}.json"} {
-		require.Error(t, price.NewTable(1).Add("", path, 1), path)
+		require.Error(t, price.NewTable(1).Add("", path, 1, nil), path)
 	}
-	require.ErrorContains(t, price.NewTable(1).Add("GET, POST", "/", 1), "one method")
+	require.ErrorContains(t, price.NewTable(1).Add("GET, POST", "/", 1, nil), "one method")
 	for _, path := range []string{"/docs/private", "/v1/users/me", "/a/b", "/a/x/*"} {
-		require.ErrorContains(t, table(t).Add("GET", path, 9), "would never apply", path)
+		require.ErrorContains(t, table(t).Add("GET", path, 9, nil), "would never apply", path)
 	}
-	require.NoError(t, table(t).Add("", "/docs/private", 9))
+	require.NoError(t, table(t).Add("", "/docs/private", 9, nil))
+}
+
+func TestNoSpellingOfAPathEscapesItsTokens(t *testing.T) {
+	models, table := map[string]tokens.Model{"m": {Input: 1}}, price.NewTable(5)
+	require.NoError(t, table.Add("post", "/v1/chat", 0, models))
+	require.NoError(t, table.Add("", "/v2/a", 0, models))
+	require.NoError(t, table.Add("", "/v2/*", 0, models))
+	for path, want := range map[string]price.Price{
+		"/v1/chat":  {Route: "POST /v1/chat", Models: models},
+		"//V1/chat": {Route: "POST /v1/chat", Models: models, Units: 5},
+		"/v1/other": {Route: "/*", Units: 5},
+	} {
+		got, err := table.Of("POST", path)
+		require.NoError(t, err)
+		require.Equal(t, want, got, path)
+	}
+	_, err := table.Of("POST", "/v2/A")
+	require.ErrorContains(t, err, `could be that of "/v2/a" or of "/v2/*"`)
 }

@@ -1,65 +1,96 @@
-// Package wire is what the meter says over HTTP: its headers and its refusals.
+// Package wire is what the meter says and reads in HTTP: its headers, its refusals, and the parts of a message that it must understand.
 package wire
 
 import (
-	"encoding/json"
 	"net/http"
-	"strconv"
+	"net/url"
 	"strings"
-	"time"
 )
 
 // The meter's headers.
 const (
 	Customer  = "Credits-Customer"  // To the upstream.
+	Key       = "Credits-Key"       // To the upstream.
 	Used      = "Credits-Used"      // From the upstream.
 	Charged   = "Credits-Charged"   // To the caller.
 	Remaining = "Credits-Remaining" // To the caller.
 )
 
-// IsOurs reports whether a header's name starts with Credits-, or with Credits_,
-// which CGI and its heirs read as the same.
-func IsOurs(name string) bool {
-	const stem = "credits"
-	return len(name) > len(stem) && strings.EqualFold(name[:len(stem)], stem) && strings.ContainsRune("-_.", rune(name[len(stem)]))
-}
+// IsOurs reports whether a header's name starts with Credits-, or with a spelling that CGI reads as the same.
+func IsOurs(name string) bool { return HasPrefix(name, "Credits-") }
 
-// Problem is a refusal, as RFC 9457 describes. Only a 402 has the later fields.
-type Problem struct {
-	Status int    `json:"status"`
-	Title  string `json:"title"`
-	Detail string `json:"detail"`
-
-	Denom   string `json:"denom,omitempty"`
-	Price   string `json:"price,omitempty"`
-	Balance string `json:"balance,omitempty"`
-	Held    string `json:"held,omitempty"`
-	Address string `json:"address,omitempty"`
-	TopUp   string `json:"top_up,omitempty"`
-}
-
-// Refuse answers with a problem that has only a status and a sentence.
-func Refuse(w http.ResponseWriter, status int, detail string) {
-	Problem{Status: status, Detail: detail}.Write(w)
-}
-
-// Write sends the problem as the whole answer.
-func (p Problem) Write(w http.ResponseWriter) {
-	p.Title = http.StatusText(p.Status)
-	body, _ := json.Marshal(p) // Text and a number always marshal.
-	body = append(body, '\n')
-	h := w.Header()
-	h.Set("Content-Type", "application/problem+json")
-	h.Set("Content-Length", strconv.Itoa(len(body)))
-	h.Set("Cache-Control", "no-store")
-	switch p.Status {
-	case http.StatusUnauthorized:
-		h.Set("WWW-Authenticate", "Bearer")
-	case http.StatusServiceUnavailable:
-		h.Set("Retry-After", "1")
+// HasPrefix compares a header's name as CGI and its heirs do: in any case, and with _ or . for a hyphen.
+func HasPrefix(name, prefix string) bool {
+	if len(name) < len(prefix) {
+		return false
 	}
-	// The server reads what is left of the request, which a refused caller could trickle for ever.
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(10 * time.Second))
-	w.WriteHeader(p.Status)
-	_, _ = w.Write(body) // A caller who has gone needs no answer.
+	const lowerCase = 0x20
+	for i := range len(prefix) {
+		isHyphen := prefix[i] == '-' && (name[i] == '_' || name[i] == '.')
+		if name[i]|lowerCase != prefix[i]|lowerCase && !isHyphen {
+			return false
+		}
+	}
+	return true
+}
+
+// Is compares a header's whole name with others, as HasPrefix does.
+func Is(name string, others ...string) bool {
+	for _, other := range others {
+		if len(name) == len(other) && HasPrefix(name, other) {
+			return true
+		}
+	}
+	return false
+}
+
+// OverridesMethod reports whether some frameworks take a request's method from a header.
+func OverridesMethod(name string) bool {
+	return Is(name, "X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override")
+}
+
+// OverridesPath reports whether some frameworks take a request's path from a header.
+func OverridesPath(name string) bool { return Is(name, "X-Original-URL", "X-Rewrite-URL") }
+
+// IsPreflight reports whether a request is one that a browser sends before it calls another origin.
+func IsPreflight(r *http.Request) bool {
+	if r.Method != http.MethodOptions || r.ContentLength != 0 {
+		return false
+	}
+	for name := range r.Header {
+		if OverridesMethod(name) {
+			return false
+		}
+	}
+	return r.Header.Get("Origin") != "" && r.Header.Get("Access-Control-Request-Method") != ""
+}
+
+// PathAsSent is a URL's path with the caller's own escapes. EscapedPath respells one that has a character such as |.
+func PathAsSent(u *url.URL) string {
+	if path, err := url.PathUnescape(u.RawPath); u.RawPath != "" && err == nil && path == u.Path {
+		return u.RawPath
+	}
+	return u.EscapedPath()
+}
+
+// DropFromList takes the items that match out of a header that is a list, and reports whether there were any.
+func DropFromList(h http.Header, name string, matches func(item string) bool) (dropped bool) {
+	var kept []string
+	for _, line := range h[name] {
+		for item := range strings.SplitSeq(line, ",") {
+			item = strings.TrimSpace(item)
+			if matches(item) {
+				dropped = true
+			} else {
+				kept = append(kept, item)
+			}
+		}
+	}
+	switch {
+	case dropped && len(kept) == 0:
+		delete(h, name)
+	case dropped:
+		h[name] = []string{strings.Join(kept, ", ")}
+	}
+	return dropped
 }
