@@ -1,7 +1,6 @@
 package parse
 
 import (
-	"errors"
 	"fmt"
 	"math/big"
 	"regexp"
@@ -11,21 +10,21 @@ import (
 )
 
 // ErrZero marks an amount that is well written, and zero.
-var ErrZero = errors.New("is zero")
+const ErrZero Cause = "is zero"
 
 const (
 	amountBits   = 128
 	amountDigits = 39
 
-	ambiguousMark = "is ambiguous: the mark may set off thousands or a fraction"
-	hasFraction   = "has a fraction, and units are whole"
-	mayBeRounded  = "is in exponent notation, which may have lost digits"
+	ambiguousMark Cause = "is ambiguous: the mark may set off thousands or a fraction"
+	hasFraction   Cause = "has a fraction, and units are whole"
+	mayBeRounded  Cause = "is in exponent notation, which may have lost digits"
 )
 
 // The first pattern that matches names the cause.
 var notDigits = []struct {
 	pattern *regexp.Regexp
-	cause   string
+	cause   Cause
 }{
 	{regexp.MustCompile(`^$`), "is empty"},
 	{regexp.MustCompile(`^[-−][0-9]|^\([0-9.,]+\)$|^[0-9.,]+-$`), "is negative"},
@@ -47,14 +46,14 @@ func Amount(text string) (math.Int, error) {
 }
 
 func notPlain(text string) error {
-	cause := "is not a number"
+	cause := Cause("is not a number")
 	for _, form := range notDigits {
 		if form.pattern.MatchString(text) {
 			cause = form.cause
 			break
 		}
 	}
-	return fmt.Errorf("amount %s %s; write plain digits from 0 to 9", Quote(text), cause)
+	return fmt.Errorf("amount %s %w; write plain digits from 0 to 9", Quote(text), cause)
 }
 
 // amountOf gives the value of digits, which the user wrote as text.

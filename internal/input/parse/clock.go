@@ -1,7 +1,6 @@
 package parse
 
 import (
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -28,7 +27,8 @@ func split(text string) stamp {
 	if len(text) > maxTimeBytes {
 		return stamp{}
 	}
-	if text = Narrow(text); len(text) <= len(time.DateOnly) {
+	text = Narrow(text)
+	if len(text) <= len(time.DateOnly) {
 		return stamp{date: text}
 	}
 	for _, form := range stampForms {
@@ -46,7 +46,8 @@ func (s stamp) sinceMidnight() (_ time.Duration, valid bool) {
 		if hour < 1 || hour > 12 {
 			return 0, false
 		}
-		if hour %= 12; s.half == "p" {
+		hour %= 12
+		if s.half == "p" {
 			hour += 12
 		}
 	}
@@ -93,7 +94,8 @@ func onlyInstant(wall time.Time, zone *time.Location) (time.Time, error) {
 	case 1:
 		return found[0], nil
 	default:
-		return time.Time{}, fmt.Errorf("is ambiguous in %s, whose clocks show it twice; add the offset %s or %s", zone, found[0].Format("-07:00"), found[1].Format("-07:00"))
+		return time.Time{}, fmt.Errorf("is ambiguous in %s, whose clocks show it twice; add the offset %s or %s",
+			zone, found[0].Format("-07:00"), found[1].Format("-07:00"))
 	}
 }
 
@@ -106,5 +108,5 @@ func (c Calendar) abbreviated(wall time.Time, name string) (time.Time, error) {
 			return found[0], nil
 		}
 	}
-	return time.Time{}, errors.New("has a zone's abbreviation, which several zones may share; give --tz a zone that uses it on that day")
+	return time.Time{}, Cause("has a zone's abbreviation, which several zones may share; give --tz a zone that uses it on that day")
 }

@@ -1,7 +1,6 @@
 package parse
 
 import (
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -37,7 +36,7 @@ type date struct {
 	order      DateOrder // empty if the spelling leaves no choice
 }
 
-var errNotATime = errors.New("is not a valid date or time, like 2030-01-31 or 2030-01-31T00:00:00Z")
+const errNotATime Cause = "is not a valid date or time, like 2030-01-31 or 2030-01-31T00:00:00Z"
 
 var (
 	weekday = regexp.MustCompile(`(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +`)
@@ -102,9 +101,11 @@ func newDate(groups string, parts []string) (_ date, valid bool) {
 		case 'm':
 			month = monthNumber(part)
 		case 'y':
-			if year = number(part); len(part) == 1 {
+			if len(part) == 1 {
 				return date{}, false
-			} else if len(part) == 2 {
+			}
+			year = number(part)
+			if len(part) == 2 {
 				year += 2000
 			}
 		}

@@ -41,7 +41,7 @@ func Duration(text string) (int64, error) {
 	case subSecond.MatchString(text):
 		return 0, fmt.Errorf("duration %s has a sub-second part; lifetimes are whole seconds", Quote(text))
 	case calendarLength.MatchString(text):
-		return 0, fmt.Errorf("duration %s is in months or years, whose length varies; write days, or a date", Quote(text))
+		return 0, fmt.Errorf("duration %s %w", Quote(text), Cause("is in months or years, whose length varies; write days, or a date"))
 	}
 	return 0, fmt.Errorf("duration %s is not like 90s, 15m, 12h, 30d or 1d12h: positive whole numbers, largest unit first", Quote(text))
 }

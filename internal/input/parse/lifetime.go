@@ -23,7 +23,8 @@ func (c Calendar) Lifetime(text string) (l Lifetime, err error) {
 	case "never", "permanent", "infinity":
 		return Lifetime{Permanent: true}, nil
 	}
-	if l.ExpiresAt, err = c.Expiry(text); err == nil {
+	l.ExpiresAt, err = c.Expiry(text)
+	if err == nil {
 		return l, nil
 	}
 	if _, isTime := Latest(text); !isTime && durationLike.MatchString(Narrow(text)) && !hasYear.MatchString(text) {

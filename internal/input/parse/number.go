@@ -107,7 +107,8 @@ func (n Numbers) Amount(text string) (math.Int, error) {
 	case len(found) == 0:
 		return math.Int{}, notPlain(text)
 	case len(found) == 2 && found[0].whole != found[1].whole:
-		return math.Int{}, fmt.Errorf(`amount %s %s; say which mark starts a fraction, with --decimal-mark . or --decimal-mark ,`, Quote(text), ambiguousMark)
+		return math.Int{}, fmt.Errorf(`amount %s %w; say which mark starts a fraction, with --decimal-mark . or --decimal-mark ,`,
+			Quote(text), ambiguousMark)
 	default:
 		return n.value(text, found[0])
 	}
@@ -121,11 +122,13 @@ func (n Numbers) value(text string, s spelling) (math.Int, error) {
 	significant := len(strings.TrimLeft(digits[:point], "0"))
 	switch {
 	case strings.Trim(digits[point:], "0") != "":
-		return math.Int{}, fmt.Errorf("amount %s %s", Quote(text), hasFraction)
+		return math.Int{}, fmt.Errorf("amount %s %w", Quote(text), hasFraction)
 	case s.exponent != "" && significant > 0 && (unwritten > 0 || significant > floatDigits) && !n.ExactExponents:
-		return math.Int{}, fmt.Errorf("amount %s %s; export plain digits, or add --exact-exponents if it has not", Quote(text), mayBeRounded)
+		return math.Int{}, fmt.Errorf("amount %s %w; export plain digits, or add --exact-exponents if it has not",
+			Quote(text), mayBeRounded)
 	case s.exponent == "" && s.fraction != "" && significant > floatDigits:
-		return math.Int{}, fmt.Errorf("amount %s has a fraction and over %d digits, so a floating-point number may have rounded it; export plain digits", Quote(text), floatDigits)
+		return math.Int{}, fmt.Errorf("amount %s has a fraction and over %d digits, so a floating-point number may have rounded it; "+
+			"export plain digits", Quote(text), floatDigits)
 	}
 	return amountOf(text, digits[:point])
 }

@@ -11,6 +11,12 @@ import (
 	"unicode/utf8"
 )
 
+// Cause is why a text was refused, in words that are the same for every such text.
+// An error wraps one where it has a remedy of its own, so that a list can group by it.
+type Cause string
+
+func (c Cause) Error() string { return string(c) }
+
 // Quote makes text from a user safe and short enough for an error message.
 func Quote(text string) string {
 	const most = 100

@@ -1,7 +1,6 @@
 package parse
 
 import (
-	"errors"
 	"fmt"
 	"iter"
 	"regexp"
@@ -96,7 +95,7 @@ func (d date) next() time.Time {
 func (c Calendar) span(text string) (start, end time.Time, err error) {
 	start, end, err = c.read(text)
 	if err == nil && (start.Unix() <= 0 || end.After(time.Unix(LastSecond, 0))) {
-		err = errors.New("is outside the years 1970 to 9999")
+		err = Cause("is outside the years 1970 to 9999")
 	}
 	if err != nil {
 		return time.Time{}, time.Time{}, fmt.Errorf("time %s %w", Quote(text), err)
@@ -104,7 +103,11 @@ func (c Calendar) span(text string) (start, end time.Time, err error) {
 	return start.UTC(), end.UTC(), nil
 }
 
-var errNoZone = errors.New("has no time zone; name one with --tz, such as --tz UTC or --tz Asia/Tokyo")
+const (
+	errNoZone     Cause = "has no time zone; name one with --tz, such as --tz UTC or --tz Asia/Tokyo"
+	errBareNumber Cause = "is a bare number, and not a valid date or Unix time; " +
+		"give a lifetime its unit, like 30d, or format the cell as a date"
+)
 
 func (c Calendar) read(text string) (start, end time.Time, err error) {
 	if t, ok := unixTime(text); ok {
@@ -130,7 +133,7 @@ func (c Calendar) chooseDate(text string) (date, error) {
 	fitting := slices.DeleteFunc(slices.Clone(all), func(d date) bool { return c.Order != "" && d.order != "" && d.order != c.Order })
 	switch {
 	case len(all) == 0 && IsNumber(text):
-		return date{}, errors.New("is a bare number, and not a valid date or Unix time; give a lifetime its unit, like 30d, or format the cell as a date")
+		return date{}, errBareNumber
 	case len(all) == 0:
 		return date{}, errNotATime
 	case len(fitting) == 0:
@@ -139,8 +142,8 @@ func (c Calendar) chooseDate(text string) (date, error) {
 	for _, other := range fitting[1:] {
 		if first := fitting[0]; !other.first.Equal(first.first) {
 			const layout = "2 January 2006"
-			return date{}, fmt.Errorf("is ambiguous: --date-order %s makes it %s, and --date-order %s makes it %s",
-				first.order, first.first.Format(layout), other.order, other.first.Format(layout))
+			return date{}, fmt.Errorf("%w: --date-order %s makes it %s, and --date-order %s makes it %s",
+				Cause("is ambiguous"), first.order, first.first.Format(layout), other.order, other.first.Format(layout))
 		}
 	}
 	return fitting[0], nil

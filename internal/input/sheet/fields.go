@@ -19,27 +19,28 @@ const (
 var (
 	// "Value" and "balance" are left out: beside another column of numbers,
 	// either could be the one that is meant.
-	amountSynonyms = []string{
-		"credit", "credits", "unit", "units", "token", "tokens", "tokenamount", "points", "quantity", "qty", "amt", "grant", "airdrop", "allocation",
-		"betrag", "menge", "montant", "quantité", "cantidad", "importe", "quantidade", "количество", "数量", "수량",
-	}
-	// notAmount matches the headers of other numbers: money, identifiers and times.
-	notAmount = regexp.MustCompile(`\p{Sc}|%|(^|[^a-z])(usd|eur|gbp|jpy|cny|chf|price|cost|paid|id|no|number|index|rank|zip|phone|year|days|ttl|date|time|at)([^a-z]|$)|expir`)
+	amountSynonyms = strings.Fields(`credit credits unit units token tokens tokenamount points quantity qty amt grant airdrop allocation
+		betrag menge montant quantité cantidad importe quantidade количество 数量 수량`)
+	// notAmount matches the headers of other numbers.
+	notAmount = regexp.MustCompile(`\p{Sc}|%|(^|[^a-z])(` + moneyOrID + `|year|days|ttl|date|time|at)([^a-z]|$)|expir`)
 
-	expirySynonyms = []string{
-		"expire", "expireat", "expireson", "expiresin", "expiresafter", "expirydate", "expirytime", "expiryat", "expirationdate", "expirationtime", "expiredate", "expdate",
-		"validuntil", "validtill", "validto", "validthrough", "validthru", "validfor", "lifetime", "enddate", "endsat", "periodend", "currentperiodend",
-		"ttlseconds", "ttlhours", "ttldays", "expirydays", "expiresindays", "validdays", "validitydays",
-		"gültigbis", "ablaufdatum", "datedexpiration", "vencimiento", "fechadevencimiento", "caducidad", "validade", "scadenza", "vervaldatum", //nolint:misspell // these are not English
-		"срокдействия", "有効期限", "有效期至", "到期日", "过期时间", "만료일",
+	//nolint:misspell // Some are not English.
+	expiryField = table.Field{
+		Name: fieldExpiry, Words: []string{"expires", "expiresat", "expiration", "ttl"},
+		Synonyms: strings.Fields(`expire expireat expireson expiresin expiresafter expirydate expirytime expiryat expirationdate
+			expirationtime expiredate expdate validuntil validtill validto validthrough validthru validfor lifetime enddate endsat
+			periodend currentperiodend ttlseconds ttlhours ttldays expirydays expiresindays validdays validitydays
+			gültigbis ablaufdatum datedexpiration vencimiento fechadevencimiento caducidad validade scadenza vervaldatum
+			срокдействия 有効期限 有效期至 到期日 过期时间 만료일`),
 	}
-	// count may be a lifetime in the unit that its header names.
-	count      = regexp.MustCompile(`^[0-9]{1,7}(\.0)?$`)
 	unitHeader = regexp.MustCompile(`(?i)(seconds|minutes|hours|days|weeks)\W*$`)
-	utcHeader  = regexp.MustCompile(`(?i)(^|[^a-z])(utc|gmt)[)\]]?$`)
 )
 
+const moneyOrID = `usd|eur|gbp|jpy|cny|chf|price|cost|paid|id|no|number|index|rank|zip|phone`
+
 func fields(options Options) []table.Field {
+	expiry := expiryField
+	expiry.Fits = func(cell string) bool { return mayBeExpiry(cell, options.Now) }
 	return []table.Field{
 		table.Address,
 		{
@@ -47,10 +48,7 @@ func fields(options Options) []table.Field {
 			Synonyms: append([]string{table.Fold(path.Base(options.Denom))}, amountSynonyms...),
 			Fits:     func(cell string) bool { return parse.IsNumber(withoutDenom(cell, options.Denom)) },
 		},
-		{
-			Name: fieldExpiry, Words: []string{"expires", "expiresat", "expiration", "ttl"}, Synonyms: expirySynonyms,
-			Fits: func(cell string) bool { return classify(cell, options.Now) >= likeAnExpiry || count.MatchString(cell) },
-		},
+		expiry,
 		{Name: fieldDenom},
 	}
 }
@@ -58,10 +56,12 @@ func fields(options Options) []table.Field {
 // learnSpellings takes from the header and the whole column what one cell leaves open.
 func (r *reader) learnSpellings() {
 	given := r.Options
-	if r.Numbers = r.Numbers.Learn(r.Column(fieldAmount)); r.Numbers != given.Numbers {
+	r.Numbers = r.Numbers.Learn(r.Column(fieldAmount))
+	if r.Numbers != given.Numbers {
 		r.Note(`The amounts show that the decimal mark is "%c".`, r.Numbers.DecimalMark)
 	}
-	if r.Calendar = r.Calendar.Learn(r.Column(fieldExpiry)); r.Calendar != given.Calendar {
+	r.Calendar = r.Calendar.Learn(r.Column(fieldExpiry))
+	if r.Calendar != given.Calendar {
 		r.Note("The dates show that their order is %s.", r.Calendar.Order)
 	}
 	column, found := r.Index(fieldExpiry)
@@ -69,7 +69,7 @@ func (r *reader) learnSpellings() {
 		return
 	}
 	r.bareUnit = strings.ToLower(strings.TrimRight(unitHeader.FindString(r.Names[column]), ")] "))
-	if utcHeader.MatchString(r.Names[column]) {
+	if r.InUTC(fieldExpiry) {
 		if r.Calendar.Zone != nil && r.Calendar.Zone != time.UTC {
 			r.Note("The header says that the expiries are in UTC, so --tz is not used.")
 		}

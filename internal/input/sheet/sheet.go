@@ -19,12 +19,6 @@ import (
 	"github.com/timebucket/ephemeral/internal/input/table"
 )
 
-// A file's problems are listed by line and cause.
-type (
-	Problem  = table.Problem
-	Problems = table.Problems
-)
-
 // AddressCodec is a chain's way of spelling addresses.
 type AddressCodec interface {
 	StringToBytes(text string) ([]byte, error)
@@ -43,7 +37,9 @@ type Options struct {
 	Now time.Time
 
 	// Columns are the values of --column.
-	Columns  []string
+	Columns []string
+	// IDs says that the addresses are customers' ids without "id:".
+	IDs      bool
 	Calendar parse.Calendar
 	Numbers  parse.Numbers
 	SkipZero bool
@@ -72,7 +68,7 @@ func Total(rows []Row) math.Int {
 // sheet with problems.
 type Sheet struct {
 	Rows     []Row
-	Problems Problems
+	Problems table.Problems
 	// Notes name what was left unread, what was learned, and what looks like a slip.
 	Notes   []string
 	Summary Summary
@@ -89,7 +85,7 @@ type reader struct {
 	total        math.Int
 	unread       []unreadColumn
 	ragged       bool
-	splitAmounts Problems // amounts that a comma may have cut in two, if rows are ragged
+	splitAmounts table.Problems // amounts that a comma may have cut in two, if rows are ragged
 	zeros        int
 	minutes      table.Row // the first whose expiry may have been meant in months
 }
@@ -97,7 +93,7 @@ type reader struct {
 // Read reads the grants of a denom. It returns an error if the file cannot be
 // read as a table at all.
 func Read(file io.Reader, options Options) (*Sheet, error) {
-	t, err := table.Read(file, table.Options{Fields: fields(options), Columns: options.Columns})
+	t, err := table.Read(file, table.Options{Fields: fields(options), Columns: options.Columns, IDs: options.IDs})
 	if err != nil {
 		return nil, err
 	}
@@ -137,16 +133,18 @@ func (r *reader) readRow(row table.Row) {
 		if amountErr == nil && amount.Equal(r.total) {
 			r.Note("Skipping line %d, the total of the rows above it.", row.Line)
 		} else {
-			r.Refuse(row.Line, fmt.Errorf("the rows above add up to %s, and not to this total; correct or delete the totals row", r.total))
+			err := fmt.Errorf("the rows above add up to %s, and not to this total; correct or delete the totals row", r.total)
+			r.Refuse(row.Line, "total", err)
 		}
 		return
 	}
 	good := len(r.Problems)
-	recipient, addressErr := r.recipient(row.Cell(table.Address.Name))
+	recipient, addressErr := r.recipient(row.Holder())
 	lifetime, expiryErr := r.lifetime(row)
-	for _, err := range []error{addressErr, amountErr, expiryErr, r.checkDenom(row)} {
-		r.Refuse(row.Line, err)
-	}
+	r.Refuse(row.Line, "address", addressErr)
+	r.Refuse(row.Line, fieldAmount, amountErr)
+	r.Refuse(row.Line, fieldExpiry, expiryErr)
+	r.Refuse(row.Line, fieldDenom, r.checkDenom(row))
 	if amountErr == nil {
 		r.total = r.total.Add(amount)
 	}
@@ -171,10 +169,10 @@ func (r *reader) checkSplitAmount(row table.Row) (good bool) {
 	}
 	err := fmt.Errorf("amount %q is ambiguous: one number or two cells? Write plain digits, and a cell for every column", joined)
 	if strings.HasPrefix(next, "000") {
-		r.Refuse(row.Line, err)
+		r.Refuse(row.Line, "split", err)
 		return false
 	}
-	r.splitAmounts = append(r.splitAmounts, Problem{Line: row.Line, Cause: err.Error()})
+	r.splitAmounts = append(r.splitAmounts, table.NewProblem(row.Line, "split", err))
 	return true
 }
 
@@ -199,7 +197,11 @@ func (r *reader) recipient(cell string) (string, error) {
 	case table.Fold(cell) == table.Address.Name:
 		return "", errors.New("the header is repeated; delete this line")
 	}
-	return "", fmt.Errorf("address %s is not valid: %s", parse.Quote(cell), parse.AddressFault(cell, err))
+	err = fmt.Errorf("address %s is not valid: %s", parse.Quote(cell), parse.AddressFault(cell, err))
+	if !table.Address.Fits(cell) {
+		err = r.OfferIDs(err)
+	}
+	return "", err
 }
 
 func (r *reader) amount(cell string) (math.Int, error) {
@@ -226,7 +228,7 @@ var likeMonths = regexp.MustCompile(`^([12]?[0-9]|3[0-6]) ?m$`)
 
 func (r *reader) lifetime(row table.Row) (parse.Lifetime, error) {
 	cell := row.Cell(fieldExpiry)
-	if isNull(cell) {
+	if table.IsNull(cell) {
 		return parse.Lifetime{Exact: r.Exact}, nil
 	}
 	if whole := strings.TrimSuffix(cell, ".0"); r.bareUnit != "" && parse.IsDigits(whole) {
@@ -246,29 +248,24 @@ func (r *reader) lifetime(row table.Row) (parse.Lifetime, error) {
 	return lifetime, nil
 }
 
-// isNull recognises how databases and data frames write an empty cell. "None"
-// is left out, since it may as well mean never.
-func isNull(cell string) bool {
-	switch strings.ToLower(cell) {
-	case "", "null", `\n`, "nan", "nat", "na", "<na>":
-		return true
-	}
-	return false
-}
-
 func (r *reader) reportSlips() {
 	const shown = 5
 	if r.minutes.Line != 0 {
-		r.Note("Warning: the expiry %s on line %d is in minutes. For months, write days or a date.", parse.Quote(r.minutes.Cell(fieldExpiry)), r.minutes.Line)
+		r.Note("Warning: the expiry %s on line %d is in minutes. For months, write days or a date.",
+			parse.Quote(r.minutes.Cell(fieldExpiry)), r.minutes.Line)
 	}
 	if r.zeros > 0 {
 		r.Note("Rows left out for an amount of 0: %d.", r.zeros)
 	}
 	first, repeats := make(map[string]int, len(r.rows)), 0
 	for _, row := range r.rows {
-		if line, seen := first[row.Recipient]; !seen {
+		line, seen := first[row.Recipient]
+		if !seen {
 			first[row.Recipient] = row.Line
-		} else if repeats++; repeats <= shown {
+			continue
+		}
+		repeats++
+		if repeats <= shown {
 			r.Note("Line %d repeats the address of line %d; both are minted.", row.Line, line)
 		}
 	}

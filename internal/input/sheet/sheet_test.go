@@ -92,7 +92,6 @@ var sameGrants = map[string]string{
 	"decimal commas":          "address;amount\n$A;100,00\n$B;2.500\n",
 	"UTF-16LE":                encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
 	"UTF-16BE":                encoded(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
-	"UTF-16 with no mark":     encoded(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
 	"Windows-1252":            encoded(charmap.Windows1252),
 	"other words":             "Report\nWallet Address,Credits,Seats\n$A,100,1\n$B,2500,2\n",
 	"the only number":         "address,value\n$A,100\n$B,2500\n",
@@ -182,13 +181,13 @@ func TestNoExpiryIsDroppedInAnyLanguage(t *testing.T) {
 		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "1 800 000 000", "46397", "20270110", "7d", "never", "P1M",
 		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥", "5 มกราคม 2570", "5 января 2027 г.", "30 Tage", "6か月", "1 year 6 mons", "30 дней",
 	} {
-		require.Contains(t, outcome("address;amount;xyz\n$A;1;"+cell+"\n$B;1;\n", Options{}), "column 3 (\"xyz\") looks like an expiry", cell)
+		require.Contains(t, outcome("address;amount;xyz\n$A;1;"+cell+"\n$B;1;\n", Options{}), "column 3 (\"xyz\") may hold expiries", cell)
 	}
 	for _, file := range []string{
-		"address,amount,exipry\n$A,1,next week", "address,amount,Laufzeit\n$A,1,30", "address,,amount\n$A,7d,1",
+		"address,amount,exipry\n$A,1,30", "address,amount,Valid For\n$A,1,a week", "address,amount,Laufzeit\n$A,1,30", "address,,amount\n$A,7d,1",
 		"address,amount,x\n$A,1,tbd\n$A,1,tbd\n$A,1,2020-01-01\n$B,1,2030-01-01",
 	} {
-		require.Contains(t, outcome(file, Options{}), "looks like an expiry", file)
+		require.Contains(t, outcome(file, Options{}), "may hold expiries", file)
 	}
 }
 
@@ -203,17 +202,17 @@ func TestBadRows(t *testing.T) {
 		require.NoError(t, err, row)
 		require.Len(t, s.Problems, 1, row)
 		require.Equal(t, 3, s.Problems[0].Line, row)
-		require.Contains(t, s.Problems[0].Cause, cause, row)
+		require.Contains(t, s.Problems[0].Text, cause, row)
 		require.Len(t, s.Rows, 2, row)
 	}
 }
 
 func TestProblemsAreNamedByLineAndCounted(t *testing.T) {
-	require.Equal(t, `3 problems:
+	require.Equal(t, expand(`3 problems:
 line 3: amount "1,5" has a fraction, and units are whole
-line 7: address "nobody" is not valid: its checksum fails, so a character is mistyped or missing
-line 7: amount "-1" is negative; write plain digits from 0 to 9`,
-		outcome("Grants\r\naddress;amount;note\r\n$A;1,5\r\n\r\n$A;1;\"two\r\nlines\"\r\nnobody;-1\r\n$B;2\r\n", Options{}))
+line 7: address "$A1" is not valid: its checksum fails, so a character is mistyped or missing
+line 7: amount "-1" is negative; write plain digits from 0 to 9`),
+		outcome("Grants\r\naddress;amount;note\r\n$A;1,5\r\n\r\n$A;1;\"two\r\nlines\"\r\n$A1;-1\r\n$B;2\r\n", Options{}))
 
 	var file strings.Builder
 	for i := range 2000 {
@@ -228,23 +227,29 @@ var refusedFiles = map[string]string{
 	"":                   "is empty",
 	"\ufeff \n":          "is empty",
 	"address,amount\n\n": "no rows below the header",
-	"address,value\n":    "--column",
-	"PK\x03\x04":         "save the sheet as CSV",
+	"address,value\n":    "no rows below the header",
+	"PK\x03\x04\x00\x08": "save the sheet as CSV",
 	"<?xml version":      "save the sheet as CSV",
-	"\xff\xfe\x00\x00":   "UTF-32",
-	"address,amount,note\n$A,1,\"open\n$B,2,closed\"\n": "line 2: a quoted cell runs on",
-	"address,amount,note\n$A,1,\"open\n$B,2,x\n":        "line 2: a quote is stray",
-	"address,amount,note\n$A,1,500\n$B,20\n":            `line 2: amount "1,500" is ambiguous`,
-	"address,amount,denom\n$A,1,stake\n":                `line 2: denom "stake" is not credits`,
-	"alice,100\n$B,5":                                   `line 1: address "alice" is not valid`,
-	"Wallet,Credits\nalice,lots\n$B,5":                  `line 2: address "alice" is not valid`,
-	"Wallet,Credits\n\"$A\nmore\",1\n$B,5":              "line 2: address",
-	"\"$A\nmore\",1\n$B,5":                              "line 1: address",
-	"alice,1\nthe rest\n$B,5":                           "line 1: this looks like a row",
-	"$A,lots\n$B,5":                                     `line 1: amount "lots" is not a number`,
-	"$A,100\naddress,amount\n$B,5":                      "line 2: the header is repeated",
-	"$Aq.,100\naddress,amount\n$B,5":                    "line 1: this looks like a row",
-	"address,amount\nid:Zo\xeb,5":                       "save the file as UTF-8",
+	"\xff\xfe\x00\x00a\x00\x00\x00b\x00\x00\x00":                    "UTF-8",
+	encoded(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)): "UTF-8",
+	"address,value\nalice,lots\n$B,5":                               `line 2: address "alice" is not valid`,
+	"alice,100,credits\n$B,5,credits":                               `line 1: address "alice" is not valid`,
+	"Customer ID,Credits\ncus_A1,5":                                 "add --ids",
+	"address,amount\ncus_A1,5":                                      "add --ids",
+	"cus_A1,5":                                                      "add --ids",
+	"address,amount,note\n$A,1,\"open\n$B,2,closed\"\n":             "line 2: a quoted cell runs on",
+	"address,amount,note\n$A,1,\"open\n$B,2,x\n":                    "line 2: a quote is stray",
+	"address,amount,note\n$A,1,500\n$B,20\n":                        `line 2: amount "1,500" is ambiguous`,
+	"address,amount,denom\n$A,1,stake\n":                            `line 2: denom "stake" is not credits`,
+	"alice,100\n$B,5":                                               `line 1: address "alice" is not valid`,
+	"Wallet,Credits\nalice,lots\n$B,5":                              `line 2: address "alice" is not valid`,
+	"Wallet,Credits\n\"$A\nmore\",1\n$B,5":                          "line 2: address",
+	"\"$A\nmore\",1\n$B,5":                                          "line 1: address",
+	"alice,1\nthe rest\n$B,5\n$B,5":                                 `line 1: address "alice"`,
+	"$A,lots\n$B,5":                                                 `line 1: amount "lots" is not a number`,
+	"$A,100\naddress,amount\n$B,5":                                  "line 2: the header is repeated",
+	"$Aq.,100\naddress,amount\n$B,5":                                "line 1: this looks like a row",
+	"address,amount\nid:Zo\xeb,5":                                   "save the file as UTF-8",
 }
 
 func TestNothingIsDroppedUnnoticed(t *testing.T) {
@@ -264,6 +269,39 @@ func TestCustomersWithNoWallet(t *testing.T) {
 	options := Options{Customer: func(id string) ([]byte, error) { return []byte("<" + id + ">"), nil }}
 	require.Equal(t, "<Zoë>=1500, $B=2", outcome("id:Zoë;1.500,00\n$B;2", options))
 	require.Equal(t, "<a,b>=5", outcome("customer,qty\n\"id:a,b\",5\n", options))
+}
+
+func TestIDsWithoutTheirPrefix(t *testing.T) {
+	options := Options{IDs: true, Customer: func(id string) ([]byte, error) { return []byte("<" + id + ">"), nil }}
+	for _, file := range []string{
+		"address,amount\ncus_A1,100\n007,2500\n",
+		"id,Customer ID,Customer Name,Credits\nsub_1,cus_A1,Ada,100\nsub_2,007,Alan,2500\n",
+		"Grants, May\n\nID;Betrag\ncus_A1;100,00\nid:007;2.500\nTotal;2600\n",
+		"cus_A1\t100\n007\t2500\ncus_B\t0\n",
+	} {
+		options.SkipZero = true
+		if strings.Contains(file, "\t") {
+			options.Columns = []string{"address=1"}
+		}
+		require.Equal(t, "<cus_A1>=100, <007>=2500", outcome(file, options), file)
+	}
+	options.Columns = nil
+	require.Equal(t, "<Ada Lovelace>=1, <b>=2", outcome("Ada Lovelace,1\nb,2", options))
+	for file, cause := range map[string]string{
+		"Customer,Address,amount\n7,1 Main St,5": "two columns could give the address",
+		"Kunde,Ort,amount\n7,Bonn,5":             "--column address=",
+		"4711,100":                               "--column",
+		"cus_1;1,500":                            "--column",
+		"a,1\nid,amount\nb,2":                    "line 1: this looks like a row",
+		"id,amount\n$A,5":                        "looks like an address",
+		"id,amount\n1.23457E+11,5":               "a spreadsheet has reformatted",
+		"id,amount\n4711.0,5":                    "a spreadsheet has reformatted",
+		"id,amount\nNULL,5":                      "a missing value",
+		"id,amount\n,5":                          "is empty",
+		"id,amount\nZo\xeb,5":                    "save the file as UTF-8",
+	} {
+		require.Contains(t, outcome(file, options), cause, file)
+	}
 }
 
 type endless struct{}

@@ -40,6 +40,13 @@ var Address = Field{
 	},
 }
 
+// customerIDs takes the place of Address under Options.IDs. Any text can be an id,
+// so only a header shows the column, and "Address" is no likelier than "Customer".
+var customerIDs = Field{
+	Name: Address.Name, Required: true, Synonyms: []string{"id"},
+	Words: append([]string{"customerid", "userid", "accountid", "subscriberid"}, Address.Synonyms...),
+}
+
 var aside = regexp.MustCompile(`\(.*\)|\[.*\]`)
 
 // Fold spells a header as fields list it: "Valid Till (UTC)" is "validtill".
@@ -62,7 +69,8 @@ func (f Field) isWord(header string) bool {
 	return word == f.Name || slices.Contains(f.Words, word)
 }
 
-func (f Field) isSynonym(header string) bool {
+// GoesBy reports whether a header is the field's name, or one of its words or synonyms.
+func (f Field) GoesBy(header string) bool {
 	word := Fold(header)
 	return word == f.Name || slices.Contains(f.Words, word) || slices.Contains(f.Synonyms, word)
 }
@@ -78,7 +86,8 @@ func readChoices(fields []Field, texts []string) (map[string]string, error) {
 		name, header, found := strings.Cut(text, "=")
 		i := slices.Index(names, name)
 		if _, repeated := choices[name]; !found || i < 0 || repeated {
-			return nil, fmt.Errorf("--column %s is not FIELD=HEADER, given once for a FIELD of %s", parse.Quote(text), strings.Join(names, ", "))
+			return nil, fmt.Errorf("--column %s is not FIELD=HEADER, given once for a FIELD of %s",
+				parse.Quote(text), strings.Join(names, ", "))
 		}
 		if header == "" && fields[i].Required {
 			return nil, fmt.Errorf("--column %s= names no column, and every row needs its %[1]s", name)
@@ -109,11 +118,25 @@ func (t *Table) findColumns() error {
 		}
 	}
 	for _, field := range t.fields {
-		if _, found := t.Index(field.Name); field.Required && !found {
-			return fmt.Errorf("no column is sure to give the %s; name one with --column %[1]s=HEADER, or by its number", field.Name)
+		if _, found := t.Index(field.Name); found || !field.Required {
+			continue
 		}
+		err := fmt.Errorf("no column is sure to give the %s; name one with --column %[1]s=HEADER, or by its number if it has none",
+			field.Name)
+		if field.Name == Address.Name {
+			return t.OfferIDs(err)
+		}
+		return err
 	}
 	return nil
+}
+
+// OfferIDs adds to the refusal of an address the flag that reads it as a customer's id.
+func (t *Table) OfferIDs(err error) error {
+	if t.ids {
+		return err
+	}
+	return fmt.Errorf("%w; if the file has customer ids without id:, add --ids", err)
 }
 
 // unclaimed lists the columns that no field has and that match.
@@ -121,7 +144,7 @@ func (t *Table) unclaimed(match func(column int) bool) []int {
 	return slices.DeleteFunc(t.Unread(), func(column int) bool { return !match(column) })
 }
 
-// chosen finds the column that --column names, by its header or else its number.
+// chosen finds the column that --column names.
 func (t *Table) chosen(field Field) ([]int, error) {
 	header, given := t.choices[field.Name]
 	if !given {
@@ -130,6 +153,15 @@ func (t *Table) chosen(field Field) ([]int, error) {
 	if header == "" {
 		return []int{none}, nil
 	}
+	found, err := t.Lookup(header)
+	if err != nil {
+		return nil, fmt.Errorf("--column %s: %w", field.Name, err)
+	}
+	return found, nil
+}
+
+// Lookup gives the unread columns that have a header, or else the one with that number.
+func (t *Table) Lookup(header string) ([]int, error) {
 	number, _ := strconv.Atoi(header) // Other text gives 0, which is no column.
 	for _, match := range []func(int) bool{
 		func(i int) bool { return t.Names[i] == header },
@@ -140,8 +172,8 @@ func (t *Table) chosen(field Field) ([]int, error) {
 			return found, nil
 		}
 	}
-	return nil, fmt.Errorf("--column %s: no free column has the header or number %s; the headers are %s",
-		field.Name, parse.Quote(header), parse.Quote(strings.Join(t.Names, ", ")))
+	return nil, fmt.Errorf("no free column has the header or number %s; the headers are %s",
+		parse.Quote(header), parse.Quote(strings.Join(t.Names, ", ")))
 }
 
 func (t *Table) named(field Field) ([]int, error) {
@@ -149,12 +181,15 @@ func (t *Table) named(field Field) ([]int, error) {
 }
 
 func (t *Table) hinted(field Field) ([]int, error) {
-	return t.fitting(field, func(i int) bool { return field.isSynonym(t.Names[i]) }, func(fit, _ int) bool { return fit > 0 }), nil
+	return t.fitting(field, func(i int) bool { return field.GoesBy(t.Names[i]) }, func(fit, _ int) bool { return fit > 0 }), nil
 }
 
 // recognised finds a field by its cells. Under a header that says something
 // else, only a field that the table must have is looked for.
 func (t *Table) recognised(field Field) ([]int, error) {
+	if t.ids && field.Name == Address.Name && !t.HasHeader && len(t.Names) == 2 {
+		field.Fits = func(cell string) bool { return !parse.IsNumber(cell) }
+	}
 	if field.Fits == nil || t.HasHeader && !field.Required {
 		return nil, nil
 	}
@@ -176,10 +211,12 @@ func (t *Table) fitting(field Field, possible func(column int) bool, enough func
 			break
 		}
 		for _, i := range columns {
-			if cell := row.At(i); cell != "" {
-				if filled[i]++; field.Fits(cell) {
-					fit[i]++
-				}
+			if row.At(i) == "" {
+				continue
+			}
+			filled[i]++
+			if field.Fits(row.At(i)) {
+				fit[i]++
 			}
 		}
 	}
@@ -192,6 +229,14 @@ func (t *Table) Describe(column int) string {
 		return fmt.Sprintf("column %d", column+1)
 	}
 	return fmt.Sprintf("column %d (%s)", column+1, parse.Quote(t.Names[column]))
+}
+
+var utcHeader = regexp.MustCompile(`(?i)(^|[^a-z])(utc|gmt)[)\]]?$`)
+
+// InUTC reports whether a field's header names that zone, as "Start Date (UTC)" does.
+func (t *Table) InUTC(field string) bool {
+	column, found := t.Index(field)
+	return found && utcHeader.MatchString(t.Names[column])
 }
 
 var plainHeader = regexp.MustCompile(`^[A-Za-z][\w -]{0,40}$`)

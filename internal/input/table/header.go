@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"regexp"
@@ -30,7 +31,7 @@ func newReader(text string, separator rune) *csv.Reader {
 // firstCells reads the record on the first line of text, which may run on in quotes.
 func firstCells(text string, separator rune) []string {
 	cells, err := newReader(text[:min(len(text), maxLineBytes)], separator).Read()
-	if err != nil || text[0] == '\n' {
+	if err != nil {
 		return nil
 	}
 	for i := range cells {
@@ -39,145 +40,141 @@ func firstCells(text string, separator rune) []string {
 	return cells
 }
 
-func firstLine(text string) string {
-	line, _, _ := strings.Cut(text, "\n")
+// opening is one of a file's first lines, cut at one separator.
+type opening struct {
+	line      int
+	text      string // from the line to the end of the file
+	separator rune
+	cells     []string
+}
+
+func (o opening) firstLine() string {
+	line, _, _ := strings.Cut(o.text, "\n")
 	return line
 }
 
-// findStart finds the separator, and the line of the header or else of the
-// first row. A header that names every required field settles both. Failing
-// that, the first line that looks like a row does.
-func (t *Table) findStart(text string) error {
-	separators := []rune{',', ';', '\t', '|'}
-	var lines []string // each with all the text that follows it
-	for len(lines) <= maxTitleLines && text != "" {
-		lines = append(lines, text)
-		for _, t.separator = range separators {
-			if t.everyField(firstCells(text, t.separator), t.isNamed) {
-				return t.startAt(lines, true)
-			}
-		}
-		line := firstLine(text)
-		possible := separators
-		if match := separatorLine.FindStringSubmatch(line); match != nil {
-			separators = slices.Insert(separators, 0, []rune(match[1])[0])
-		} else if !strings.ContainsAny(line, string(separators)) {
-			possible = []rune{',', ' '}
-		}
-		for _, t.separator = range possible {
-			if cells := firstCells(text, t.separator); t.everyField(cells, fits) && slices.ContainsFunc(cells, t.isWholeAddress) {
-				return t.startAbove(lines, len(cells))
-			}
-		}
-		_, text, _ = strings.Cut(text, "\n")
-	}
-	var names []string
-	for _, field := range t.fields {
-		if field.Required {
-			names = append(names, field.Name)
-		}
-	}
-	return fmt.Errorf("none of the first %d lines is a row with its %s, or a header with those words; name other headers with --column",
-		maxTitleLines+1, strings.Join(names, " and "))
+func (o opening) filled() int {
+	return len(slices.DeleteFunc(slices.Clone(o.cells), func(cell string) bool { return cell == "" }))
 }
 
-// everyField reports whether some cell matches each required field.
-func (t *Table) everyField(cells []string, match func(Field, string) bool) bool {
-	return !slices.ContainsFunc(t.fields, func(field Field) bool {
-		return field.Required && !slices.ContainsFunc(cells, func(cell string) bool { return match(field, cell) })
+func (o opening) hasValue() bool {
+	return numberCell.MatchString(o.firstLine()) || slices.ContainsFunc(o.cells, func(cell string) bool {
+		_, isTime := parse.Latest(cell)
+		return isTime || parse.IsNumber(cell) || anyAddress.MatchString(cell)
 	})
 }
 
-// isWholeAddress doubts an id that holds another separator, as "id:7;1" does when
-// "id:7;1,500" is cut at the wrong one.
-func (t *Table) isWholeAddress(cell string) bool {
-	return Address.Fits(cell) && !strings.ContainsAny(strings.ReplaceAll(cell, string(t.separator), ""), ",;|\t")
-}
-
-func fits(field Field, cell string) bool {
-	return field.Fits == nil || field.Fits(cell)
-}
-
-func (t *Table) isNamed(field Field, cell string) bool {
-	if header := squeeze(t.choices[field.Name]); header != "" && !parse.IsDigits(header) {
-		return squeeze(cell) == header
+// openings cuts each of the first lines at each separator, but for those that are decoration.
+func openings(text string) (all []opening) {
+	separators := []rune{',', ';', '\t', '|', ' '}
+	for line := 1; line <= maxTitleLines+1 && text != ""; line++ {
+		first, rest, _ := strings.Cut(text, "\n")
+		if match := separatorLine.FindStringSubmatch(first); match != nil && !slices.Contains(separators, []rune(match[1])[0]) {
+			separators = slices.Insert(separators, 0, []rune(match[1])[0])
+		} else if match == nil && !decoration.MatchString(clean(first)) {
+			for _, separator := range separators {
+				all = append(all, opening{line, text, separator, firstCells(text, separator)})
+			}
+		}
+		text = rest
 	}
-	return field.isWord(cell)
+	return all
 }
 
-// startAbove looks for a header above the last of lines, which is a row of the
-// given width. A line that may be a mistyped row is never taken for a header or
-// a title, since that would drop it.
-func (t *Table) startAbove(lines []string, width int) error {
-	start, hasHeader := t.headerWithAWord(lines, width)
-	if !hasHeader {
-		start, hasHeader = t.topOfRows(lines, width)
+// findStart finds the separator, and the line of the header or else of the first row.
+//
+// The header is the line above the first row that names the most fields, and of
+// equals the nearest. A line that may be a mistyped row is never taken for a header
+// or a title, since that would drop it.
+func (t *Table) findStart() error {
+	all := openings(t.text)
+	var row, header opening
+	if i := slices.IndexFunc(all, t.isRow); i >= 0 {
+		row = all[i]
 	}
-	for i, text := range lines[:start] {
-		if line := firstLine(text); anyAddress.MatchString(line) || !hasHeader && numberCell.MatchString(line) {
-			return Problems{{i + 1, rowAboveTable}}
+	best := 0
+	for _, o := range all {
+		// A title can pass for a row of ids, so their header may be below it.
+		if o.line == row.line && !t.ids {
+			break
+		}
+		rank := t.rankAsHeader(o, row)
+		if rank > best || rank == best && rank > 0 && o.separator == row.separator {
+			header, best = o, rank
 		}
 	}
-	return t.startAt(lines[:start+1], hasHeader)
+	start := cmp.Or(header.line, row.line)
+	if start == 0 {
+		return t.OfferIDs(fmt.Errorf("none of the first %d lines is a header or a row; "+
+			"save the sheet as CSV, and name its headers with --column", maxTitleLines+1))
+	}
+	t.HasHeader, t.separator = header.line > 0, cmp.Or(header.separator, row.separator)
+	for _, o := range all {
+		if o.separator != t.separator {
+			continue
+		}
+		if o.line == start || !t.HasHeader && (o.hasValue() || len(row.cells) == 1 || t.ids) {
+			t.startAt(o)
+			break
+		}
+		hasAddress := anyAddress.MatchString(o.firstLine()) && (best == 1 || numberCell.MatchString(o.firstLine()))
+		if hasAddress || t.isRow(o) && o.filled() >= min(header.filled(), 2) {
+			return Problems{{Line: o.line, Text: "this looks like a row, but it is above the table; move it or delete it"}}
+		}
+		t.Note("Skipping line %d, above the table: %s", o.line, parse.Quote(o.firstLine()))
+	}
+	return nil
 }
 
-const rowAboveTable = "this looks like a row, but it is above the table; move it or delete it"
+// isRow reports whether a line has a value for each required field.
+func (t *Table) isRow(o opening) bool {
+	const separators = ",;|\t"
+	// The wrong separator cuts "id:7;1,500" into "id:7;1" and "500".
+	isWhole := func(cell string) bool {
+		return !strings.ContainsAny(strings.ReplaceAll(cell, string(o.separator), ""), separators)
+	}
+	hasHolder := slices.ContainsFunc(o.cells, func(cell string) bool { return Address.Fits(cell) && isWhole(cell) })
+	if t.ids {
+		hasHolder = !slices.ContainsFunc(o.cells, func(cell string) bool { return !isWhole(cell) })
+	}
+	if !hasHolder || o.cells == nil || o.separator == ' ' && strings.ContainsAny(o.firstLine(), separators) {
+		return false
+	}
+	return !slices.ContainsFunc(t.fields[1:], func(field Field) bool { return field.Required && !slices.ContainsFunc(o.cells, field.Fits) })
+}
 
-// headerWithAWord finds the nearest line that has a field's word, and no address.
-func (t *Table) headerWithAWord(lines []string, width int) (int, bool) {
-	for i, text := range slices.Backward(lines[:len(lines)-1]) {
-		cells := firstCells(text, t.separator)
-		hasWord := slices.ContainsFunc(t.fields, func(field Field) bool { return slices.ContainsFunc(cells, field.isSynonym) })
-		if hasWord && filled(cells) >= min(width, 2) && !slices.ContainsFunc(cells, anyAddress.MatchString) {
-			return i, true
+// rankAsHeader is 0 for a line that cannot be the header above a row, 1 for one
+// of unknown words, and higher for each field that it names.
+func (t *Table) rankAsHeader(o, row opening) int {
+	named, complete := 0, true
+	for _, field := range t.fields {
+		chosen := squeeze(t.choices[field.Name])
+		if slices.ContainsFunc(o.cells, func(cell string) bool {
+			return field.GoesBy(cell) || chosen != "" && !parse.IsDigits(chosen) && squeeze(cell) == chosen
+		}) {
+			named++
+		} else if field.Required {
+			complete = false
 		}
 	}
-	return 0, false
-}
-
-// topOfRows climbs over what may be rows, up to a header of unknown words or a title.
-func (t *Table) topOfRows(lines []string, width int) (start int, isHeader bool) {
-	start = len(lines) - 1
-	for i, text := range slices.Backward(lines[:start]) {
-		switch line, cells := firstLine(text), firstCells(text, t.separator); {
-		case decoration.MatchString(clean(line)) || separatorLine.MatchString(line):
-		case width == 1 || anyAddress.MatchString(line) || numberCell.MatchString(line) || slices.ContainsFunc(cells, isValue):
-			start = i
-		case filled(cells) >= 2:
-			return i, true
-		default:
-			return start, false
-		}
+	rowIsSure := row.line > 0 && !t.ids
+	switch {
+	case slices.ContainsFunc(o.cells, addressCell.MatchString) || o.separator == ' ' && row.separator != ' ':
+		return 0
+	case complete && (o.filled() > 1 || o.separator == row.separator || !rowIsSure):
+		return len(t.fields) + named + 1
+	case o.hasValue() || o.filled() < 2 || rowIsSure && o.separator != row.separator || !rowIsSure && named == 0:
+		return 0
 	}
-	return start, false
+	return named + 1
 }
 
-func filled(cells []string) int {
-	return len(slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" }))
-}
-
-func isValue(cell string) bool {
-	_, isTime := parse.Latest(cell)
-	return isTime || parse.IsNumber(cell) || anyAddress.MatchString(cell)
-}
-
-// startAt starts the table at the last of lines, and skips those above it.
-func (t *Table) startAt(lines []string, hasHeader bool) error {
-	t.Line, t.text, t.HasHeader = len(lines), lines[len(lines)-1], hasHeader
-	for i, text := range lines[:len(lines)-1] {
-		switch line := firstLine(text); {
-		case anyAddress.MatchString(line) && numberCell.MatchString(line):
-			return Problems{{i + 1, rowAboveTable}}
-		case !decoration.MatchString(clean(line)) && !separatorLine.MatchString(line):
-			t.Note("Skipping line %d, above the table: %s", i+1, parse.Quote(line))
-		}
-	}
-	if hasHeader {
-		t.header = firstCells(t.text, t.separator)
-		t.Names = t.header
+func (t *Table) startAt(o opening) {
+	t.Line, t.text = o.line, o.text
+	if t.HasHeader {
+		t.header, t.Names = o.cells, o.cells
 		for t.Names[len(t.Names)-1] == "" {
 			t.Names = t.Names[:len(t.Names)-1]
 		}
 	}
-	return nil
 }

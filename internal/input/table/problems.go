@@ -2,55 +2,43 @@ package table
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
-// A list names this many lines of each cause, and this many causes.
-const (
-	shownLines  = 5
-	shownCauses = 20
-)
+// shownLines is how many lines of each cause a list names.
+const shownLines = 5
 
 // Problem is what is wrong with one line.
 type Problem struct {
-	Line  int
-	Cause string
+	Line int
+	// Cause is shared by the problems that one remedy settles.
+	Cause parse.Cause
+	Text  string
+}
+
+// NewProblem takes its cause from err, and uses the one given if err wraps none.
+func NewProblem(line int, cause parse.Cause, err error) Problem {
+	errors.As(err, &cause)
+	return Problem{Line: line, Cause: cause, Text: err.Error()}
 }
 
 // Problems is an error that lists the first few of each cause, and counts the rest.
 type Problems []Problem
 
-// kindOf leaves out what two problems of one cause differ in: whatever is quoted,
-// the words with digits, and the months that they name.
-func kindOf(cause string) string {
-	var kind strings.Builder
-	for cause != "" {
-		word, err := strconv.QuotedPrefix(cause)
-		if err != nil {
-			word, _, _ = strings.Cut(cause, " ")
-		}
-		if err != nil && !strings.ContainsAny(word, "0123456789") && !slices.Contains(months, word) {
-			kind.WriteString(word)
-		}
-		cause = strings.TrimPrefix(cause[len(word):], " ")
-	}
-	return kind.String()
-}
-
-var months = strings.Fields("January February March April May June July August September October November December")
-
 func (p Problems) Error() string {
 	var causes []Problems
-	index := map[string]int{}
+	index := map[parse.Cause]int{}
 	for _, problem := range slices.SortedStableFunc(slices.Values(p), func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) }) {
-		kind := kindOf(problem.Cause)
-		if _, seen := index[kind]; !seen {
-			index[kind], causes = len(causes), append(causes, nil)
+		if _, seen := index[problem.Cause]; !seen {
+			index[problem.Cause] = len(causes)
+			causes = append(causes, nil)
 		}
-		causes[index[kind]] = append(causes[index[kind]], problem)
+		causes[index[problem.Cause]] = append(causes[index[problem.Cause]], problem)
 	}
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d problem", len(p))
@@ -58,18 +46,13 @@ func (p Problems) Error() string {
 		text.WriteByte('s')
 	}
 	text.WriteByte(':')
-	left := len(p)
-	for _, alike := range causes[:min(len(causes), shownCauses)] {
+	for _, alike := range causes {
 		for _, problem := range alike[:min(len(alike), shownLines)] {
-			fmt.Fprintf(&text, "\nline %d: %s", problem.Line, problem.Cause)
+			fmt.Fprintf(&text, "\nline %d: %s", problem.Line, problem.Text)
 		}
 		if len(alike) > shownLines {
 			fmt.Fprintf(&text, "\n  and %d more like these, up to line %d", len(alike)-shownLines, alike[len(alike)-1].Line)
 		}
-		left -= len(alike)
-	}
-	if left > 0 {
-		fmt.Fprintf(&text, "\nand %d more of other causes", left)
 	}
 	return text.String()
 }

@@ -29,15 +29,19 @@ const (
 
 	// none is the column of a field that the user says is absent.
 	none = -1
+
+	idPrefix = "id:"
 )
 
 // Options say which columns to find.
 type Options struct {
-	// Fields must include Address.
+	// Fields must start with Address.
 	Fields []Field
 	// Columns are the values of --column, each FIELD=HEADER. A HEADER may be a
 	// column's number, or empty to say that there is no such column.
 	Columns []string
+	// IDs says that the column of Address has customers' ids without "id:".
+	IDs bool
 }
 
 // Table is a file whose columns have been found. Nothing may be done with the
@@ -53,7 +57,8 @@ type Table struct {
 	Notes []string
 
 	text      string // from Line on
-	guessed   bool   // whether the code page was
+	guessed   bool   // whether the code page was, so that only ASCII is sure
+	ids       bool
 	separator rune
 	header    []string // with any empty cells at its end
 	fields    []Field
@@ -63,15 +68,20 @@ type Table struct {
 
 // Read finds a file's columns. It returns an error if the file cannot be read
 // as a table at all.
-func Read(r io.Reader, options Options) (_ *Table, err error) {
-	t := &Table{fields: options.Fields, index: map[string]int{}}
-	if t.choices, err = readChoices(options.Fields, options.Columns); err != nil {
+func Read(r io.Reader, options Options) (*Table, error) {
+	choices, err := readChoices(options.Fields, options.Columns)
+	if err != nil {
 		return nil, err
 	}
-	if t.text, t.guessed, err = decode(r); err != nil {
+	text, guessed, err := decode(r)
+	if err != nil {
 		return nil, err
 	}
-	for _, step := range []func() error{func() error { return t.findStart(t.text) }, t.measure, t.findColumns} {
+	t := &Table{text: text, guessed: guessed, ids: options.IDs, fields: options.Fields, choices: choices, index: map[string]int{}}
+	if t.ids {
+		t.fields = append([]Field{customerIDs}, t.fields[1:]...)
+	}
+	for _, step := range []func() error{t.findStart, t.measure, t.findColumns} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -83,7 +93,8 @@ func Read(r io.Reader, options Options) (_ *Table, err error) {
 func (t *Table) measure() error {
 	count := 0
 	for row := range t.records {
-		if count++; count > maxRows {
+		count++
+		if count > maxRows {
 			return fmt.Errorf("the file has more than %d rows; split it", maxRows)
 		}
 		if !t.HasHeader && len(row.cells) > len(t.Names) {
@@ -108,10 +119,10 @@ func (t *Table) Note(format string, args ...any) {
 	}
 }
 
-// Refuse records a line's problem, unless err is nil.
-func (t *Table) Refuse(line int, err error) {
+// Refuse records a line's problem, as NewProblem makes it, unless err is nil.
+func (t *Table) Refuse(line int, cause parse.Cause, err error) {
 	if err != nil {
-		t.Problems = append(t.Problems, Problem{line, err.Error()})
+		t.Problems = append(t.Problems, NewProblem(line, cause, err))
 	}
 }
 
@@ -121,10 +132,9 @@ func (t *Table) Index(field string) (column int, found bool) {
 	return column, found && column != none
 }
 
-// Settled reports whether a field has a column, or the user has said that it has none.
-func (t *Table) Settled(field string) bool {
-	_, settled := t.index[field]
-	return settled
+// Declined reports whether the user has said that a field has no column.
+func (t *Table) Declined(field string) bool {
+	return t.index[field] == none
 }
 
 // Unread lists the columns that no field has.
@@ -164,6 +174,15 @@ func (r Row) Cell(field string) string {
 		return r.At(column)
 	}
 	return ""
+}
+
+// Holder gives the cell of Address, with "id:" before it under Options.IDs.
+func (r Row) Holder() string {
+	cell := r.Cell(Address.Name)
+	if r.table.ids && cell != "" {
+		return idPrefix + strings.TrimPrefix(cell, idPrefix)
+	}
+	return cell
 }
 
 // Ragged reports whether the row has more or fewer cells than the header.
@@ -244,7 +263,9 @@ func (t *Table) Rows() iter.Seq[Row] {
 			if t.isAside(row) {
 				t.Note("Skipping line %d: %s", row.Line, parse.Quote(strings.Join(row.cells, string(t.separator))))
 			} else if err := t.checkShape(row); err != nil {
-				t.Refuse(row.Line, err)
+				t.Refuse(row.Line, "shape", err)
+			} else if err := t.checkID(row); err != nil {
+				t.Refuse(row.Line, "id", err)
 			} else if !yield(row) {
 				return
 			}
@@ -258,17 +279,46 @@ func (t *Table) checkShape(row Row) error {
 	}
 	for i, cell := range row.cells {
 		if i >= len(t.Names) && cell != "" {
-			return fmt.Errorf("the row has %d cells, and the header names %d columns; a number with a separator in it is ambiguous unless it is quoted", len(row.cells), len(t.Names))
+			return fmt.Errorf("the row has %d cells, and the header names %d columns; "+
+				"a number with a separator in it is ambiguous unless it is quoted", len(row.cells), len(t.Names))
 		}
 		if _, rest, multiline := strings.Cut(cell, "\n"); multiline && anyAddress.MatchString(rest) {
 			return errors.New("a quoted cell runs on over lines that look like rows; close its quote on this line")
 		}
 	}
-	// A customer's address follows from every byte of the id.
-	if id := row.Cell(Address.Name); strings.HasPrefix(id, "id:") && strings.ContainsFunc(id, func(r rune) bool {
-		return r == unicode.ReplacementChar || t.guessed && r > unicode.MaxASCII
-	}) {
-		return fmt.Errorf("customer %s has characters whose encoding is unknown; save the file as UTF-8", parse.Quote(id))
-	}
 	return nil
+}
+
+// wallet matches little but real addresses, since some systems' ids look much like them.
+var wallet = regexp.MustCompile(`(?i)^([a-z]+1[02-9ac-hj-np-z]{38,}|0x[0-9a-f]{40})$`)
+
+// checkID refuses an id that may not be the customer's own. An address follows from
+// every byte of it, and has no checksum to catch a slip.
+func (t *Table) checkID(row Row) error {
+	cell := row.Cell(Address.Name)
+	isUnsure := func(r rune) bool { return r == unicode.ReplacementChar || t.guessed && r > unicode.MaxASCII }
+	var doubt string
+	switch {
+	case !strings.HasPrefix(row.Holder(), idPrefix):
+		return nil
+	case strings.ContainsFunc(cell, isUnsure):
+		return fmt.Errorf("customer %s has characters whose encoding is unknown; save the file as UTF-8", parse.Quote(cell))
+	case wallet.MatchString(cell):
+		doubt = "an address"
+	case IsNull(cell) || slices.Contains([]string{"none", "n/a", "#n/a", "#ref!", "#value!"}, strings.ToLower(cell)):
+		doubt = "a missing value"
+	case parse.IsNumber(cell) && !parse.IsDigits(cell):
+		doubt = "a number that a spreadsheet has reformatted"
+	case t.HasHeader && strings.EqualFold(cell, t.Names[t.index[Address.Name]]):
+		doubt = "the header again"
+	default:
+		return nil
+	}
+	return fmt.Errorf("the id %s looks like %s; if it is right, write id: before it", parse.Quote(cell), doubt)
+}
+
+// IsNull recognises how databases and data frames write an empty cell. "None"
+// is left out, since as an expiry it may mean never.
+func IsNull(cell string) bool {
+	return slices.Contains([]string{"", "null", `\n`, "nan", "nat", "na", "<na>"}, strings.ToLower(cell))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/internal/input/table"
 )
 
@@ -20,6 +21,7 @@ func TestAListOfAccounts(t *testing.T) {
 		"Wallet\nid:1\nid:2\n":                    "2 id:1 , 3 id:2 ",
 		"id:1\nid:2\n":                            "1 id:1 , 2 id:2 ",
 		"Kunde,Tarif\nid:1,pro\n":                 "2 id:1 ",
+		"address;note\nid:a,b;x\n":                "2 id:a,b ",
 		"mistyped\nid:1\n":                        "1 mistyped , 2 id:1 ",
 		"address\n# left in May\nid:1\n(1 row)\n": "3 id:1 ",
 	} {
@@ -34,12 +36,12 @@ func TestAListOfAccounts(t *testing.T) {
 	}
 }
 
-func TestManyCausesMakeAShortList(t *testing.T) {
+func TestProblemsAreGroupedByCause(t *testing.T) {
 	var problems table.Problems
-	for line := range 1000 {
-		problems = append(problems, table.Problem{Line: line, Cause: fmt.Sprintf("%q is %s", fmt.Sprint("a b", line), strings.Repeat("very ", line%25))})
+	for line := range 30 {
+		_, err := parse.Amount(fmt.Sprintf([]string{"-%d", "%d.5", "x%d"}[line%3], line))
+		problems = append(problems, table.NewProblem(line, "amount", err), table.NewProblem(line, "address", fmt.Errorf("fault %d", line)))
 	}
-	listed := problems.Error()
-	require.Equal(t, 20, strings.Count(listed, "and 35 more like these"))
-	require.True(t, strings.HasSuffix(listed, "\nand 200 more of other causes"), listed)
+	require.Equal(t, 3, strings.Count(problems.Error(), "and 5 more like these"))
+	require.Equal(t, 1, strings.Count(problems.Error(), "and 25 more like these"))
 }

@@ -15,6 +15,7 @@ import (
 
 const (
 	flagColumn         = "column"
+	flagIDs            = "ids"
 	flagSkipZero       = "skip-zero"
 	flagDecimalMark    = "decimal-mark"
 	flagExactExponents = "exact-exponents"
@@ -29,7 +30,9 @@ rows and 128 MiB. Every row is checked before any is sent.`
 func addGrantFileFlags(cmd *cobra.Command) {
 	addCalendarFlags(cmd)
 	set := cmd.Flags()
-	set.StringArray(flagColumn, nil, "Name the column of address, amount or expiry, as `FIELD=HEADER` or FIELD=NUMBER; expiry= says that there is none")
+	set.StringArray(flagColumn, nil,
+		"Name the column of address, amount or expiry, as `FIELD=HEADER` or FIELD=NUMBER; expiry= says that there is none")
+	set.Bool(flagIDs, false, "The file has customer ids without id:")
 	set.Bool(flagSkipZero, false, "Leave out the rows whose amount is 0")
 	set.Bool(flagExact, false, "Fail where a row's expiry would be rounded")
 	set.String(flagDecimalMark, "", "The `MARK` that starts a fraction, . or , which settles amounts like 1,000")
@@ -46,6 +49,7 @@ func (in *input) readGrants(path, denom string) (*sheet.Sheet, error) {
 		Customer:  func(id string) ([]byte, error) { return in.customer(id, denom) },
 		Now:       time.Now(),
 		Columns:   columns,
+		IDs:       in.on(flagIDs),
 		Calendar:  in.calendar(),
 		Numbers:   parse.Numbers{DecimalMark: flag(in, flagDecimalMark, parse.DecimalMark), ExactExponents: in.on(flagExactExponents)},
 		SkipZero:  in.on(flagSkipZero),
@@ -70,7 +74,8 @@ func (in *input) readGrants(path, denom string) (*sheet.Sheet, error) {
 		in.note("%s", note)
 	}
 	columnOf := s.Summary.Columns
-	in.note("Addresses are in %s, amounts in %s, and expiries in %s.", columnOf["address"], columnOf["amount"], cmp.Or(columnOf["expiry"], "no column"))
+	in.note("Addresses are in %s, amounts in %s, and expiries in %s.",
+		columnOf["address"], columnOf["amount"], cmp.Or(columnOf["expiry"], "no column"))
 	if len(s.Problems) == 0 {
 		in.note("The total of %s is %s%s.", show.Count(len(s.Rows), "row"), sheet.Total(s.Rows), denom)
 	}

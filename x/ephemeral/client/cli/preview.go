@@ -97,7 +97,8 @@ func (in *input) previewSetSchedule(msg *types.MsgSetSchedule) error {
 	}
 	schedule := bucket.Schedule{TTL: cmp.Or(msg.TtlSeconds, denom.TtlSeconds), Buckets: cmp.Or(msg.Buckets, denom.Buckets)}
 	adaptive := msg.Adaptive == types.AdaptiveOn || denom.Adaptive && msg.Adaptive != types.AdaptiveOff
-	in.note("%s\nExisting units keep their expiries, and can add records until they lapse.", in.explain(schedule, denom.Controls.AllowPermanent, adaptive))
+	in.note("%s\nExisting units keep their expiries, and can add records until they lapse.",
+		in.explain(schedule, denom.Controls.AllowPermanent, adaptive))
 	return nil
 }
 
@@ -137,7 +138,9 @@ func (in *input) previewReference(msg sdk.Msg, denom, operation, reference strin
 		return false, nil
 	}
 	res, err := ask(in, func(node types.QueryClient) (*types.QueryReferenceResponse, error) {
-		return node.Reference(in.cmd.Context(), &types.QueryReferenceRequest{Signer: in.sender(), Denom: denom, Operation: operation, Reference: reference})
+		return node.Reference(in.cmd.Context(), &types.QueryReferenceRequest{
+			Signer: in.sender(), Denom: denom, Operation: operation, Reference: reference,
+		})
 	})
 	if err != nil || res.Receipt == nil {
 		return false, err
@@ -177,7 +180,7 @@ func (in *input) foretell(units, when, denom string, asked parse.Lifetime) error
 		in.note("%s will never expire.", units)
 		return nil
 	}
-	in.note("%s %s will expire at %s, in %s.", units, when, show.Time(expiry), show.Duration(expiry-f.Denom.AsOf.Unix()))
+	in.note("%s %s will expire at %s, in %s.", units, when, show.Time(expiry), parse.Span(expiry-f.Denom.AsOf.Unix()))
 	if f.Denom.Denom.Adaptive {
 		in.note("That leaves %s.", show.Count(f.FreeSlots(), "free slot"))
 	}
@@ -195,12 +198,14 @@ func (in *input) previewMint(msg *types.MsgMint) error {
 // previewExtend reads the first row, since a command gives all the same lifetime.
 func (in *input) previewExtend(msg *types.MsgExtend) error {
 	row := msg.Rows[0]
-	return in.foretell("Units", "extended now", msg.Denom, parse.Lifetime{TTLSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Exact: row.Exact})
+	asked := parse.Lifetime{TTLSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Exact: row.Exact}
+	return in.foretell("Units", "extended now", msg.Denom, asked)
 }
 
 func (in *input) previewBurnFrom(msg *types.MsgBurnFrom) {
 	if slices.ContainsFunc(msg.Rows, func(row types.BurnRow) bool { return row.ExpiresAt != 0 || row.Permanent }) {
-		in.note("One expiry is one lot: a row takes any of the holder's units with that expiry, whichever grant or purchase they came from.")
+		in.note("One expiry is one lot: a row takes any of the holder's units with that expiry, " +
+			"whichever grant or purchase they came from.")
 	}
 }
 
@@ -214,7 +219,8 @@ func (in *input) previewCapture(msg *types.MsgCapture) error {
 		return node.Hold(in.cmd.Context(), &types.QueryHoldRequest{Denom: msg.Denom, Captor: msg.Sender, Id: row.Id})
 	})
 	for _, record := range res.GetHold().GetLapsed() {
-		in.note("Warning: %s lapsed in this hold, and the capture takes live units. For usage before then, write AMOUNT@%d.", record.Amount, record.ExpiresAt.Unix())
+		in.note("Warning: %s lapsed in this hold, and the capture takes live units. For usage before then, write AMOUNT@%d.",
+			record.Amount, record.ExpiresAt.Unix())
 	}
 	return err
 }

@@ -18,6 +18,7 @@ import (
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/internal/input/sheet"
+	"github.com/timebucket/ephemeral/internal/input/table"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -111,7 +112,7 @@ func (j *Job) message(rows []sheet.Row, reference string) *types.MsgMintBatch {
 	return msg
 }
 
-func refuseFile(problems sheet.Problems) error {
+func refuseFile(problems table.Problems) error {
 	return fmt.Errorf("nothing was sent; the file has %w", problems)
 }
 

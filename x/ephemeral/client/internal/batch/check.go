@@ -13,6 +13,7 @@ import (
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
 	"github.com/timebucket/ephemeral/internal/input/sheet"
+	"github.com/timebucket/ephemeral/internal/input/table"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/lifetime"
@@ -32,7 +33,7 @@ const (
 // check tries rows against the chain without sending any. Queries find what
 // they can, and simulation finds the rest: blocked recipients and the host
 // chain's own restrictions.
-func (j *Job) check(ctx context.Context, rows []sheet.Row) (sheet.Problems, error) {
+func (j *Job) check(ctx context.Context, rows []sheet.Row) (table.Problems, error) {
 	forecast, err := lifetime.Ask(ctx, j.Client.Query(), j.Denom)
 	if err != nil {
 		return nil, show.QueryError(err)
@@ -51,16 +52,16 @@ func (j *Job) check(ctx context.Context, rows []sheet.Row) (sheet.Problems, erro
 	if err != nil {
 		return nil, err
 	}
-	var problems sheet.Problems
+	var problems table.Problems
 	var plausible []sheet.Row
 	for _, row := range rows {
 		switch expiry, err := forecast.Mint(row.Lifetime); {
 		case err != nil:
-			problems = append(problems, sheet.Problem{Line: row.Line, Cause: err.Error()})
+			problems = append(problems, table.Problem{Line: row.Line, Text: err.Error()})
 		case frozen[row.Recipient]:
-			problems = append(problems, sheet.Problem{Line: row.Line, Cause: row.Recipient + " is frozen"})
+			problems = append(problems, table.Problem{Line: row.Line, Text: row.Recipient + " is frozen"})
 		case !supply.add(expiry, row.Amount):
-			problems = append(problems, sheet.Problem{Line: row.Line, Cause: "with this row, the units that share its expiry pass the limit of 2^128-1"})
+			problems = append(problems, table.Problem{Line: row.Line, Text: "with this row, the units that share its expiry pass the limit of 2^128-1"})
 		default:
 			plausible = append(plausible, row)
 		}
@@ -146,7 +147,7 @@ func (j *Job) sample(ctx context.Context, rows []sheet.Row) ([]sheet.Row, error)
 	return rows[:simulatedRows+len(others)], nil
 }
 
-func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused sheet.Problems, err error) {
+func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused table.Problems, err error) {
 	checked := 0
 	for chunk := range slices.Chunk(rows, types.MaxRows) {
 		if refused, err = j.bisect(ctx, chunk, refused); err != nil {
@@ -171,7 +172,7 @@ func isAboutMessages(err error) bool {
 }
 
 // bisect adds to refused each of the rows that fails in simulation by itself.
-func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused sheet.Problems) (sheet.Problems, error) {
+func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused table.Problems) (table.Problems, error) {
 	if len(refused) >= maxRefusals {
 		return refused, nil
 	}
@@ -180,7 +181,7 @@ func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused sheet.Proble
 		return refused, err
 	}
 	if len(rows) == 1 {
-		return append(refused, sheet.Problem{Line: rows[0].Line, Cause: rowPrefix.ReplaceAllString(err.Error(), "")}), nil
+		return append(refused, table.Problem{Line: rows[0].Line, Text: rowPrefix.ReplaceAllString(err.Error(), "")}), nil
 	}
 	if refused, err = j.bisect(ctx, rows[:len(rows)/2], refused); err != nil {
 		return nil, err

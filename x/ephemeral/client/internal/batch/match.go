@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/timebucket/ephemeral/internal/input/sheet"
+	"github.com/timebucket/ephemeral/internal/input/table"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -112,10 +112,10 @@ func (j *Job) checkOverlap(left, skipped, minted []grant, from map[string]string
 	for _, g := range missing {
 		was[g.recipient()] = g
 	}
-	var changed sheet.Problems
+	var changed table.Problems
 	for _, row := range pick(j.Rows, left) {
 		if g, found := was[row.Recipient]; found {
-			changed = append(changed, sheet.Problem{Line: row.Line, Cause: fmt.Sprintf(
+			changed = append(changed, table.Problem{Line: row.Line, Text: fmt.Sprintf(
 				"%s was already minted %s from %q, and this row's amount or expiry differs", row.Recipient, g.amount(), from[row.Recipient])})
 		}
 	}
