@@ -78,7 +78,7 @@ func (c *Client) lookInIndex(ctx context.Context, hash []byte) (*coretypes.Resul
 		return tx, nil
 	case strings.Contains(err.Error(), fmt.Sprintf("(%X) not found", hash)):
 		return nil, nil
-	case strings.Contains(err.Error(), "indexing is disabled"):
+	case strings.Contains(err.Error(), "indexing is disabled"), strings.Contains(err.Error(), "TxIndexer.Get method is not supported"):
 		return nil, errNoIndex
 	}
 	return nil, err
@@ -100,8 +100,7 @@ func (s *txSearch) look(ctx context.Context) (*coretypes.ResultTx, error) {
 	}
 	if now.over || indexErr != nil {
 		tx, err := s.scanBlocks(ctx, min(now.height, s.ticket.TimeoutHeight))
-		indexMayCatchUp := !errors.Is(indexErr, errNoIndex) && (indexErr != nil || now.height <= s.scanned+indexLagBlocks)
-		if errors.Is(err, errNoResults) && indexMayCatchUp {
+		if s.indexMayYetTell(now.height, indexErr, err) {
 			return nil, indexErr
 		}
 		if tx != nil || err != nil {
@@ -115,6 +114,17 @@ func (s *txSearch) look(ctx context.Context) (*coretypes.ResultTx, error) {
 		s.stillWaiting(now.height)
 	}
 	return nil, nil
+}
+
+// indexMayYetTell reports whether to go on asking the index, though the blocks cannot tell.
+func (s *txSearch) indexMayYetTell(height int64, indexErr, scanErr error) bool {
+	if !errors.Is(scanErr, ErrUnprovable) || errors.Is(indexErr, errNoIndex) {
+		return false
+	}
+	if errors.Is(scanErr, errNoResults) { // The transaction is in the block after s.scanned.
+		return indexErr != nil || height <= s.scanned+indexLagBlocks
+	}
+	return errors.Is(indexErr, ErrNoAnswer)
 }
 
 // progress is how far the chain has come with a ticket.

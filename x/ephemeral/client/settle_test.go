@@ -108,6 +108,22 @@ func TestSettleWithoutBlocks(t *testing.T) {
 	})
 }
 
+func TestASilentIndexIsNoProofThatNothingCanTell(t *testing.T) {
+	n := network.New(t, network.Config{})
+	direct := open(t, n)
+	sent, err := direct.Send(t.Context(), mint(direct, holder("a"), 1, ""))
+	require.NoError(t, err)
+	var asked atomic.Int64
+	pruned := open(t, n, through(t, noBlocks, func(r *faulty.Request) {
+		if r.Method == "tx" && asked.Add(1) <= 5 { // every try of the first request
+			r.Drop()
+		}
+	}))
+	settled, err := pruned.Settle(t.Context(), sent.Ticket)
+	require.NoError(t, err)
+	require.Equal(t, sent.Responses, settled.Responses)
+}
+
 func TestNodeThatKeepsNoResults(t *testing.T) {
 	n := network.New(t, network.Config{})
 	direct := open(t, n)
