@@ -333,7 +333,8 @@ func TestCLINamesTheSettingsOfANodeThatKeepsNoResults(t *testing.T) {
 	path := filepath.Join(n.Home, "config", "config.toml")
 	config, err := os.ReadFile(path)
 	require.NoError(t, err)
-	forgetful := strings.NewReplacer(`indexer = "kv"`, `indexer = "null"`, "discard_abci_responses = false", "discard_abci_responses = true")
+	forgetful := strings.NewReplacer(`indexer = "kv"`, `indexer = "null"`,
+		"discard_abci_responses = false", "discard_abci_responses = true")
 	require.NoError(t, os.WriteFile(path, []byte(forgetful.Replace(string(config))), 0o600))
 	require.NoError(t, n.Launch(t.Context(), "start"))
 	n.waitForHeight(n.latest().Height + 2)

@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -120,13 +119,8 @@ func (c *Client) simulate(ctx context.Context, d *Draft) (uint64, error) {
 		return 0, err
 	}
 	if answer.IsOK() {
-		var result struct {
-			Info struct {
-				Used uint64 `json:"gas_used,string"`
-			} `json:"gas_info"`
-		}
-		err = json.Unmarshal(answer.Value, &result)
-		return result.Info.Used, err
+		res, err := simulate.Decode(answer.Value)
+		return res.GasUsed, err
 	}
 	refusal := &ChainError{answer.Codespace, answer.Code, answer.Log}
 	switch {

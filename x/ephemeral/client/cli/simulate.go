@@ -59,8 +59,7 @@ func (in *input) simulate(factory tx.Factory, msgs ...sdk.Msg) (res sdk.Simulati
 		refusal := &ephemeral.ChainError{Codespace: answer.Codespace, Code: answer.Code, Log: answer.Log}
 		return res, refused{refusal, show.QueryError(status.Error(codes.Unknown, answer.Log)).Error()}
 	}
-	err = in.ctx.Codec.UnmarshalJSON(answer.Value, &res)
-	return res, err
+	return simulate.Decode(answer.Value)
 }
 
 func (in *input) printDryRun(estimate tx.GasEstimateResponse, result *sdk.Result) error {

@@ -3,6 +3,7 @@ package simulate
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"regexp"
 	"strconv"
@@ -10,6 +11,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	rpcclient "github.com/cometbft/cometbft/rpc/client"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 )
 
@@ -47,4 +49,24 @@ func Run(
 		}
 	}
 	return abci.ResponseQuery{}, errors.New("other senders keep taking the account's sequence")
+}
+
+// Decode reads the value of an answer that is no refusal. It leaves the messages'
+// responses in Result.Data, since a later node may add fields to them, which the
+// SDK's JSON codec would refuse.
+func Decode(value []byte) (sdk.SimulationResponse, error) {
+	var answer struct {
+		Gas struct {
+			Used uint64 `json:"gas_used,string"`
+		} `json:"gas_info"`
+		Result struct {
+			Data   []byte       `json:"data"`
+			Events []abci.Event `json:"events"`
+		} `json:"result"`
+	}
+	err := json.Unmarshal(value, &answer)
+	return sdk.SimulationResponse{
+		GasInfo: sdk.GasInfo{GasUsed: answer.Gas.Used},
+		Result:  &sdk.Result{Data: answer.Result.Data, Events: answer.Result.Events},
+	}, err
 }
