@@ -15,9 +15,6 @@ import (
 
 const barWidth = 20
 
-// Duration is parse.Span.
-func Duration(seconds int64) string { return parse.Span(seconds) }
-
 // Time writes Unix seconds as RFC 3339 in UTC.
 func Time(unix int64) string {
 	return time.Unix(unix, 0).UTC().Format(time.RFC3339)
@@ -38,7 +35,7 @@ func Schedule(s bucket.Schedule, permanent bool) string {
 		extra = ", and one more for permanent units"
 	}
 	return fmt.Sprintf("Units live at least %s. Buckets are %s wide, so a unit gets less than %[2]s of extra lifetime.\n"+
-		"On this schedule an account holds at most %d records%s.", Duration(s.TTL), Duration(s.Width()), s.Slots(), extra)
+		"On this schedule an account holds at most %d records%s.", parse.Span(s.TTL), parse.Span(s.Width()), s.Slots(), extra)
 }
 
 // AdaptiveSchedule is Schedule for an adaptive denom. maxRecords is 0 if it is not known.
@@ -49,7 +46,7 @@ func AdaptiveSchedule(s bucket.Schedule, maxRecords int) string {
 	}
 	return fmt.Sprintf("Units live at least %s. Buckets are %s wide, so a unit gets less than %[2]s of extra lifetime.\n"+
 		"The denom is adaptive: grants that name a lifetime or a time share %s for closer expiries, and an account can hold %s.",
-		Duration(s.TTL), Duration(s.Width()), slots, records)
+		parse.Span(s.TTL), parse.Span(s.Width()), slots, records)
 }
 
 // Timeline is a table with a row per record. Each bar is the record's time
@@ -82,7 +79,7 @@ func table(denom string, records []types.Record, asOf time.Time, bar func(types.
 	for _, r := range records {
 		total = total.Add(r.Amount)
 		amountWidth = max(amountWidth, len(r.Amount.String()))
-		leftWidth = max(leftWidth, len(Duration(secondsLeft(r, asOf))))
+		leftWidth = max(leftWidth, len(parse.Span(secondsLeft(r, asOf))))
 	}
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s %s in %s, as of %s\n", total, denom, Count(len(records), "record"), Time(asOf.Unix()))
@@ -92,7 +89,7 @@ func table(denom string, records []types.Record, asOf time.Time, bar func(types.
 	for _, r := range records {
 		expiry, left := "never", "-"
 		if r.ExpiresAt != nil {
-			expiry, left = Time(r.ExpiresAt.Unix()), Duration(secondsLeft(r, asOf))
+			expiry, left = Time(r.ExpiresAt.Unix()), parse.Span(secondsLeft(r, asOf))
 		}
 		fmt.Fprintf(&text, "%*s  %-20s  %*s  %s\n", amountWidth, r.Amount, expiry, leftWidth, left, strings.Repeat("█", bar(r)))
 	}
