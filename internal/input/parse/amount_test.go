@@ -21,7 +21,8 @@ var badAmounts = map[string]string{
 	"1.2E+11": "exponent notation", "1e3": "exponent notation",
 	"1,200,000": "separators", "1_000": "separators", "1'000": "separators", "1\u00a0000": "separators",
 	"0x10": "not decimal", "0b1": "not decimal",
-	"+5": "not a number", " 5": "not a number", "5\n": "not a number", "１００": "not a number", "#DIV/0!": "not a number", "$7": "currency sign",
+	"+5": "not a number", " 5": "not a number", "5\n": "not a number", "１００": "not a number", "#DIV/0!": "not a number",
+	"$7":     "currency sign",
 	tooLarge: "over the limit", strings.Repeat("9", 500): "over the limit",
 }
 
@@ -38,8 +39,10 @@ func TestAmount(t *testing.T) {
 }
 
 var spelledAmounts = map[string]string{
-	"3200": "3200", "3 200": "3200", "3\u00a0200": "3200", "3\u202f200,00": "3200", "3'200": "3200", "3_200": "3200", "+3200": "3200", "３２００": "3200", "٣٢٠٠": "3200",
-	"3200.0": "3200", "3200,00": "3200", "3200.000": "3200", "3,200.00": "3200", "3.200,00": "3200", "3.200E+03": "3200", "3,200E+03": "3200", "3.2000e3": "3200",
+	"3200": "3200", "3 200": "3200", "3\u00a0200": "3200", "3\u202f200,00": "3200", "3'200": "3200", "3_200": "3200", "+3200": "3200",
+	"３２００": "3200", "٣٢٠٠": "3200",
+	"3200.0": "3200", "3200,00": "3200", "3200.000": "3200", "3,200.00": "3200", "3.200,00": "3200", "3.200E+03": "3200",
+	"3,200E+03": "3200", "3.2000e3": "3200",
 	"1,234,567": "1234567", "1.234.567": "1234567", "12,34,567": "1234567", "1.234567E+06": "1234567", "7.0000": "7",
 }
 
@@ -51,9 +54,12 @@ func TestAmountsAsFilesSpellThem(t *testing.T) {
 	}
 	for text, cause := range map[string]string{
 		"1,000": "--decimal-mark", "12.345": "--decimal-mark", "1.2E+11": "--exact-exponents", "1e+05": "--exact-exponents",
-		"1.2345678901234567E+16": "--exact-exponents", "9007199254740992.0": "floating-point", "1.5": "fraction", "0.100": "fraction", "1.234E+02": "fraction",
-		"1E-3": "fraction", "1,234.5": "fraction", "12 34": "separators", "1,23,4": "separators", "1,234,56": "separators", "0.00": "is zero", "0.00E+00": "is zero",
-		"-1,000": "negative", "100-": "negative", "$100": "money", "100 €": "money", "10%": "not a number", "1k": "not a number", "": "is empty",
+		"1.2345678901234567E+16": "--exact-exponents", "9007199254740992.0": "floating-point", "1.5": "fraction", "0.100": "fraction",
+		"1.234E+02": "fraction",
+		"1E-3":      "fraction", "1,234.5": "fraction", "12 34": "separators", "1,23,4": "separators", "1,234,56": "separators",
+		"0.00": "is zero", "0.00E+00": "is zero",
+		"-1,000": "negative", "100-": "negative", "$100": "money", "100 €": "money", "10%": "not a number", "1k": "not a number",
+		"": "is empty",
 	} {
 		_, err := Numbers{}.Amount(text)
 		require.ErrorContains(t, err, cause, text)
@@ -118,7 +124,8 @@ func FuzzAmount(f *testing.F) {
 				requirePrintable(t, err)
 				continue
 			}
-			plain := strings.NewReplacer(thousands, "", string(mark), ".", " ", "", "'", "", "’", "", "_", "", "٬", "").Replace(Narrow(text))
+			plain := strings.NewReplacer(thousands, "", string(mark), ".", " ", "", "'", "", "’", "", "_", "", "٬",
+				"").Replace(Narrow(text))
 			want, ok := new(big.Rat).SetString(plain)
 			require.True(t, ok, plain)
 			require.Equal(t, want.RatString(), amount.String())

@@ -12,33 +12,44 @@ import (
 
 var (
 	goodDurations = map[string]int64{
-		"1s": 1, "90s": 90, "15m": 900, "12h": 43_200, "30d": 2_592_000, "1d12h": 129_600, "1d2h3m4s": 93_784, "010s": 10, "0d5s": 5, "36525d": maxSeconds,
-		"1d 12h": 129_600, "1w": 604_800, "2 weeks": 1_209_600, "30 Days": 2_592_000, "30D": 2_592_000, "5 min": 300, "1 day, 2 hours": 93_600,
-		"P7D": 604_800, "PT1M": 60, "P1DT12H": 129_600, "1 day 12:00:00": 129_600, "7 days, 0:00:00": 604_800,
+		"1s": 1, "90s": 90, "15m": 900, "12h": 43_200, "30d": 2_592_000, "1d12h": 129_600, "1d2h3m4s": 93_784, "010s": 10, "0d5s": 5,
+		"36525d": maxSeconds,
+		"1d 12h": 129_600, "1w": 604_800, "2 weeks": 1_209_600, "30 Days": 2_592_000, "30D": 2_592_000, "5 min": 300,
+		"1 day, 2 hours": 93_600,
+		"P7D":            604_800, "PT1M": 60, "P1DT12H": 129_600, "1 day 12:00:00": 129_600, "7 days, 0:00:00": 604_800,
 	}
 	badDurations = map[string]string{
-		"": "is not like", "30": "is not like", "-5s": "is not like", "1.5h": "is not like", "12h1d": "is not like", "5s\n": "is not like", "P": "is not like",
+		"": "is not like", "30": "is not like", "-5s": "is not like", "1.5h": "is not like", "12h1d": "is not like",
+		"5s\n": "is not like", "P": "is not like",
 		"1M": "months or years", "6 mons": "months or years", "P1M": "months or years", "1y": "months or years",
 		"500ms": "sub-second", "1.5s": "sub-second", "1s1ns": "sub-second", "0s": "is zero", "0d0h": "is zero",
 		"36525d1s": "over the limit", "106751991167301d": "over the limit", "99999999999999999999s": "over the limit",
 	}
 	// Each is 1,700,000,000, read in Berlin.
 	sameInstant = []string{
-		"2023-11-14T22:13:20Z", "2023-11-14t22:13:20z", "2023-11-14 22:13:20Z", "2023-11-14T22:13:20.000Z", "2023-11-15T00:13:20+02:00", "2023-11-14T17:13:20-0500",
-		"2023-11-14 23:13:20+01", "2023-11-15 03:43:20 +05:30", "2023-11-14 22:13:20 UTC", "2023-11-14 23:13:20 +0100 CET", "2023-11-14 23:13:20 CET",
+		"2023-11-14T22:13:20Z", "2023-11-14t22:13:20z", "2023-11-14 22:13:20Z", "2023-11-14T22:13:20.000Z", "2023-11-15T00:13:20+02:00",
+		"2023-11-14T17:13:20-0500",
+		"2023-11-14 23:13:20+01", "2023-11-15 03:43:20 +05:30", "2023-11-14 22:13:20 UTC", "2023-11-14 23:13:20 +0100 CET",
+		"2023-11-14 23:13:20 CET",
 		"2023-11-15T07:13:20+09:00[Asia/Tokyo]", "2023-11-15 07:13:20 Asia/Tokyo", "20231114T221320Z", "20231114231320",
-		"Tue, 14 Nov 2023 22:13:20 GMT", "Tue Nov 14 22:13:20 UTC 2023", "Tue Nov 14 23:13:20 2023", "Tue Nov 14 2023 17:13:20 GMT-0500 (Eastern Standard Time)",
-		"2023-11-14 23:13:20", "2023/11/14 23:13:20", "14.11.2023 23:13:20", "11/14/2023 11:13:20 PM", "November 14th, 2023 at 11:13:20\u202fp.m.", "14-Nov-23 23:13:20",
+		"Tue, 14 Nov 2023 22:13:20 GMT", "Tue Nov 14 22:13:20 UTC 2023", "Tue Nov 14 23:13:20 2023",
+		"Tue Nov 14 2023 17:13:20 GMT-0500 (Eastern Standard Time)",
+		"2023-11-14 23:13:20", "2023/11/14 23:13:20", "14.11.2023 23:13:20", "11/14/2023 11:13:20 PM",
+		"November 14th, 2023 at 11:13:20\u202fp.m.", "14-Nov-23 23:13:20",
 		"2023年11月14日 23:13:20", "1700000000", "1700000000.0", "1,700,000,000", "1700000000000", "1700000000000000", "1700000000000000000",
 		"2023-11-14T22:13:19.5Z", "2023-11-14T22:13:19,0000000001Z", "1699999999001", "1699999999.25",
 	}
 	badTimes = map[string]string{
 		"2030-01-31": "--tz", "2030-01-31 12:00": "--tz", "2030-01-31T12:00:00": "--tz", "2030-01-31 12:00 IST": "--tz",
-		"01/02/2030": "--date-order dmy makes it 1 February 2030, and --date-order mdy makes it 2 January 2030", "13/01/27": "--date-order ymd",
-		"2030-02-30T00:00:00Z": "not a valid", "": "not a valid", "2030-01-31T24:00:01Z": "not a valid", "2030-01-31 13:00 pm UTC": "not a valid",
-		"2030-01-31T00:00:60Z": "not a valid", "2030-01-31T00:00:00+24:00": "not a valid", "Mon, 14 Nov 2023 22:13:20 GMT": "not a valid", "2030-01 12:00Z": "not a valid",
+		"01/02/2030":           "--date-order dmy makes it 1 February 2030, and --date-order mdy makes it 2 January 2030",
+		"13/01/27":             "--date-order ymd",
+		"2030-02-30T00:00:00Z": "not a valid", "": "not a valid", "2030-01-31T24:00:01Z": "not a valid",
+		"2030-01-31 13:00 pm UTC": "not a valid",
+		"2030-01-31T00:00:60Z":    "not a valid", "2030-01-31T00:00:00+24:00": "not a valid",
+		"Mon, 14 Nov 2023 22:13:20 GMT": "not a valid", "2030-01 12:00Z": "not a valid",
 		"46397": "bare number", "30": "bare number", "17000000000": "bare number",
-		"1970-01-01T00:00:00Z": "outside the years", "9999-12-31T23:59:59-01:00": "outside the years", "9999-12-31T23:59:59.1Z": "outside the years",
+		"1970-01-01T00:00:00Z": "outside the years", "9999-12-31T23:59:59-01:00": "outside the years",
+		"9999-12-31T23:59:59.1Z": "outside the years",
 	}
 )
 

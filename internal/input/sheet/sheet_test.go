@@ -95,6 +95,7 @@ var sameGrants = map[string]string{
 	"Windows-1252":            encoded(charmap.Windows1252),
 	"other words":             "Report\nWallet Address,Credits,Seats\n$A,100,1\n$B,2500,2\n",
 	"the only number":         "address,value\n$A,100\n$B,2500\n",
+	"a month for a header":    "Wallet,May 2030\n$A,100\n$B,2500\n",
 	"another language":        "Osoite;Määrä\n$A;100\n$B;2500\n",
 	"numbers of other things": ",user_id,address,balance,price (USD)\n0,7,$A,100,5\n1,8,$B,2500,9\n",
 	"sender and recipient":    "sender,recipient,tokens\n$B,$A,100\n$B,$B,2500\n",
@@ -116,15 +117,20 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestExpiryColumn(t *testing.T) {
 	for _, name := range []string{"expiry", "Expires At", "expires_at", "TTL", "Valid Till", "current_period_end", "有効期限"} {
-		s, err := read("address,amount,"+name+"\n$A,1,7d\n$A,1,\n$A,1,Never\n$A,1,2023-11-15 00:13:20+02\n", Options{Exact: true, FullLifetime: 30})
+		s,
+			err := read("address,amount,"+name+"\n$A,1,7d\n$A,1,\n$A,1,Never\n$A,1,2023-11-15 00:13:20+02\n",
+			Options{Exact: true, FullLifetime: 30})
 		require.NoError(t, err)
 		var got []parse.Lifetime
 		for _, row := range s.Rows {
 			got = append(got, row.Lifetime)
 		}
-		require.Equal(t, []parse.Lifetime{{TTLSeconds: 604_800, Exact: true}, {Exact: true}, {Permanent: true}, {ExpiresAt: 1_700_000_000, Exact: true}}, got, name)
+		require.Equal(t,
+			[]parse.Lifetime{{TTLSeconds: 604_800, Exact: true}, {Exact: true}, {Permanent: true}, {ExpiresAt: 1_700_000_000, Exact: true}},
+			got, name)
 		require.Equal(t, Summary{
-			Columns:        map[string]string{"address": `column 1 ("address")`, "amount": `column 2 ("amount")`, "expiry": fmt.Sprintf("column 3 (%q)", name)},
+			Columns: map[string]string{"address": `column 1 ("address")`, "amount": `column 2 ("amount")`,
+				"expiry": fmt.Sprintf("column 3 (%q)", name)},
 			EarliestExpiry: "2023-11-14T22:13:20Z", LatestExpiry: "never",
 		}, s.Summary)
 	}
@@ -142,7 +148,8 @@ func TestTheFlagThatSettlesIt(t *testing.T) {
 	}{
 		{"address,amount,expiry\n$A,1,2027-01-10", "--tz", Options{Calendar: parse.Calendar{Zone: tokyo}}, "$A=1 2027-01-10T15:00:00Z"},
 		{"$A,1,2027-01-10 23:59:59", "--tz", Options{Calendar: parse.Calendar{Zone: tokyo}}, "$A=1 2027-01-10T14:59:59Z"},
-		{"address,amount,Valid Till\n$A,1,01/05/2027", "--date-order", Options{Calendar: parse.Calendar{Zone: tokyo, Order: parse.DayFirst}}, "$A=1 2027-05-01T15:00:00Z"},
+		{"address,amount,Valid Till\n$A,1,01/05/2027", "--date-order",
+			Options{Calendar: parse.Calendar{Zone: tokyo, Order: parse.DayFirst}}, "$A=1 2027-05-01T15:00:00Z"},
 		{"address,amount\n$A,\"1,000\"", "--decimal-mark", Options{Numbers: parse.Numbers{DecimalMark: '.'}}, "$A=1000"},
 		{"address,amount\n$A,1.2E+11", "--exact-exponents", Options{Numbers: parse.Numbers{ExactExponents: true}}, "$A=120000000000"},
 		{"address,amount\n$A,1\n$B,0\n$B,0.00", "--skip-zero", Options{SkipZero: true}, "$A=1"},
@@ -151,13 +158,15 @@ func TestTheFlagThatSettlesIt(t *testing.T) {
 		{"address,zip\n$A,10115", "--column amount=", columns("amount=zip"), "$A=10115"},
 		{"$A,7,100", "--column amount=2", columns("amount=3", "expiry="), "$A=100"},
 		{"old,new,qty\n$A,$B,1", "--column address=old", columns("address=new"), "$B=1"},
-		{"address,amount,Renews On\n$A,1,1800000000", "--column expiry='Renews On'", columns("expiry=renews on"), "$A=1 2027-01-15T08:00:00Z"},
+		{"address,amount,Renews On\n$A,1,1800000000", "--column expiry='Renews On'", columns("expiry=renews on"),
+			"$A=1 2027-01-15T08:00:00Z"},
 		{"address,amount,starts\n$A,1,2027-01-10", "--column expiry=", columns("expiry="), "$A=1"},
 	} {
 		require.Contains(t, outcome(c.file, Options{}), c.flag, c.file)
 		require.Equal(t, c.want, outcome(c.file, c.options), c.file)
 	}
-	for choice, cause := range map[string]string{"amount": "not FIELD=HEADER", "size=x": "not FIELD=HEADER", "amount=": "every row needs", "expiry=9": "no free column"} {
+	for choice, cause := range map[string]string{"amount": "not FIELD=HEADER", "size=x": "not FIELD=HEADER", "amount=": "every row needs",
+		"expiry=9": "no free column"} {
 		require.Contains(t, outcome(sameGrants["plain"], columns(choice)), cause)
 	}
 }
@@ -178,13 +187,16 @@ func TestAHeaderOrAColumnSettlesIt(t *testing.T) {
 
 func TestNoExpiryIsDroppedInAnyLanguage(t *testing.T) {
 	for _, cell := range []string{
-		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "1 800 000 000", "46397", "20270110", "7d", "never", "P1M",
-		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥", "5 มกราคม 2570", "5 января 2027 г.", "30 Tage", "6か月", "1 year 6 mons", "30 дней",
+		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "1 800 000 000",
+		"46397", "20270110", "7d", "never", "P1M",
+		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥", "5 มกราคม 2570", "5 января 2027 г.", "30 Tage",
+		"6か月", "1 year 6 mons", "30 дней",
 	} {
 		require.Contains(t, outcome("address;amount;xyz\n$A;1;"+cell+"\n$B;1;\n", Options{}), "column 3 (\"xyz\") may hold expiries", cell)
 	}
 	for _, file := range []string{
-		"address,amount,exipry\n$A,1,30", "address,amount,Valid For\n$A,1,a week", "address,amount,Laufzeit\n$A,1,30", "address,,amount\n$A,7d,1",
+		"address,amount,exipry\n$A,1,30", "address,amount,Valid For\n$A,1,a week", "address,amount,Laufzeit\n$A,1,30",
+		"address,,amount\n$A,7d,1",
 		"address,amount,x\n$A,1,tbd\n$A,1,tbd\n$A,1,2020-01-01\n$B,1,2030-01-01",
 	} {
 		require.Contains(t, outcome(file, Options{}), "may hold expiries", file)
@@ -193,10 +205,13 @@ func TestNoExpiryIsDroppedInAnyLanguage(t *testing.T) {
 
 func TestBadRows(t *testing.T) {
 	for row, cause := range map[string]string{
-		"$B,1,000": "ambiguous", "$B,1.5": "fraction", "$B,-5": "negative", "$B": "is empty", "$B,5,,x": "has 4 cells", `$B,5"`: "quote", "$Bq,5": "checksum",
-		"Total,100": "add up to 1,", ",100": "address is empty", "address,5": "header is repeated", "# $B,5": "not valid", "id:7,5": "not valid",
-		"$B,5,1M": "months", "$B,5,0s": "is zero", "$B,5,30": "bare number", "$B,5,none": "not a valid", "$B,5,30 February 2030": "not a valid date",
-		"\x1b[2J$B,5": `\x1b[2J`, "$B,=HYPERLINK(1)": "not a number", "$B,$5": "money",
+		"$B,1,000": "ambiguous", "$B,1.5": "fraction", "$B,-5": "negative", "$B": "is empty", "$B,5,,x": "has 4 cells",
+		`$B,5"`: "quote", "$Bq,5": "checksum",
+		"Total,100": "add up to 1,", ",100": "address is empty", "address,5": "header is repeated", "# $B,5": "not valid",
+		"id:7,5":  "not valid",
+		"$B,5,1M": "months", "$B,5,0s": "is zero", "$B,5,30": "bare number", "$B,5,none": "not a valid",
+		"$B,5,30 February 2030": "not a valid date",
+		"\x1b[2J$B,5":           `\x1b[2J`, "$B,=HYPERLINK(1)": "not a number", "$B,$5": "money",
 	} {
 		s, err := read("address,amount,expiry\n$A,1,\n"+row+"\n$A,2,\n", Options{})
 		require.NoError(t, err, row)
@@ -241,6 +256,7 @@ var refusedFiles = map[string]string{
 	"address,amount,note\n$A,1,\"open\n$B,2,x\n":                    "line 2: a quote is stray",
 	"address,amount,note\n$A,1,500\n$B,20\n":                        `line 2: amount "1,500" is ambiguous`,
 	"address,amount,denom\n$A,1,stake\n":                            `line 2: denom "stake" is not credits`,
+	"$A\naddress,value\n$B,5":                                       "line 1: this looks like a row",
 	"alice,100\n$B,5":                                               `line 1: address "alice" is not valid`,
 	"Wallet,Credits\nalice,lots\n$B,5":                              `line 2: address "alice" is not valid`,
 	"Wallet,Credits\n\"$A\nmore\",1\n$B,5":                          "line 2: address",

@@ -34,7 +34,7 @@ func decode(r io.Reader) (text string, guessed bool, _ error) {
 	decoded, _, err := transform.Bytes(utf.BOMOverride(unmarked.NewDecoder()), data)
 	text = lineEnds.Replace(string(decoded))
 	switch content := clean(text); {
-	case err != nil || strings.Contains(content, "\x00"):
+	case err != nil || strings.Contains(content[:min(len(content), 16)], "\x00"):
 		return "", false, errors.New("the file is a workbook, an archive or text in an unknown encoding; save the sheet as CSV in UTF-8")
 	case content == "":
 		return "", false, errors.New("the file is empty")

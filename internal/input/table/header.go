@@ -3,6 +3,7 @@ package table
 import (
 	"cmp"
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -57,10 +58,16 @@ func (o opening) filled() int {
 	return len(slices.DeleteFunc(slices.Clone(o.cells), func(cell string) bool { return cell == "" }))
 }
 
+func (o opening) hasAddress() bool { return anyAddress.MatchString(o.firstLine()) }
+
+func (o opening) hasNumber() bool {
+	return numberCell.MatchString(o.firstLine()) || slices.ContainsFunc(o.cells, parse.IsNumber)
+}
+
 func (o opening) hasValue() bool {
-	return numberCell.MatchString(o.firstLine()) || slices.ContainsFunc(o.cells, func(cell string) bool {
+	return o.hasAddress() || o.hasNumber() || slices.ContainsFunc(o.cells, func(cell string) bool {
 		_, isTime := parse.Latest(cell)
-		return isTime || parse.IsNumber(cell) || anyAddress.MatchString(cell)
+		return isTime
 	})
 }
 
@@ -82,16 +89,39 @@ func openings(text string) (all []opening) {
 }
 
 // findStart finds the separator, and the line of the header or else of the first row.
-//
-// The header is the line above the first row that names the most fields, and of
-// equals the nearest. A line that may be a mistyped row is never taken for a header
-// or a title, since that would drop it.
+// A line that may be a mistyped row is never taken for a title, since that would drop it.
 func (t *Table) findStart() error {
 	all := openings(t.text)
-	var row, header opening
+	var row opening
 	if i := slices.IndexFunc(all, t.isRow); i >= 0 {
 		row = all[i]
 	}
+	header := t.findHeader(all, row)
+	if header.line == 0 && row.line == 0 {
+		return t.OfferIDs(fmt.Errorf("none of the first %d lines is a header or a row; "+
+			"save the sheet as CSV, and name its headers with --column", maxTitleLines+1))
+	}
+	t.HasHeader = header.line > 0
+	t.separator = cmp.Or(header.separator, row.separator)
+	_, headerIsSure := t.fieldsNamedIn(header)
+	for _, o := range all {
+		switch {
+		case o.separator != t.separator:
+		case o.line == header.line, !t.HasHeader && (o.hasValue() || len(row.cells) == 1 || t.ids):
+			t.startAt(o)
+			return nil
+		case o.hasAddress() && (o.hasNumber() || !headerIsSure), t.isRow(o) && o.filled() >= min(header.filled(), 2):
+			return Problems{{Line: o.line, Text: "this looks like a row, but it is above the table; move it or delete it"}}
+		default:
+			t.Note("Skipping line %d, above the table: %s", o.line, parse.Quote(o.firstLine()))
+		}
+	}
+	return errors.New("the table's first line cannot be read")
+}
+
+// findHeader gives the line above the first row that names the most fields, and of
+// equals the nearest. It gives line 0 if there is none.
+func (t *Table) findHeader(all []opening, row opening) (header opening) {
 	best := 0
 	for _, o := range all {
 		// A title can pass for a row of ids, so their header may be below it.
@@ -103,27 +133,7 @@ func (t *Table) findStart() error {
 			header, best = o, rank
 		}
 	}
-	start := cmp.Or(header.line, row.line)
-	if start == 0 {
-		return t.OfferIDs(fmt.Errorf("none of the first %d lines is a header or a row; "+
-			"save the sheet as CSV, and name its headers with --column", maxTitleLines+1))
-	}
-	t.HasHeader, t.separator = header.line > 0, cmp.Or(header.separator, row.separator)
-	for _, o := range all {
-		if o.separator != t.separator {
-			continue
-		}
-		if o.line == start || !t.HasHeader && (o.hasValue() || len(row.cells) == 1 || t.ids) {
-			t.startAt(o)
-			break
-		}
-		hasAddress := anyAddress.MatchString(o.firstLine()) && (best == 1 || numberCell.MatchString(o.firstLine()))
-		if hasAddress || t.isRow(o) && o.filled() >= min(header.filled(), 2) {
-			return Problems{{Line: o.line, Text: "this looks like a row, but it is above the table; move it or delete it"}}
-		}
-		t.Note("Skipping line %d, above the table: %s", o.line, parse.Quote(o.firstLine()))
-	}
-	return nil
+	return header
 }
 
 // isRow reports whether a line has a value for each required field.
@@ -143,27 +153,34 @@ func (t *Table) isRow(o opening) bool {
 	return !slices.ContainsFunc(t.fields[1:], func(field Field) bool { return field.Required && !slices.ContainsFunc(o.cells, field.Fits) })
 }
 
+// fieldsNamedIn counts the fields whose headers a line has, and says whether it has all that are required.
+func (t *Table) fieldsNamedIn(o opening) (count int, complete bool) {
+	complete = true
+	for _, field := range t.fields {
+		chosen := squeeze(t.choices[field.Name])
+		isNamed := slices.ContainsFunc(o.cells, func(cell string) bool {
+			return field.GoesBy(cell) || chosen != "" && !parse.IsDigits(chosen) && squeeze(cell) == chosen
+		})
+		if isNamed {
+			count++
+		}
+		complete = complete && (isNamed || !field.Required)
+	}
+	return count, complete
+}
+
 // rankAsHeader is 0 for a line that cannot be the header above a row, 1 for one
 // of unknown words, and higher for each field that it names.
 func (t *Table) rankAsHeader(o, row opening) int {
-	named, complete := 0, true
-	for _, field := range t.fields {
-		chosen := squeeze(t.choices[field.Name])
-		if slices.ContainsFunc(o.cells, func(cell string) bool {
-			return field.GoesBy(cell) || chosen != "" && !parse.IsDigits(chosen) && squeeze(cell) == chosen
-		}) {
-			named++
-		} else if field.Required {
-			complete = false
-		}
-	}
+	named, complete := t.fieldsNamedIn(o)
 	rowIsSure := row.line > 0 && !t.ids
+	fitsRow := !rowIsSure || o.separator == row.separator
 	switch {
-	case slices.ContainsFunc(o.cells, addressCell.MatchString) || o.separator == ' ' && row.separator != ' ':
+	case slices.ContainsFunc(o.cells, addressCell.MatchString), o.separator == ' ' && row.separator != ' ':
 		return 0
-	case complete && (o.filled() > 1 || o.separator == row.separator || !rowIsSure):
+	case complete && (fitsRow || o.filled() > 1):
 		return len(t.fields) + named + 1
-	case o.hasValue() || o.filled() < 2 || rowIsSure && o.separator != row.separator || !rowIsSure && named == 0:
+	case !fitsRow, o.filled() < 2, o.hasNumber(), o.hasAddress(), named == 0 && (o.hasValue() || !rowIsSure):
 		return 0
 	}
 	return named + 1
