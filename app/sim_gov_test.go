@@ -18,7 +18,9 @@ import (
 
 // backProposals has every validator vote for the module's open proposals. The
 // simulator drops the votes that x/gov queues by time, so none would pass.
-func (s *sim) backProposals(r *rand.Rand, base *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
+func (s *sim) backProposals(
+	r *rand.Rand, base *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string,
+) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
 	gov := s.app.GovKeeper
 	var open []uint64
 	require.NoError(s.t, gov.ActiveProposalsQueue.Walk(ctx, nil, func(_ collections.Pair[time.Time, uint64], id uint64) (bool, error) {

@@ -50,13 +50,16 @@ func (l *loop) must(ctx sdk.Context, msg sdk.Msg) *sdk.Result {
 	return res
 }
 
-func (l *loop) step(r *rand.Rand, _ *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
+func (l *loop) step(
+	r *rand.Rand, _ *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string,
+) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
 	const port, version = ibctypes.PortID, ibctypes.Version
 	proof, at, relayer := localhost.SentinelProof, clienttypes.GetSelfHeight(ctx), accounts[0].Address.String()
 	if _, open := l.app.IBCKeeper.ChannelKeeper.GetChannel(ctx, port, loopEnds[0]); !open {
 		hops := []string{exported.LocalhostConnectionID}
 		l.must(ctx, channeltypes.NewMsgChannelOpenInit(port, version, channeltypes.UNORDERED, hops, port, relayer))
-		l.must(ctx, channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops, port, loopEnds[0], version, proof, at, relayer))
+		l.must(ctx, channeltypes.NewMsgChannelOpenTry(port, version, channeltypes.UNORDERED, hops,
+			port, loopEnds[0], version, proof, at, relayer))
 		l.must(ctx, channeltypes.NewMsgChannelOpenAck(port, loopEnds[0], loopEnds[1], version, proof, at, relayer))
 		l.must(ctx, channeltypes.NewMsgChannelOpenConfirm(port, loopEnds[1], proof, at, relayer))
 	}

@@ -62,7 +62,9 @@ func newSim(t *testing.T, counts *tally) *sim {
 		baseapp.SetPruning(pruningtypes.NewPruningOptions(pruningtypes.PruningEverything)))
 	t.Cleanup(func() { require.NoError(t, a.Close()) })
 	// The simulator accuses validators of signing twice so often that none would last.
-	a.ModuleManager.OrderBeginBlockers = slices.DeleteFunc(slices.Clone(a.ModuleManager.OrderBeginBlockers), func(name string) bool { return name == "evidence" })
+	a.ModuleManager.OrderBeginBlockers = slices.DeleteFunc(slices.Clone(a.ModuleManager.OrderBeginBlockers), func(name string) bool {
+		return name == "evidence"
+	})
 	if !*simSignatures {
 		a.SetNotSigverifyTx()
 	}
@@ -75,7 +77,9 @@ func newSim(t *testing.T, counts *tally) *sim {
 // simulator itself steps in whole seconds.
 func (s *sim) randomGenesis(seed int64) simtypes.AppStateFn {
 	generate := simtestutil.AppStateFn(s.app.AppCodec(), s.app.SimulationManager(), s.app.DefaultGenesis())
-	return func(r *rand.Rand, accounts []simtypes.Account, config simtypes.Config) (json.RawMessage, []simtypes.Account, string, time.Time) {
+	return func(
+		r *rand.Rand, accounts []simtypes.Account, config simtypes.Config,
+	) (json.RawMessage, []simtypes.Account, string, time.Time) {
 		config.GenesisTime = 1_700_000_000 + r.Int63n(1e9)
 		config.ParamsFile = filepath.Join(s.t.TempDir(), "params.json")
 		require.NoError(s.t, os.WriteFile(config.ParamsFile, []byte(hostParams), 0o600))
@@ -110,7 +114,9 @@ func (s *sim) run(seed int64, blocks int, genesis simtypes.AppStateFn) []simtype
 
 func (s *sim) operations() (operations simulation.WeightedOperations) {
 	manager := s.app.SimulationManager()
-	params := simtypes.AppParams{"op_weight_ephemeral_pay_fee": json.RawMessage("40"), "op_weight_ephemeral_spend_by_grant": json.RawMessage("40")}
+	params := simtypes.AppParams{
+		"op_weight_ephemeral_pay_fee": json.RawMessage("40"), "op_weight_ephemeral_spend_by_grant": json.RawMessage("40"),
+	}
 	state := module.SimulationState{AppParams: params, Cdc: s.app.AppCodec(), TxConfig: s.app.TxConfig(), BondDenom: sdk.DefaultBondDenom}
 	state.ProposalMsgs = manager.GetProposalMsgs(state)
 	for _, m := range manager.Modules {
@@ -129,7 +135,9 @@ func (s *sim) operations() (operations simulation.WeightedOperations) {
 // observe counts an operation and those that it queues. It also reports their
 // errors, which the simulator does not print for a queued one.
 func (s *sim) observe(op simtypes.Operation) simtypes.Operation {
-	return func(r *rand.Rand, base *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, chainID string) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
+	return func(
+		r *rand.Rand, base *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, chainID string,
+	) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
 		report, queued, err := op(r, base, ctx, accounts, chainID)
 		require.NoError(s.t, err, "block %d, %s: %s", ctx.BlockHeight(), report.Name, report.Comment)
 		s.tally.add(report)

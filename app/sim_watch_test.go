@@ -131,7 +131,8 @@ func (w *watcher) checkBound(d types.GenesisDenom) {
 		if b.Records[expiring-1].Permanent {
 			expiring--
 		}
-		if bound := int(d.Denom.Buckets) + 1; d.Denom.Buckets > 0 && !d.Denom.Adaptive && !w.rescheduled[d.Denom.Name] && expiring >= bound {
+		if bound := int(d.Denom.Buckets) + 1; d.Denom.Buckets > 0 && !d.Denom.Adaptive &&
+			!w.rescheduled[d.Denom.Name] && expiring >= bound {
 			require.Equal(w.t, bound, expiring, "%s of %s has more than k+1 records", d.Denom.Name, b.Address)
 			w.tally.full++
 		}
@@ -155,7 +156,9 @@ func (w *watcher) checkAgeing(before, after types.GenesisDenom, now int64) {
 		require.Equal(w.t, want, got, "the units of %s at %d", before.Denom.Name, now)
 	}
 	open := slices.DeleteFunc(slices.Clone(before.Holds), func(h types.GenesisHold) bool { return h.Deadline <= now })
-	require.True(w.t, slices.EqualFunc(open, after.Holds, func(a, b types.GenesisHold) bool { return a.Id == b.Id && a.Deadline == b.Deadline }),
+	require.True(w.t, slices.EqualFunc(open, after.Holds, func(a, b types.GenesisHold) bool {
+		return a.Id == b.Id && a.Deadline == b.Deadline
+	}),
 		"the holds of %s at %d", before.Denom.Name, now)
 	require.Equal(w.t, []string{before.Denom.Name, before.Minted, before.Burned, expired.String()},
 		[]string{after.Denom.Name, after.Minted, after.Burned, after.Expired}, "name, minted, burned and expired at %d", now)

@@ -74,10 +74,11 @@ func modules() depinject.Config {
 			EndBlockers:   []string{"staking", "ephemeral"},
 			InitGenesis:   []string{"auth", "bank", "staking", "ephemeral", "wasm"},
 		})},
-		{Name: "auth", Config: appconfig.WrapAny(&authmodulev1.Module{Bech32Prefix: "cosmos", ModuleAccountPermissions: []*authmodulev1.ModuleAccountPermission{
-			{Account: "fee_collector"}, {Account: "wasm", Permissions: []string{authtypes.Burner}},
-			{Account: "bonded_tokens_pool", Permissions: pool}, {Account: "not_bonded_tokens_pool", Permissions: pool},
-		}})},
+		{Name: "auth", Config: appconfig.WrapAny(&authmodulev1.Module{Bech32Prefix: "cosmos",
+			ModuleAccountPermissions: []*authmodulev1.ModuleAccountPermission{
+				{Account: "fee_collector"}, {Account: "wasm", Permissions: []string{authtypes.Burner}},
+				{Account: "bonded_tokens_pool", Permissions: pool}, {Account: "not_bonded_tokens_pool", Permissions: pool},
+			}})},
 		{Name: "tx", Config: appconfig.WrapAny(&txconfigv1.Config{})},
 		{Name: "staking", Config: appconfig.WrapAny(&stakingmodulev1.Module{})},
 		{Name: "consensus", Config: appconfig.WrapAny(&consensusmodulev1.Module{})},
@@ -88,12 +89,17 @@ func modules() depinject.Config {
 func newChain(t *testing.T) *chain {
 	t.Helper()
 	c := &chain{t: t, now: time.Unix(1_700_000_000, 0), chosen: map[string]bool{}}
-	settings := wasm.Settings{Home: t.TempDir(), Chosen: func(_ context.Context, contract sdk.AccAddress) bool { return c.chosen[contract.String()] }}
+	settings := wasm.Settings{Home: t.TempDir(), Chosen: func(_ context.Context, contract sdk.AccAddress) bool {
+		return c.chosen[contract.String()]
+	}}
 	startUp := simtestutil.DefaultStartUpConfig()
-	startUp.GenesisAccounts = []simtestutil.GenesisAccount{{GenesisAccount: authtypes.NewBaseAccountWithAddress(key.PubKey().Address().Bytes()), Coins: coins("1000000stake")}}
+	startUp.GenesisAccounts = []simtestutil.GenesisAccount{
+		{GenesisAccount: authtypes.NewBaseAccountWithAddress(key.PubKey().Address().Bytes()), Coins: coins("1000000stake")},
+	}
 	var err error
 	c.app, err = simtestutil.SetupWithConfiguration(depinject.Configs(
-		modules(), bankface.Config(&bankmodulev1.Module{}), depinject.ProvideInModule("wasm", wasm.Provide), depinject.Supply(log.NewNopLogger(), settings),
+		modules(), bankface.Config(&bankmodulev1.Module{}), depinject.ProvideInModule("wasm", wasm.Provide),
+		depinject.Supply(log.NewNopLogger(), settings),
 	), startUp, &c.txConfig)
 	require.NoError(t, err)
 	_, err = c.app.Commit()
@@ -125,7 +131,8 @@ func (c *chain) wait(d time.Duration) {
 
 func (c *chain) send(msg sdk.Msg) error {
 	c.t.Helper()
-	tx, err := simtestutil.GenSignedMockTx(rand.New(rand.NewSource(1)), c.txConfig, []sdk.Msg{msg}, nil, 50_000_000, "", []uint64{0}, []uint64{c.sequence}, key)
+	tx, err := simtestutil.GenSignedMockTx(rand.New(rand.NewSource(1)), c.txConfig, []sdk.Msg{msg},
+		nil, 50_000_000, "", []uint64{0}, []uint64{c.sequence}, key)
 	require.NoError(c.t, err)
 	encoded, err := c.txConfig.TxEncoder()(tx)
 	require.NoError(c.t, err)

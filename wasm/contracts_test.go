@@ -62,7 +62,9 @@ func testModuleAccess(c *chain) {
 	held := read()
 	require.Len(c.t, held, 2)
 	require.Equal(c.t, c.records(contract), held)
-	require.Contains(c.t, string(c.ask(contract, vm.QueryRequest{Stargate: &vm.StargateQuery{Path: recordsPath, Data: request}})), `"amount":"7"`)
+	require.Contains(c.t, string(c.ask(contract, vm.QueryRequest{
+		Stargate: &vm.StargateQuery{Path: recordsPath, Data: request},
+	})), `"amount":"7"`)
 
 	c.wait(lifetime / 2)
 	require.Equal(c.t, held[1:], read())
@@ -105,12 +107,14 @@ func testSendAndBurn(c *chain) {
 	contract := c.newReflect(true)
 	c.mint(owner, "100credits")
 	require.NoError(c.t, c.deposit(contract, "100credits,10stake"))
-	require.NoError(c.t, c.reflect(contract, bankSend(address("shop"), "30credits,1stake"), bankBurn("20credits,2stake"), bankBurn("5credits")))
+	require.NoError(c.t, c.reflect(contract, bankSend(address("shop"), "30credits,1stake"),
+		bankBurn("20credits,2stake"), bankBurn("5credits")))
 	require.Equal(c.t, "30credits,1stake", c.balances(address("shop")))
 	require.Equal(c.t, view{"45", "45credits,7stake", "45", "75", 1}, c.view(contract, contract))
 	require.Empty(c.t, c.balances(address("wasm")))
 
-	for _, msg := range []vm.CosmosMsg{bankSend(address("shop"), "46credits,1stake"), bankBurn("46credits,1stake"), bankBurn("1credits,8stake")} {
+	for _, msg := range []vm.CosmosMsg{bankSend(address("shop"), "46credits,1stake"),
+		bankBurn("46credits,1stake"), bankBurn("1credits,8stake")} {
 		require.ErrorIs(c.t, c.reflect(contract, msg), sdkerrors.ErrInsufficientFunds)
 		// A contract may catch the failure of a submessage, and go on.
 		caught := testdata.ReflectSubPayload{Msgs: []vm.SubMsg{{ID: 1, Msg: msg, ReplyOn: vm.ReplyError}}}
@@ -119,7 +123,8 @@ func testSendAndBurn(c *chain) {
 	require.Equal(c.t, "45credits,7stake", c.balances(contract))
 
 	c.wait(lifetime)
-	require.ErrorIs(c.t, c.reflect(contract, bankSend(address("shop"), "45credits")), sdkerrors.ErrInsufficientFunds, "a remembered deposit is gone")
+	require.ErrorIs(c.t, c.reflect(contract, bankSend(address("shop"), "45credits")),
+		sdkerrors.ErrInsufficientFunds, "a remembered deposit is gone")
 }
 
 func testNotChosen(c *chain) {
@@ -142,7 +147,9 @@ func testNotChosen(c *chain) {
 func testNestedCalls(c *chain) {
 	for _, innerChosen := range []bool{true, false} {
 		outer, inner := c.newReflect(!innerChosen), c.newReflect(innerChosen)
-		require.NoError(c.t, c.execute(inner, testdata.ReflectHandleMsg{ChangeOwner: &testdata.OwnerPayload{Owner: sdk.MustAccAddressFromBech32(outer)}}, ""))
+		require.NoError(c.t, c.execute(inner, testdata.ReflectHandleMsg{
+			ChangeOwner: &testdata.OwnerPayload{Owner: sdk.MustAccAddressFromBech32(outer)},
+		}, ""))
 		c.mint(inner, "5credits")
 		burn := testdata.ReflectHandleMsg{Reflect: &testdata.ReflectPayload{Msgs: []vm.CosmosMsg{bankBurn("5credits")}}}
 		err := c.reflect(outer, vm.CosmosMsg{Wasm: &vm.WasmMsg{Execute: &vm.ExecuteMsg{ContractAddr: inner, Msg: c.json(burn)}}})
@@ -169,7 +176,9 @@ func (c *chain) reflect(contract string, msgs ...vm.CosmosMsg) error {
 // deposit attaches funds to a call that changes nothing.
 func (c *chain) deposit(contract, funds string) error {
 	c.t.Helper()
-	return c.execute(contract, testdata.ReflectHandleMsg{ChangeOwner: &testdata.OwnerPayload{Owner: sdk.MustAccAddressFromBech32(owner)}}, funds)
+	return c.execute(contract, testdata.ReflectHandleMsg{
+		ChangeOwner: &testdata.OwnerPayload{Owner: sdk.MustAccAddressFromBech32(owner)},
+	}, funds)
 }
 
 // ask has a reflect contract put a query to the chain, and gives what it heard.

@@ -64,12 +64,16 @@ func Provide(in Inputs) (*wasmkeeper.Keeper, appmodule.AppModule) {
 
 	contracts := in.Face.ForContracts(in.Settings.Chosen)
 	markQueries := wasmkeeper.WithQueryHandlerDecorator(func(next wasmkeeper.WasmVMQueryHandler) wasmkeeper.WasmVMQueryHandler {
-		return wasmkeeper.WasmVMQueryHandlerFn(func(ctx sdk.Context, caller sdk.AccAddress, request wasmvmtypes.QueryRequest) ([]byte, error) {
+		return wasmkeeper.WasmVMQueryHandlerFn(func(
+			ctx sdk.Context, caller sdk.AccAddress, request wasmvmtypes.QueryRequest,
+		) ([]byte, error) {
 			return next.HandleQuery(contracts.As(ctx, caller), caller, request)
 		})
 	})
 	markMessages := wasmkeeper.WithMessageHandlerDecorator(func(next wasmkeeper.Messenger) wasmkeeper.Messenger {
-		return wasmkeeper.MessageHandlerFunc(func(ctx sdk.Context, caller sdk.AccAddress, port string, msg wasmvmtypes.CosmosMsg) ([]sdk.Event, [][]byte, [][]*codectypes.Any, error) {
+		return wasmkeeper.MessageHandlerFunc(func(
+			ctx sdk.Context, caller sdk.AccAddress, port string, msg wasmvmtypes.CosmosMsg,
+		) ([]sdk.Event, [][]byte, [][]*codectypes.Any, error) {
 			return next.DispatchMsg(contracts.As(ctx, caller), caller, port, msg)
 		})
 	})

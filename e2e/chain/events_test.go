@@ -44,7 +44,9 @@ func TestDocumentedEventSearches(t *testing.T) {
 
 	created := c.send(c.issuer,
 		&types.MsgCreateDenom{Sender: c.issuer, Subdenom: "pass", TtlSeconds: 3600, Controls: types.Controls{Burnable: true}},
-		&types.MsgSetSale{Sender: c.issuer, Denom: denom, Sale: types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 1)), Treasury: c.issuer}},
+		&types.MsgSetSale{
+			Sender: c.issuer, Denom: denom, Sale: types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 1)), Treasury: c.issuer},
+		},
 		// The user and the denom are both in this transaction, but in different events.
 		&types.MsgMint{Sender: c.issuer, Recipient: user, Amount: credits},
 		&types.MsgMint{Sender: c.issuer, Recipient: c.user2, Amount: units(50)},
@@ -53,7 +55,9 @@ func TestDocumentedEventSearches(t *testing.T) {
 	sent := c.send(user, &types.MsgTransfer{Sender: user, Recipient: c.user2, Amount: units(5)})
 	bought := c.send(user, &types.MsgBuy{Sender: user, Amount: units(3), MaxPayment: sdk.NewInt64Coin("stake", 3)})
 	debited := c.send(c.issuer, &types.MsgBurnFrom{Sender: c.issuer, Denom: denom, Rows: []types.BurnRow{{Holder: user, Amount: "4"}}})
-	refunded := c.send(c.issuer, &types.MsgRefund{Sender: c.issuer, Recipient: user, Denom: denom, Records: c.records(debited, "ephemeral_burn")})
+	refunded := c.send(c.issuer, &types.MsgRefund{
+		Sender: c.issuer, Recipient: user, Denom: denom, Records: c.records(debited, "ephemeral_burn"),
+	})
 	feePaid := c.trySend(user, sdk.NewCoins(credits), 500_000, &types.MsgBurn{Sender: user, Amount: units(1000)})
 	require.NotZero(t, feePaid.Code)
 
@@ -126,7 +130,8 @@ func (c *eventChain) requireBlockSearch(search string, expiry time.Time) {
 	block := found.Blocks[0].Block
 	previous, err := c.BlockAt(t.Context(), block.Height-1)
 	require.NoError(t, err)
-	require.True(t, previous.Time.Before(expiry) && !block.Time.Before(expiry), "%s: %s is not between %s and %s", search, expiry, previous.Time, block.Time)
+	require.True(t, previous.Time.Before(expiry) && !block.Time.Before(expiry), "%s: %s is not between %s and %s",
+		search, expiry, previous.Time, block.Time)
 }
 
 func TestDocumentedWebSocketSubscriptions(t *testing.T) {

@@ -23,10 +23,13 @@ func (c *eventChain) holdAndExtend() {
 		return &types.MsgCapture{Sender: c.issuer, Denom: denom, UpTo: true, Rows: rows}
 	}
 	opened := c.send(c.issuer,
-		&types.MsgCreateDenom{Sender: c.issuer, Subdenom: "jobs", TtlSeconds: 30 * day, Adaptive: true, Controls: types.Controls{Burnable: true}},
+		&types.MsgCreateDenom{
+			Sender: c.issuer, Subdenom: "jobs", TtlSeconds: 30 * day, Adaptive: true, Controls: types.Controls{Burnable: true},
+		},
 		grant(100, 1), grant(500, day), grant(1000, 0),
 		&types.MsgHold{Sender: c.issuer, Denom: denom, Rows: []types.HoldRow{
-			hold("lapses", "20", day), hold("late", "130", day), hold("times out", "200", 1), hold("released", "30", day), hold("captured", "150", day),
+			hold("lapses", "20", day), hold("late", "130", day), hold("times out", "200", 1),
+			hold("released", "30", day), hold("captured", "150", day),
 		}},
 		capture(types.CaptureRow{Id: "late", Amount: "10", KeepOpen: true}),
 	)
@@ -34,10 +37,13 @@ func (c *eventChain) holdAndExtend() {
 	c.send(c.issuer,
 		&types.MsgHold{Sender: c.issuer, Denom: denom, Rows: []types.HoldRow{hold("late", "7", 0), hold("captured", "", 2*day)}},
 		capture(types.CaptureRow{Id: "late", Amount: "20", ExpiresAt: c.records(opened, "ephemeral_mint")[0].ExpiresAt, KeepOpen: true}),
-		&types.MsgExtend{Sender: c.issuer, Denom: denom, Rows: []types.ExtendRow{{Holder: c.user1, TtlSeconds: 10 * day}, {Holder: c.user2}}},
+		&types.MsgExtend{
+			Sender: c.issuer, Denom: denom, Rows: []types.ExtendRow{{Holder: c.user1, TtlSeconds: 10 * day}, {Holder: c.user2}},
+		},
 	)
 	charged := c.send(c.issuer,
-		capture(types.CaptureRow{Id: "late", Amount: "5"}, types.CaptureRow{Id: "captured", Amount: "999"}, types.CaptureRow{Id: "lapses", Amount: "1"}),
+		capture(types.CaptureRow{Id: "late", Amount: "5"}, types.CaptureRow{Id: "captured", Amount: "999"},
+			types.CaptureRow{Id: "lapses", Amount: "1"}),
 		&types.MsgRelease{Sender: c.issuer, Denom: denom, Rows: []types.ReleaseRow{{Id: "released"}}},
 	)
 	c.tx("ephemeral", "refund-charge", charged.Hash, c.user1, "40", "--from", "issuer")

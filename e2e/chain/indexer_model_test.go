@@ -133,7 +133,9 @@ func (ix *indexer) applyRecord(d *indexedDenom, eventType string, attributes map
 func (ix *indexer) denom(name string) *indexedDenom {
 	if ix.denoms[name] == nil {
 		zero := sdkmath.ZeroInt()
-		ix.denoms[name] = &indexedDenom{books: map[string]indexedBook{}, escrows: map[string]indexedBook{}, minted: zero, burned: zero, expired: zero}
+		ix.denoms[name] = &indexedDenom{
+			books: map[string]indexedBook{}, escrows: map[string]indexedBook{}, minted: zero, burned: zero, expired: zero,
+		}
 	}
 	return ix.denoms[name]
 }
@@ -143,7 +145,8 @@ func (b indexedBook) add(expiry int64, amount sdkmath.Int) sdkmath.Int {
 	if held, ok := b[expiry]; ok {
 		amount = amount.Add(held)
 	}
-	if b[expiry] = amount; amount.IsZero() {
+	b[expiry] = amount
+	if amount.IsZero() {
 		delete(b, expiry)
 	}
 	return amount

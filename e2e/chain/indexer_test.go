@@ -60,7 +60,8 @@ func TestIndexerRebuildsEveryBookFromEvents(t *testing.T) {
 		"tx ephemeral_mint", "tx ephemeral_transfer", "tx ephemeral_burn", "tx ephemeral_refund", "tx ephemeral_prune",
 		"tx ephemeral_buy", "tx ephemeral_shortfall", "tx ephemeral_set_schedule", "tx ephemeral_escrow", "tx ephemeral_release",
 		"failed tx ephemeral_burn", "failed tx ephemeral_prune", "block ephemeral_expire", "block ephemeral_prune",
-		"tx ephemeral_hold", "tx ephemeral_unhold", "block ephemeral_unhold", "tx ephemeral_cover", "hold ephemeral_burn", "hold ephemeral_prune",
+		"tx ephemeral_hold", "tx ephemeral_unhold", "block ephemeral_unhold", "tx ephemeral_cover",
+		"hold ephemeral_burn", "hold ephemeral_prune",
 		"extension ephemeral_burn", "extension ephemeral_refund", "charge ephemeral_refund",
 	} {
 		require.True(t, ix.seen[kind], "the chain emitted no %s", kind)
@@ -120,7 +121,9 @@ func (ix *indexer) requireSameAsNode(ctx context.Context, queries types.QueryCli
 	require.Equal(t, balances, holders, "the holders of %s at %s", denom, now)
 
 	// The sweep keeps up with so few books, so expire events come in the very block.
-	want := types.Supply{Minted: d.minted, Live: live.Add(escrowed).Add(held), Burned: d.burned, Expired: d.expired, Escrowed: escrowed, Held: held}
+	want := types.Supply{
+		Minted: d.minted, Live: live.Add(escrowed).Add(held), Burned: d.burned, Expired: d.expired, Escrowed: escrowed, Held: held,
+	}
 	got, err := queries.Supply(ctx, &types.QuerySupplyRequest{Denom: denom})
 	require.NoError(t, err)
 	require.Equal(t, want.String(), got.Supply.String(), "the supply of %s at %s", denom, now)
@@ -133,7 +136,9 @@ func (c *eventChain) runCreditProgramme() (denom string) {
 	denom = types.FullDenom(c.issuer, "pass")
 	units := func(n int64) sdk.Coin { return sdk.NewInt64Coin(denom, n) }
 	granted := c.send(c.issuer,
-		&types.MsgCreateDenom{Sender: c.issuer, Subdenom: "pass", TtlSeconds: 30 * day, Controls: types.Controls{Burnable: true, AllowPermanent: true}},
+		&types.MsgCreateDenom{
+			Sender: c.issuer, Subdenom: "pass", TtlSeconds: 30 * day, Controls: types.Controls{Burnable: true, AllowPermanent: true},
+		},
 		&types.MsgMint{Sender: c.issuer, Recipient: c.user2, Amount: units(60), TtlSeconds: 20 * day},
 		&types.MsgMint{Sender: c.issuer, Recipient: c.user1, Amount: units(100), Reference: "first"},
 		&types.MsgMint{Sender: c.issuer, Recipient: c.user1, Amount: units(50), Permanent: true},
@@ -143,7 +148,9 @@ func (c *eventChain) runCreditProgramme() (denom string) {
 			{Recipient: c.user2, Amount: "20", Permanent: true},
 			{Recipient: c.issuer, Amount: "170141183460469231731687303715884105729"},
 		}},
-		&types.MsgSetSale{Sender: c.issuer, Denom: denom, Sale: types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 2)), Treasury: c.issuer}},
+		&types.MsgSetSale{
+			Sender: c.issuer, Denom: denom, Sale: types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 2)), Treasury: c.issuer},
+		},
 	)
 	spent := c.send(c.user1,
 		&types.MsgTransfer{Sender: c.user1, Recipient: c.user2, Amount: units(40)},

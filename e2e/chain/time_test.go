@@ -64,7 +64,8 @@ func TestExpiryIsJudgedByTheRightTime(t *testing.T) {
 			last := n.waitForPause()
 			n.requireBalanceAt(0, holder, denomQuick, "0", last.Time)
 			n.requireBalanceAt(minted.Height, holder, denomQuick, "1000", minted.Time)
-			require.Contains(t, n.fail("tx", "ephemeral", "burn", "500"+denomQuick, "--from", "operator", "--gas", "auto", "-y"), "0quick is live")
+			require.Contains(t, n.fail("tx", "ephemeral", "burn", "500"+denomQuick, "--from", "operator", "--gas", "auto", "-y"),
+				"0quick is live")
 			expiry := n.simulatedExpiry("ephemeral", "mint", holder, "1"+denomQuick, "--from", "operator")
 			require.WithinRange(t, expiry, last.Time.Add(4*time.Second), last.Time.Add(5*time.Second))
 			var accepted devnode.TxResult

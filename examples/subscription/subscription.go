@@ -62,7 +62,8 @@ func New(storeService store.KVStoreService, credits CreditKeeper, plan Plan) (Mo
 		plan:        plan,
 		tried:       collections.NewKeySet(sb, collections.NewPrefix(0), "tried", sdk.AccAddressKey),
 		subscribers: collections.NewKeySet(sb, collections.NewPrefix(1), "subscribers", sdk.AccAddressKey),
-		renewals:    collections.NewKeySet(sb, collections.NewPrefix(2), "renewals", collections.PairKeyCodec(collections.Int64Key, sdk.AccAddressKey)),
+		renewals: collections.NewKeySet(sb, collections.NewPrefix(2), "renewals",
+			collections.PairKeyCodec(collections.Int64Key, sdk.AccAddressKey)),
 	}
 	_, err := sb.Build()
 	return m, err

@@ -63,7 +63,8 @@ func InvokeSetSendRestrictions(config *modulev1.Module, k *keeper.Keeper, restri
 	order := slices.Sorted(maps.Keys(restrictions))
 	if len(config.RestrictionsOrder) > 0 {
 		if !slices.Equal(order, slices.Sorted(slices.Values(config.RestrictionsOrder))) {
-			return fmt.Errorf("x/ephemeral: restrictions_order is %v, but the modules with a restriction are %v", config.RestrictionsOrder, order)
+			return fmt.Errorf("x/ephemeral: restrictions_order is %v, but the modules with a restriction are %v",
+				config.RestrictionsOrder, order)
 		}
 		order = config.RestrictionsOrder
 	}

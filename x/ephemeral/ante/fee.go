@@ -19,7 +19,9 @@ import (
 // counts at its worth against the node's minimum gas prices. Validators earn
 // nothing from it. Bank coins and fee grants work as before, since the stock
 // decorator still does the rest. feegrants may be nil.
-func NewDeductFeeDecorator(accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper, k *keeper.Keeper) sdk.AnteDecorator {
+func NewDeductFeeDecorator(
+	accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper, k *keeper.Keeper,
+) sdk.AnteDecorator {
 	return NewDeductFeeDecoratorWithChecker(accounts, bank, feegrants, k, nil)
 }
 
@@ -27,7 +29,10 @@ func NewDeductFeeDecorator(accounts authante.AccountKeeper, bank authtypes.BankK
 // x/auth, checkFee sees the transaction as it was signed, and decides the fee to
 // take and the priority. Worth gives it the value of a fee in credits. Nil
 // checks the node's minimum gas prices.
-func NewDeductFeeDecoratorWithChecker(accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper, k *keeper.Keeper, checkFee authante.TxFeeChecker) sdk.AnteDecorator {
+func NewDeductFeeDecoratorWithChecker(
+	accounts authante.AccountKeeper, bank authtypes.BankKeeper, feegrants authante.FeegrantKeeper,
+	k *keeper.Keeper, checkFee authante.TxFeeChecker,
+) sdk.AnteDecorator {
 	return decorator{accounts, bank, feegrants, k, checkFee}
 }
 
@@ -49,7 +54,7 @@ func (d decorator) AnteHandle(ctx sdk.Context, tx sdk.Tx, simulate bool, next sd
 		if err != nil {
 			return ctx, err
 		}
-		rehearse(ctx, d.k, p, feeTx)
+		chargeUnknownFee(ctx, d.k, p, feeTx)
 	}
 	checkFee := d.checkFee
 	if checkFee == nil && ok && len(feeTx.GetFee()) > 0 {
@@ -59,7 +64,8 @@ func (d decorator) AnteHandle(ctx sdk.Context, tx sdk.Tx, simulate bool, next sd
 		}
 		checkFee = func(ctx sdk.Context, _ sdk.Tx) (sdk.Coins, int64, error) { return checkPrice(ctx, p, feeTx) }
 	}
-	return authante.NewDeductFeeDecorator(d.accounts, collector{d.bank, d.k, params}, d.feegrants, checkFee).AnteHandle(ctx, tx, simulate, next)
+	stock := authante.NewDeductFeeDecorator(d.accounts, collector{d.bank, d.k, params}, d.feegrants, checkFee)
+	return stock.AnteHandle(ctx, tx, simulate, next)
 }
 
 // collector is the bank keeper that the stock decorator pays fees through.

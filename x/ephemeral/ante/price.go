@@ -30,7 +30,8 @@ func checkPrice(ctx sdk.Context, params types.Params, tx sdk.FeeTx) (sdk.Coins, 
 			return ok && coin.IsPositive() && offered.Cmp(coin.Amount.BigInt()) >= 0
 		}
 		if !fee.IsAnyGTE(required) && !slices.ContainsFunc(required, covers) {
-			return nil, 0, sdkerrors.ErrInsufficientFee.Wrapf("insufficient fees; got: %s required: %s%s", fee, required, rates(params, fee))
+			return nil, 0, sdkerrors.ErrInsufficientFee.Wrapf("insufficient fees; got: %s required: %s%s",
+				fee, required, rates(params, fee))
 		}
 	}
 	return fee, priority(worth, gas.BigInt()), nil

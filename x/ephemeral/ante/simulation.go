@@ -10,10 +10,10 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// rehearse charges a simulation for a fee whose size is not known yet. With
+// chargeUnknownFee charges a simulation for a fee whose size is not known yet. With
 // --gas auto and --gas-prices, the fee names its denom but is zero. CosmJS sends
 // no fee at all, so it is charged for the dearest listed denom that the payer has.
-func rehearse(ctx sdk.Context, k *keeper.Keeper, params types.Params, tx sdk.FeeTx) {
+func chargeUnknownFee(ctx sdk.Context, k *keeper.Keeper, params types.Params, tx sdk.FeeTx) {
 	payer := sdk.AccAddress(tx.FeePayer())
 	if granter := tx.FeeGranter(); granter != nil {
 		payer = granter

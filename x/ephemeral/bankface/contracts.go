@@ -73,10 +73,12 @@ func (c Contracts) GetAllBalances(ctx context.Context, addr sdk.AccAddress) sdk.
 		return c.face.bank.GetAllBalances(ctx, addr)
 	}
 	all := sdk.Coins{}
-	for req := (&banktypes.QueryAllBalancesRequest{Address: c.show(addr), Pagination: &query.PageRequest{Limit: query.DefaultLimit}}); ; {
+	req := &banktypes.QueryAllBalancesRequest{Address: c.show(addr), Pagination: &query.PageRequest{Limit: query.DefaultLimit}}
+	for {
 		res := must(c.face.queryServer().AllBalances(ctx, req))
 		all = append(all, res.Balances...)
-		if req.Pagination.Key = res.Pagination.NextKey; len(req.Pagination.Key) == 0 {
+		req.Pagination.Key = res.Pagination.NextKey
+		if len(req.Pagination.Key) == 0 {
 			return all.Sort()
 		}
 	}
@@ -97,7 +99,9 @@ func (c Contracts) GetDenomMetaData(ctx context.Context, denom string) (banktype
 }
 
 // DenomsMetadata answers BankQuery::AllDenomMetadata.
-func (c Contracts) DenomsMetadata(ctx context.Context, req *banktypes.QueryDenomsMetadataRequest) (*banktypes.QueryDenomsMetadataResponse, error) {
+func (c Contracts) DenomsMetadata(
+	ctx context.Context, req *banktypes.QueryDenomsMetadataRequest,
+) (*banktypes.QueryDenomsMetadataResponse, error) {
 	return c.face.queryServer().DenomsMetadata(c.view(ctx), req)
 }
 
@@ -116,7 +120,8 @@ func (c Contracts) SendCoins(ctx context.Context, from, contract sdk.AccAddress,
 		return err
 	}
 	if len(units) > 0 && !c.chosen(ctx, contract) {
-		return sdkerrors.ErrUnauthorized.Wrapf("%s can expire, and this chain does not let the contract %s take them", units, c.show(contract))
+		return sdkerrors.ErrUnauthorized.Wrapf("%s can expire, and this chain does not let the contract %s take them",
+			units, c.show(contract))
 	}
 	if len(coins) > 0 {
 		if err := c.face.bank.SendCoins(ctx, from, contract, coins); err != nil {

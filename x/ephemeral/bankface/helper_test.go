@@ -58,7 +58,8 @@ func (f *fixture) check(_ any, err error) {
 func (f *fixture) create(name string, controls types.Controls) {
 	f.t.Helper()
 	f.check(f.Msg.CreateDenom(f.Ctx, &types.MsgCreateDenom{
-		Sender: f.Authority.String(), Admin: issuer.String(), Subdenom: name, ShortName: true, TtlSeconds: int64(30 * day / time.Second), Controls: controls,
+		Sender: f.Authority.String(), Admin: issuer.String(), Subdenom: name, ShortName: true,
+		TtlSeconds: int64(30 * day / time.Second), Controls: controls,
 	}))
 }
 

@@ -31,16 +31,22 @@ func (f *Face) DenomMetadata(ctx context.Context, req *banktypes.QueryDenomMetad
 	return &banktypes.QueryDenomMetadataResponse{Metadata: *describe(own.Denom)}, nil
 }
 
-func (q queryServer) DenomMetadata(ctx context.Context, req *banktypes.QueryDenomMetadataRequest) (*banktypes.QueryDenomMetadataResponse, error) {
+func (q queryServer) DenomMetadata(
+	ctx context.Context, req *banktypes.QueryDenomMetadataRequest,
+) (*banktypes.QueryDenomMetadataResponse, error) {
 	return q.face.DenomMetadata(ctx, req)
 }
 
-func (q queryServer) DenomMetadataByQueryString(ctx context.Context, req *banktypes.QueryDenomMetadataByQueryStringRequest) (*banktypes.QueryDenomMetadataByQueryStringResponse, error) {
+func (q queryServer) DenomMetadataByQueryString(
+	ctx context.Context, req *banktypes.QueryDenomMetadataByQueryStringRequest,
+) (*banktypes.QueryDenomMetadataByQueryStringResponse, error) {
 	res, err := q.face.DenomMetadata(ctx, (*banktypes.QueryDenomMetadataRequest)(req))
 	return (*banktypes.QueryDenomMetadataByQueryStringResponse)(res), err
 }
 
-func (q queryServer) DenomsMetadata(ctx context.Context, req *banktypes.QueryDenomsMetadataRequest) (*banktypes.QueryDenomsMetadataResponse, error) {
+func (q queryServer) DenomsMetadata(
+	ctx context.Context, req *banktypes.QueryDenomsMetadataRequest,
+) (*banktypes.QueryDenomsMetadataResponse, error) {
 	list, page, err := join(ctx, req.GetPagination(),
 		func(page *query.PageRequest) ([]banktypes.Metadata, *query.PageResponse, error) {
 			res, err := q.QueryServer.DenomsMetadata(ctx, &banktypes.QueryDenomsMetadataRequest{Pagination: page})

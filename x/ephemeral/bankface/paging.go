@@ -33,35 +33,45 @@ type pager[T any] func(*query.PageRequest) ([]T, *query.PageResponse, error)
 // so that dust denoms cannot push a bank coin off a page. It takes offsets, as
 // bank does. convert turns an entry of the module's into bank's form, or into nil
 // to leave it out.
-func join[T, U any](ctx context.Context, req *query.PageRequest, stock pager[T], own pager[U], convert func(U) (*T, error)) ([]T, *query.PageResponse, error) {
+func join[T, U any](
+	ctx context.Context, req *query.PageRequest, stock pager[T], own pager[U], convert func(U) (*T, error),
+) ([]T, *query.PageResponse, error) {
 	if hidden(ctx) {
 		return stock(req)
 	}
 	req = cmp.Or(req, &query.PageRequest{})
 	c := newCursor(ctx, own, convert, req.Reverse)
-	page, res, skip, err := begin(req, stock, &c.key)
+	page, res, skip, err := stockPart(req, stock, &c.key)
 	if err != nil {
 		return nil, nil, err
 	}
-	if skipped := c.take(skip); c.err == nil && !c.done && uint64(len(skipped)) < skip {
-		return nil, nil, types.ErrInvalidList.Wrapf("pagination.offset is %d, and only %d entries can be skipped; pass the last page's next_key as pagination.key", req.Offset, req.Offset-skip+c.taken)
+	skipped := c.take(skip)
+	if c.err == nil && !c.done && uint64(len(skipped)) < skip {
+		return nil, nil, types.ErrInvalidList.Wrapf(
+			"pagination.offset is %d, and only %d entries can be skipped; pass the last page's next_key as pagination.key",
+			req.Offset, req.Offset-skip+c.taken)
 	}
 	if len(res.NextKey) == 0 {
 		page = append(page, c.take(cmp.Or(req.Limit, query.DefaultLimit)-uint64(len(page)))...)
 		// Looking one ahead spares the client an empty last page.
-		if next := slices.Concat([]byte(ownKeyTag), c.key); len(c.take(1)) > 0 || !c.done {
+		next := slices.Concat([]byte(ownKeyTag), c.key)
+		ahead := c.take(1)
+		if len(ahead) > 0 || !c.done {
 			res.NextKey = next
 		}
 	}
 	switch first := len(req.Key) == 0; {
 	case first && req.CountTotal:
-		if c.take(math.MaxUint64); c.err == nil && !c.done {
-			return nil, nil, types.ErrInvalidList.Wrapf("the list has over %d entries, too many to count; ask again without pagination.count_total", res.Total+c.taken)
+		c.take(math.MaxUint64)
+		if c.err == nil && !c.done {
+			return nil, nil, types.ErrInvalidList.Wrapf(
+				"the list has over %d entries, too many to count; ask again without pagination.count_total", res.Total+c.taken)
 		}
 		res.Total += c.taken
 	case first && req.Limit == 0:
 		c.take(maxUnaskedCount)
-		if res.Total += c.taken; !c.done {
+		res.Total += c.taken
+		if !c.done {
 			res.Total = 0
 		}
 	default:
@@ -70,9 +80,9 @@ func join[T, U any](ctx context.Context, req *query.PageRequest, stock pager[T],
 	return page, res, c.err
 }
 
-// begin gives bank's part of a page, and where the module's part starts: at
+// stockPart gives bank's part of a page, and where the module's part starts: at
 // ownKey, or after skip entries.
-func begin[T any](req *query.PageRequest, stock pager[T], ownKey *[]byte) (page []T, res *query.PageResponse, skip uint64, err error) {
+func stockPart[T any](req *query.PageRequest, stock pager[T], ownKey *[]byte) (page []T, res *query.PageResponse, skip uint64, err error) {
 	if key, tagged := bytes.CutPrefix(req.Key, []byte(ownKeyTag)); tagged {
 		if req.Offset > 0 {
 			return nil, nil, 0, types.ErrInvalidList.Wrap("pagination has both an offset and a key")
@@ -80,7 +90,8 @@ func begin[T any](req *query.PageRequest, stock pager[T], ownKey *[]byte) (page 
 		*ownKey = key
 		return nil, &query.PageResponse{}, 0, nil
 	}
-	if page, res, err = stock(req); err != nil || len(page) > 0 || req.Offset == 0 {
+	page, res, err = stock(req)
+	if err != nil || len(page) > 0 || req.Offset == 0 {
 		return page, res, 0, err
 	}
 	// Bank does not say by how much an offset passed its end.
@@ -105,7 +116,8 @@ type cursor[T, U any] struct {
 func newCursor[T, U any](ctx context.Context, list pager[U], convert func(U) (*T, error), reverse bool) *cursor[T, U] {
 	meter := sdk.UnwrapSDKContext(ctx).GasMeter()
 	start := meter.GasConsumed()
-	return &cursor[T, U]{list: list, convert: convert, reverse: reverse, spent: func() bool { return meter.GasConsumed()-start >= maxListGas }}
+	spent := func() bool { return meter.GasConsumed()-start >= maxListGas }
+	return &cursor[T, U]{list: list, convert: convert, reverse: reverse, spent: spent}
 }
 
 // take gives the next n entries, or fewer if the list or the gas runs out.
@@ -117,7 +129,8 @@ func (c *cursor[T, U]) take(n uint64) (entries []T) {
 		c.key, c.done = res.GetNextKey(), len(res.GetNextKey()) == 0
 		for i := 0; i < len(page) && c.err == nil; i++ {
 			var entry *T
-			if entry, c.err = c.convert(page[i]); entry != nil {
+			entry, c.err = c.convert(page[i])
+			if entry != nil {
 				entries = append(entries, *entry)
 			}
 		}

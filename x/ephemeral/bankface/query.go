@@ -33,7 +33,9 @@ func (q queryServer) Balance(ctx context.Context, req *banktypes.QueryBalanceReq
 	})
 }
 
-func (q queryServer) SpendableBalanceByDenom(ctx context.Context, req *banktypes.QuerySpendableBalanceByDenomRequest) (*banktypes.QuerySpendableBalanceByDenomResponse, error) {
+func (q queryServer) SpendableBalanceByDenom(
+	ctx context.Context, req *banktypes.QuerySpendableBalanceByDenomRequest,
+) (*banktypes.QuerySpendableBalanceByDenomResponse, error) {
 	res, err := q.QueryServer.SpendableBalanceByDenom(ctx, req)
 	if err != nil {
 		return nil, err
@@ -84,7 +86,9 @@ func (q queryServer) AllBalances(ctx context.Context, req *banktypes.QueryAllBal
 	}
 	coins, page, err := joinCoins(ctx, req.Pagination,
 		func(page *query.PageRequest) ([]sdk.Coin, *query.PageResponse, error) {
-			res, err := q.QueryServer.AllBalances(ctx, &banktypes.QueryAllBalancesRequest{Address: req.Address, Pagination: page, ResolveDenom: req.ResolveDenom})
+			res, err := q.QueryServer.AllBalances(ctx, &banktypes.QueryAllBalancesRequest{
+				Address: req.Address, Pagination: page, ResolveDenom: req.ResolveDenom,
+			})
 			return res.GetBalances(), res.GetPagination(), err
 		},
 		func(page *query.PageRequest) ([]sdk.Coin, *query.PageResponse, error) {
@@ -100,13 +104,16 @@ func (q queryServer) AllBalances(ctx context.Context, req *banktypes.QueryAllBal
 	return &banktypes.QueryAllBalancesResponse{Balances: coins, Pagination: page}, err
 }
 
-func (q queryServer) SpendableBalances(ctx context.Context, req *banktypes.QuerySpendableBalancesRequest) (*banktypes.QuerySpendableBalancesResponse, error) {
+func (q queryServer) SpendableBalances(
+	ctx context.Context, req *banktypes.QuerySpendableBalancesRequest,
+) (*banktypes.QuerySpendableBalancesResponse, error) {
 	if req == nil {
 		return q.QueryServer.SpendableBalances(ctx, req)
 	}
 	coins, page, err := joinCoins(ctx, req.Pagination,
 		func(page *query.PageRequest) ([]sdk.Coin, *query.PageResponse, error) {
-			res, err := q.QueryServer.SpendableBalances(ctx, &banktypes.QuerySpendableBalancesRequest{Address: req.Address, Pagination: page})
+			res, err := q.QueryServer.SpendableBalances(ctx,
+				&banktypes.QuerySpendableBalancesRequest{Address: req.Address, Pagination: page})
 			return res.GetBalances(), res.GetPagination(), err
 		},
 		func(page *query.PageRequest) ([]types.Holding, *query.PageResponse, error) {
@@ -148,7 +155,9 @@ func (f *Face) denoms(ctx context.Context) pager[types.Denom] {
 
 // joinCoins sorts a page that has units, since the methods of sdk.Coins search
 // it by halves.
-func joinCoins[U any](ctx context.Context, req *query.PageRequest, stock pager[sdk.Coin], own pager[U], convert func(U) (*sdk.Coin, error)) (sdk.Coins, *query.PageResponse, error) {
+func joinCoins[U any](
+	ctx context.Context, req *query.PageRequest, stock pager[sdk.Coin], own pager[U], convert func(U) (*sdk.Coin, error),
+) (sdk.Coins, *query.PageResponse, error) {
 	mixed := false
 	coins, res, err := join(ctx, req, stock, own, func(entry U) (*sdk.Coin, error) {
 		mixed = true
@@ -186,7 +195,9 @@ func (q queryServer) DenomOwners(ctx context.Context, req *banktypes.QueryDenomO
 	return &banktypes.QueryDenomOwnersResponse{DenomOwners: owners, Pagination: page}, err
 }
 
-func (q queryServer) DenomOwnersByQuery(ctx context.Context, req *banktypes.QueryDenomOwnersByQueryRequest) (*banktypes.QueryDenomOwnersByQueryResponse, error) {
+func (q queryServer) DenomOwnersByQuery(
+	ctx context.Context, req *banktypes.QueryDenomOwnersByQueryRequest,
+) (*banktypes.QueryDenomOwnersByQueryResponse, error) {
 	res, err := q.DenomOwners(ctx, (*banktypes.QueryDenomOwnersRequest)(req))
 	return (*banktypes.QueryDenomOwnersByQueryResponse)(res), err
 }

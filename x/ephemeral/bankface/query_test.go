@@ -152,7 +152,8 @@ func (f *fixture) lists() map[string]lister {
 			return denoms(res.GetBalances()), res.GetPagination(), err
 		},
 		"spendable": func(page *query.PageRequest) ([]string, *query.PageResponse, error) {
-			res, err := f.queries.SpendableBalances(f.Ctx, &banktypes.QuerySpendableBalancesRequest{Address: alice.String(), Pagination: page})
+			res, err := f.queries.SpendableBalances(f.Ctx,
+				&banktypes.QuerySpendableBalancesRequest{Address: alice.String(), Pagination: page})
 			return denoms(res.GetBalances()), res.GetPagination(), err
 		},
 		"supply": func(page *query.PageRequest) ([]string, *query.PageResponse, error) {

@@ -27,7 +27,9 @@ func SafeQueries() map[string]func() proto.Message {
 		for i := range methods.Len() {
 			if method := methods.Get(i); protov2.GetExtension(method.Options(), queryv1.E_ModuleQuerySafe).(bool) {
 				response := proto.MessageType(string(method.Output().FullName())).Elem()
-				safe[fmt.Sprintf("/%s/%s", service, method.Name())] = func() proto.Message { return reflect.New(response).Interface().(proto.Message) }
+				safe[fmt.Sprintf("/%s/%s", service, method.Name())] = func() proto.Message {
+					return reflect.New(response).Interface().(proto.Message)
+				}
 			}
 		}
 	}

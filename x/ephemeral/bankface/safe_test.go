@@ -35,7 +35,9 @@ func busyNode(t *testing.T) (*fixture, *baseapp.GRPCQueryRouter) {
 	genesis.Denoms = []types.GenesisDenom{{Denom: types.Denom{Name: trace.Denom(), MaxRecords: 256}}}
 	f := newFixture(t, testutil.WithGenesis(genesis), testutil.WithStore(ibcKey))
 	application := ibc.NewAppModule(ibc.NewKeeper(f.Codec, runtime.NewKVStoreService(ibcKey), f.Keeper, nil))
-	application.InitGenesis(f.Ctx, f.Codec, f.Codec.MustMarshalJSON(&ibctypes.GenesisState{Vouchers: []ibctypes.Voucher{{Denom: trace.Denom(), Trace: trace}}}))
+	application.InitGenesis(f.Ctx, f.Codec, f.Codec.MustMarshalJSON(&ibctypes.GenesisState{
+		Vouchers: []ibctypes.Voucher{{Denom: trace.Denom(), Trace: trace}},
+	}))
 	admin := issuer.String()
 	for i, holder := range []string{alice.String(), bob.String(), carol.String()} {
 		name := fmt.Sprintf("other%d", i)
@@ -44,7 +46,9 @@ func busyNode(t *testing.T) (*fixture, *baseapp.GRPCQueryRouter) {
 		f.mint(alice, "10credits")
 		f.check(f.Msg.Mint(f.Ctx, &types.MsgMint{Sender: admin, Recipient: holder, Amount: coins("10credits")[0], Reference: name}))
 		f.check(f.Msg.GrantRole(f.Ctx, &types.MsgGrantRole{Sender: admin, Denom: "credits", Role: types.RoleMinter, Address: holder}))
-		f.check(f.Msg.Hold(f.Ctx, &types.MsgHold{Sender: admin, Denom: "credits", Rows: []types.HoldRow{{Holder: holder, Id: name, Amount: "1", TimeoutSeconds: 1e6}}}))
+		f.check(f.Msg.Hold(f.Ctx, &types.MsgHold{
+			Sender: admin, Denom: "credits", Rows: []types.HoldRow{{Holder: holder, Id: name, Amount: "1", TimeoutSeconds: 1e6}},
+		}))
 		f.Advance(day)
 	}
 	f.check(f.Msg.SetFrozen(f.Ctx, &types.MsgSetFrozen{Sender: admin, Denom: "credits", Holder: bob.String(), Frozen: true}))
@@ -66,7 +70,8 @@ func TestSafeQueriesAreDeterministicAndMetered(t *testing.T) {
 		"Reference": "other0", "Captor": issuer.String(), "Id": "other0", "Channel": "channel-0",
 	}
 	safe := bankface.SafeQueries()
-	require.Len(t, safe, reflect.TypeFor[types.QueryServer]().NumMethod()+reflect.TypeFor[ibctypes.QueryServer]().NumMethod(), "today every query is marked")
+	require.Len(t, safe, reflect.TypeFor[types.QueryServer]().NumMethod()+reflect.TypeFor[ibctypes.QueryServer]().NumMethod(),
+		"today every query is marked")
 	for route, newResponse := range safe {
 		t.Run(path.Base(route), func(t *testing.T) {
 			name := strings.ReplaceAll(route, "/", "")
@@ -81,7 +86,9 @@ func TestSafeQueriesAreDeterministicAndMetered(t *testing.T) {
 			}
 			ask := func(f *fixture, router *baseapp.GRPCQueryRouter, limit storetypes.Gas) ([]byte, storetypes.Gas) {
 				meter := storetypes.NewGasMeter(limit)
-				res, err := router.Route(route)(f.Ctx.WithGasMeter(meter), &abci.RequestQuery{Data: f.Codec.MustMarshal(request.Interface().(proto.Message))})
+				res, err := router.Route(route)(f.Ctx.WithGasMeter(meter), &abci.RequestQuery{
+					Data: f.Codec.MustMarshal(request.Interface().(proto.Message)),
+				})
 				require.NoError(t, err)
 				return res.Value, meter.GasConsumed()
 			}

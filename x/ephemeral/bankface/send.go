@@ -32,7 +32,8 @@ func (s msgServer) Send(ctx context.Context, msg *banktypes.MsgSend) (*banktypes
 		return nil, sdkerrors.ErrInvalidCoins.Wrap(err.Error())
 	}
 	if len(coins) > 0 {
-		if _, err := s.MsgServer.Send(ctx, &banktypes.MsgSend{FromAddress: msg.FromAddress, ToAddress: msg.ToAddress, Amount: coins}); err != nil {
+		stock := &banktypes.MsgSend{FromAddress: msg.FromAddress, ToAddress: msg.ToAddress, Amount: coins}
+		if _, err := s.MsgServer.Send(ctx, stock); err != nil {
 			return nil, err
 		}
 	}
@@ -104,14 +105,16 @@ func (s msgServer) pay(ctx context.Context, sender string, total sdk.Coins, outp
 		}
 	}
 	// By this, a search finds a send under authz, whose signer is someone else.
-	sdk.UnwrapSDKContext(ctx).EventManager().EmitEvent(sdk.NewEvent(sdk.EventTypeMessage, sdk.NewAttribute(banktypes.AttributeKeySender, sender)))
+	event := sdk.NewEvent(sdk.EventTypeMessage, sdk.NewAttribute(banktypes.AttributeKeySender, sender))
+	sdk.UnwrapSDKContext(ctx).EventManager().EmitEvent(event)
 	return nil
 }
 
 // send moves units under bank's restrictions, and then the module's own rules.
 func (f *Face) send(ctx context.Context, from, to sdk.AccAddress, units sdk.Coins) (err error) {
 	if restrict := *f.restriction; restrict != nil {
-		if to, err = restrict(ctx, from, to, units); err != nil {
+		to, err = restrict(ctx, from, to, units)
+		if err != nil {
 			return err
 		}
 	}

@@ -36,7 +36,8 @@ func TestMultiSendPaysOutputsOldestFirst(t *testing.T) {
 	fresh := f.mint(alice, "5credits")[0]
 
 	_, _, err := f.run(multiSend(alice, coins("8credits,7stake"),
-		banktypes.NewOutput(bob, coins("6credits")), banktypes.NewOutput(issuer, coins("4stake")), banktypes.NewOutput(carol, coins("2credits,3stake"))))
+		banktypes.NewOutput(bob, coins("6credits")), banktypes.NewOutput(issuer, coins("4stake")),
+		banktypes.NewOutput(carol, coins("2credits,3stake"))))
 	require.NoError(t, err)
 	fresh.Amount = math.OneInt()
 	require.Equal(t, []types.Record{old, fresh}, f.records(bob))
@@ -50,7 +51,9 @@ func TestRefusals(t *testing.T) {
 	five, stake := sdk.NewInt64Coin("credits", 5), sdk.NewInt64Coin("stake", 1)
 	freeze := func(who sdk.AccAddress) func(*fixture) {
 		return func(f *fixture) {
-			f.check(f.Msg.SetFrozen(f.Ctx, &types.MsgSetFrozen{Sender: issuer.String(), Denom: "credits", Holder: who.String(), Frozen: true}))
+			f.check(f.Msg.SetFrozen(f.Ctx, &types.MsgSetFrozen{
+				Sender: issuer.String(), Denom: "credits", Holder: who.String(), Frozen: true,
+			}))
 		}
 	}
 	for name, test := range map[string]struct {
@@ -78,7 +81,9 @@ func TestRefusals(t *testing.T) {
 			f.create("bound", types.Controls{NonTransferable: true})
 			f.mint(alice, "1bound")
 		}, bob, coins("1bound"), types.ErrNonTransferable},
-		"sending is disabled": {func(f *fixture) { f.BankKeeper.SetSendEnabled(f.Ctx, "credits", false) }, bob, coins("1credits"), banktypes.ErrSendDisabled},
+		"sending is disabled": {func(f *fixture) {
+			f.BankKeeper.SetSendEnabled(f.Ctx, "credits", false)
+		}, bob, coins("1credits"), banktypes.ErrSendDisabled},
 		"disabled by default": {func(f *fixture) {
 			require.NoError(f.t, f.BankKeeper.SetParams(f.Ctx, banktypes.NewParams(false)))
 		}, bob, coins("1credits"), banktypes.ErrSendDisabled},

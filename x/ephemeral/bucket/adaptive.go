@@ -53,9 +53,9 @@ func (s Schedule) Wanted(t time.Time, asked Lifetime) int64 {
 	case asked.Until != 0:
 		return asked.Until
 	case asked.Seconds != 0:
-		return ceilSecond(t) + asked.Seconds
+		return CeilSecond(t) + asked.Seconds
 	}
-	return ceilSecond(t) + s.TTL
+	return CeilSecond(t) + s.TTL
 }
 
 // Place chooses the expiry of a grant at t, and notes in slots any that it
@@ -79,7 +79,7 @@ func (s Schedule) Place(t time.Time, asked Lifetime, slots *Slots) (int64, error
 	case asked.Exact, asked.Until != 0 && free > slots.Spare/16:
 		latest = wanted
 	default:
-		latest = min(edge, wanted+(wanted-ceilSecond(t))/int64(free))
+		latest = min(edge, wanted+(wanted-CeilSecond(t))/int64(free))
 	}
 	expiry := latest
 	at, _ := slices.BinarySearch(slots.Taken, wanted)

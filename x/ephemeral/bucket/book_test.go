@@ -101,10 +101,16 @@ func TestConsume(t *testing.T) {
 		err         error
 	}{
 		{"nothing", 0, uint256.Int{}, nil, sample(), nil},
-		{"part of a record", 0, uint256.Int{9}, bucket.Book{rec(9, 100)}, bucket.Book{rec(1, 100), rec(20, 200), rec(5, bucket.Never)}, nil},
+		{
+			"part of a record", 0, uint256.Int{9}, bucket.Book{rec(9, 100)},
+			bucket.Book{rec(1, 100), rec(20, 200), rec(5, bucket.Never)}, nil,
+		},
 		{"a whole record", 0, uint256.Int{10}, sample()[:1], sample()[1:], nil},
 		{"a unit more", 0, uint256.Int{11}, bucket.Book{rec(10, 100), rec(1, 200)}, bucket.Book{rec(19, 200), rec(5, bucket.Never)}, nil},
-		{"permanent units last", 0, uint256.Int{31}, bucket.Book{rec(10, 100), rec(20, 200), rec(1, bucket.Never)}, bucket.Book{rec(4, bucket.Never)}, nil},
+		{
+			"permanent units last", 0, uint256.Int{31}, bucket.Book{rec(10, 100), rec(20, 200), rec(1, bucket.Never)},
+			bucket.Book{rec(4, bucket.Never)}, nil,
+		},
 		{"everything", 99, uint256.Int{35}, sample(), nil, nil},
 		{"past a lapsed record", 100, uint256.Int{20}, sample()[1:2], sample()[2:], nil},
 		{"a unit too many", 0, uint256.Int{36}, nil, sample(), bucket.ErrInsufficient},

@@ -40,7 +40,9 @@ func TestImportsPointDownOnly(t *testing.T) {
 		"x/ephemeral/bankface":        slices.Concat(above, heavy, databases),
 		"x/ephemeral/client":          slices.Concat(above, optional, heavy, databases, []string{module + "keeper"}),
 		"cmd/ephemerald":              slices.Concat(databases, []string{project + "billing"}),
-		"cmd/ephemeral-billing":       slices.Concat(optional, heavy, []string{project + "app", module + "keeper", module + "internal/ledger"}),
+		"cmd/ephemeral-billing": slices.Concat(optional, heavy, []string{
+			project + "app", module + "keeper", module + "internal/ledger",
+		}),
 	} {
 		all := imports(t, pkg)
 		require.Contains(t, all, module+"bucket", "the list of %s is not empty", pkg)

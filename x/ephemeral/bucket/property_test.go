@@ -64,7 +64,7 @@ func (m *machine) Mint(t *rapid.T) {
 	to := account(t)
 	for range rapid.IntRange(1, 4).Draw(t, "mints") {
 		amount, life := rapid.IntRange(1, 5).Draw(t, "amount"), m.schedule.TTL-rapid.Int64Range(0, m.schedule.TTL-1).Draw(t, "shorter by")
-		expiry := m.schedule.ExpiryAfter(m.at, life)
+		expiry := expiryAfter(m.schedule, m.at, life)
 		extra := time.Unix(expiry-life, 0).Sub(m.at)
 		require.True(t, extra >= 0 && extra < time.Duration(m.schedule.Width())*time.Second, "it outlives its lifetime by %s", extra)
 		require.NoError(t, m.books[to].Insert(m.at.Unix(), rec(uint64(amount), expiry)))
@@ -123,8 +123,10 @@ func (m *machine) Check(t *rapid.T) {
 func TestBooksMatchAModelOfSingleUnits(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		m := &machine{
-			schedule: bucket.Schedule{TTL: rapid.Int64Range(1, 100_000).Draw(t, "ttl"), Buckets: rapid.Uint32Range(1, 20).Draw(t, "buckets")},
-			at:       time.Unix(rapid.Int64Range(0, 1<<37).Draw(t, "start"), 0),
+			schedule: bucket.Schedule{
+				TTL: rapid.Int64Range(1, 100_000).Draw(t, "ttl"), Buckets: rapid.Uint32Range(1, 20).Draw(t, "buckets"),
+			},
+			at: time.Unix(rapid.Int64Range(0, 1<<37).Draw(t, "start"), 0),
 		}
 		require.LessOrEqual(t, m.schedule.Slots(), int(m.schedule.Buckets)+1)
 		t.Repeat(rapid.StateMachineActions(m))

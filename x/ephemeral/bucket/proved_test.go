@@ -113,7 +113,9 @@ func TestAgreesWithTheProvedAdaptiveModel(t *testing.T) {
 }
 
 // give mints amount by the adaptive rule, or extends that many of the oldest units.
-func give(s bucket.Schedule, at time.Time, slots *bucket.Slots, book *bucket.Book, amount *uint256.Int, asked bucket.Lifetime, extend bool) (bucket.Book, error) {
+func give(
+	s bucket.Schedule, at time.Time, slots *bucket.Slots, book *bucket.Book, amount *uint256.Int, asked bucket.Lifetime, extend bool,
+) (bucket.Book, error) {
 	// A refused extension takes no slot.
 	next := bucket.Slots{Spare: slots.Spare, Taken: slices.Clone(slots.Taken)}
 	expiry, err := s.Place(at, asked, &next)
@@ -148,7 +150,7 @@ func provedCases(t *testing.T, name string) (cases [][][]*big.Int) {
 func apply(s bucket.Schedule, at time.Time, kind int64, a, b *bucket.Book, amount *uint256.Int, life int64) (bucket.Book, error) {
 	switch kind {
 	case 0:
-		minted := bucket.Record{Amount: *amount, Expiry: s.ExpiryAfter(at, life)}
+		minted := bucket.Record{Amount: *amount, Expiry: expiryAfter(s, at, life)}
 		return bucket.Book{minted}, a.Insert(at.Unix(), minted)
 	case 1:
 		return a.Consume(at.Unix(), amount, nil)

@@ -43,16 +43,12 @@ func (s Schedule) Align(unix int64) int64 {
 // Expiry is when a unit minted at t lapses. With 30 days in 100 buckets, mints
 // at 1,700,000,000 and 1,700,015,040 both lapse at 1,702,607,040.
 func (s Schedule) Expiry(t time.Time) int64 {
-	return s.ExpiryAfter(t, s.TTL)
+	return s.Align(CeilSecond(t) + s.TTL)
 }
 
-// ExpiryAfter is when a unit minted at t lapses if it must live for seconds. A
-// fraction of a second in t rounds up, or the unit would lose it.
-func (s Schedule) ExpiryAfter(t time.Time, seconds int64) int64 {
-	return s.Align(ceilSecond(t) + seconds)
-}
-
-func ceilSecond(t time.Time) int64 {
+// CeilSecond rounds a time up to Unix seconds, so that a period counted from it
+// is never short.
+func CeilSecond(t time.Time) int64 {
 	if t.Nanosecond() > 0 {
 		return t.Unix() + 1
 	}

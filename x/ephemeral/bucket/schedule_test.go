@@ -56,15 +56,16 @@ func TestExpiry(t *testing.T) {
 
 func TestShorterLifetimesShareTheGrid(t *testing.T) {
 	s := bucket.Schedule{TTL: 100, Buckets: 10}
-	require.EqualValues(t, 1010, s.ExpiryAfter(time.Unix(1000, 0), 1))
-	require.EqualValues(t, 1010, s.ExpiryAfter(time.Unix(1000, 0), 10))
-	require.EqualValues(t, 1020, s.ExpiryAfter(time.Unix(1000, 1), 10))
+	require.EqualValues(t, 1010, expiryAfter(s, time.Unix(1000, 0), 1))
+	require.EqualValues(t, 1010, expiryAfter(s, time.Unix(1000, 0), 10))
+	require.EqualValues(t, 1020, expiryAfter(s, time.Unix(1000, 1), 10))
 	require.Equal(t, []int64{1000, 1000, 1010}, []int64{s.Align(999), s.Align(1000), s.Align(1001)})
 }
 
 // With the width rounded down, the first of these would reach 199 records.
 func TestDustFillsTheSlotsAndNoMore(t *testing.T) {
-	for _, s := range []bucket.Schedule{{TTL: 199, Buckets: 100}, {TTL: 200, Buckets: 100}, {TTL: 101, Buckets: 100}, {TTL: 7, Buckets: 1}, {TTL: 1, Buckets: 1}} {
+	for _, s := range []bucket.Schedule{{TTL: 199, Buckets: 100}, {TTL: 200, Buckets: 100},
+		{TTL: 101, Buckets: 100}, {TTL: 7, Buckets: 1}, {TTL: 1, Buckets: 1}} {
 		var (
 			b       bucket.Book
 			longest int
@@ -77,4 +78,9 @@ func TestDustFillsTheSlotsAndNoMore(t *testing.T) {
 		require.Equal(t, s.Slots(), longest, "%+v", s)
 		require.LessOrEqual(t, longest, int(s.Buckets)+1, "%+v", s)
 	}
+}
+
+// expiryAfter is the expiry of a grant that names a lifetime, with no slots to use.
+func expiryAfter(s bucket.Schedule, t time.Time, seconds int64) int64 {
+	return s.Align(s.Wanted(t, bucket.Lifetime{Seconds: seconds}))
 }

@@ -127,7 +127,9 @@ func (c *chain) create(controls core.Controls) string {
 
 // mint gives alice units that expire this many seconds after start, or never.
 func (c *chain) mint(denom string, amount, after int64) {
-	msg := &core.MsgMint{Sender: c.addr(issuer), Recipient: c.addr(alice), Amount: sdk.NewInt64Coin(denom, amount), Permanent: after == never}
+	msg := &core.MsgMint{
+		Sender: c.addr(issuer), Recipient: c.addr(alice), Amount: sdk.NewInt64Coin(denom, amount), Permanent: after == never,
+	}
 	if after != never {
 		msg.ExpiresAt = start + after
 	}

@@ -169,7 +169,8 @@ func TestDishonestAcknowledgements(t *testing.T) {
 	liar.mint(denom, 100, never)
 	liar.move(denom, 100)
 
-	for _, ack := range []string{"ok", "{}", `{"result":""}`, `{"result":"MA==","error":"no"}`, `{ "error":"no"}`, `{"error":"` + strings.Repeat("e", 4096) + `"}`} {
+	for _, ack := range []string{"ok", "{}", `{"result":""}`, `{"result":"MA==","error":"no"}`,
+		`{ "error":"no"}`, `{"error":"` + strings.Repeat("e", 4096) + `"}`} {
 		require.ErrorContains(t, far.answer(far.send(voucher, 1), ack), "invalid acknowledgement", ack)
 	}
 	require.Equal(t, book{never: 6}, far.escrow(voucher), "neither refunded nor burned")

@@ -13,17 +13,21 @@ import (
 )
 
 // route receives ibc-go's callbacks. Those for packets are in receive.go and
-// settle.go.
+// outcome.go.
 type route struct{ k *Keeper }
 
 // NewIBCModule returns what ibc-go's router needs for types.PortID.
 func NewIBCModule(k *Keeper) porttypes.IBCModule { return route{k} }
 
-func (route) OnChanOpenInit(_ sdk.Context, order channeltypes.Order, _ []string, port, _ string, other channeltypes.Counterparty, version string) (string, error) {
+func (route) OnChanOpenInit(
+	_ sdk.Context, order channeltypes.Order, _ []string, port, _ string, other channeltypes.Counterparty, version string,
+) (string, error) {
 	return types.Version, checkTerms(order, port, other, cmp.Or(version, types.Version))
 }
 
-func (route) OnChanOpenTry(_ sdk.Context, order channeltypes.Order, _ []string, port, _ string, other channeltypes.Counterparty, version string) (string, error) {
+func (route) OnChanOpenTry(
+	_ sdk.Context, order channeltypes.Order, _ []string, port, _ string, other channeltypes.Counterparty, version string,
+) (string, error) {
 	return types.Version, checkTerms(order, port, other, version)
 }
 
@@ -45,7 +49,8 @@ func checkTerms(order channeltypes.Order, port string, other channeltypes.Counte
 	}
 	// ibc-go also routes here any port whose name contains this one's.
 	if port != types.PortID || other.PortId != types.PortID {
-		return types.ErrInvalidChannel.Wrapf("the ports are %s and %s; both must be %s", text.Quote(port), text.Quote(other.PortId), types.PortID)
+		return types.ErrInvalidChannel.Wrapf("the ports are %s and %s; both must be %s",
+			text.Quote(port), text.Quote(other.PortId), types.PortID)
 	}
 	return checkVersion(version)
 }

@@ -211,9 +211,12 @@ func TestReplay(t *testing.T) {
 
 func TestHonestPacketsPassAfterScheduleChanges(t *testing.T) {
 	home, far, denom, voucher := pair(t, core.Controls{})
-	for i, schedule := range []core.MsgSetSchedule{{TtlSeconds: 1000, Buckets: 10}, {TtlSeconds: 77, Buckets: 11}, {TtlSeconds: core.MaxTTLSeconds, Buckets: 1}} {
+	for i, schedule := range []core.MsgSetSchedule{{TtlSeconds: 1000, Buckets: 10}, {TtlSeconds: 77, Buckets: 11},
+		{TtlSeconds: core.MaxTTLSeconds, Buckets: 1}} {
 		schedule.Sender, schedule.Denom = home.addr(issuer), denom
-		home.do(issuer, &schedule, &core.MsgMint{Sender: home.addr(issuer), Recipient: home.addr(alice), Amount: sdk.NewInt64Coin(denom, 2)})
+		home.do(issuer, &schedule, &core.MsgMint{
+			Sender: home.addr(issuer), Recipient: home.addr(alice), Amount: sdk.NewInt64Coin(denom, 2),
+		})
 		home.move(denom, 2)
 		require.Len(t, far.book(alice, voucher), i+1)
 		res, err := far.ibc().Voucher(t.Context(), &types.QueryVoucherRequest{Denom: voucher})

@@ -45,7 +45,8 @@ func NewKeeper(cdc codec.BinaryCodec, storeService store.KVStoreService, ephemer
 		params:   ephemeral.Params,
 		channels: channels,
 
-		vouchers:   collections.NewMap(sb, collections.NewPrefix(1), "vouchers", collections.StringKey, codec.CollValue[types.Voucher](cdc)),
+		vouchers: collections.NewMap(sb, collections.NewPrefix(1), "vouchers", collections.StringKey,
+			codec.CollValue[types.Voucher](cdc)),
 		exportable: collections.NewKeySet(sb, collections.NewPrefix(2), "exportable", collections.StringKey),
 	}
 	if _, err := sb.Build(); err != nil {

@@ -20,7 +20,7 @@ import (
 // maxRecords is low, so that forged packets often meet the bound.
 const maxRecords = 12
 
-// flight is a packet that its sender has not yet settled.
+// flight is a packet that its sender has not yet heard back about.
 type flight struct {
 	from    *end
 	packet  channeltypes.Packet
@@ -43,7 +43,8 @@ type world struct {
 
 func (b book) add(other book, sign int64) book {
 	for after, amount := range other {
-		if b[after] += sign * amount; b[after] == 0 {
+		b[after] += sign * amount
+		if b[after] == 0 {
 			delete(b, after)
 		}
 	}
@@ -118,7 +119,8 @@ func (w *world) send(t *rapid.T) {
 	records := w.spend(t, from)
 	patience, astray := rapid.SampledFrom([]int64{1, 3600}).Draw(t, "patience"), rapid.IntRange(0, 5).Draw(t, "astray") == 5
 	packet := from.send(w.name(from), records.sum(), func(m *types.MsgSend) {
-		if m.TimeoutAt += patience - 3600; astray {
+		m.TimeoutAt += patience - 3600
+		if astray {
 			m.Receiver = "nobody"
 		}
 	})
@@ -245,12 +247,14 @@ func (w *world) check(t *rapid.T) {
 	live := w.minted.after(now)
 	require.Equal(t, live, home.book(alice, w.denom).add(escrowed, 1))
 	require.Equal(t, w.lent.after(now), w.toLiar.escrow(w.denom))
-	require.Equal(t, fmt.Sprintf("minted %d live %d burned 0 expired %d escrowed %d", w.minted.sum(), live.sum(), w.minted.sum()-live.sum(), escrowed.sum()),
+	require.Equal(t, fmt.Sprintf("minted %d live %d burned 0 expired %d escrowed %d",
+		w.minted.sum(), live.sum(), w.minted.sum()-live.sum(), escrowed.sum()),
 		home.supply(w.denom))
 	if fake := w.toLiar.voucher("fake"); w.fakeMinted > 0 {
 		held := home.book(alice, fake)
 		require.LessOrEqual(t, len(held), maxRecords)
-		require.Equal(t, fmt.Sprintf("minted %d live %d burned 0 expired %d escrowed 0", w.fakeMinted, held.sum(), w.fakeMinted-held.sum()), home.supply(fake))
+		require.Equal(t, fmt.Sprintf("minted %d live %d burned 0 expired %d escrowed 0",
+			w.fakeMinted, held.sum(), w.fakeMinted-held.sum()), home.supply(fake))
 	}
 
 	// Past both clocks, the escrow is exactly the vouchers that are not held,

@@ -21,9 +21,10 @@ func (q queryServer) Voucher(ctx context.Context, req *types.QueryVoucherRequest
 
 func (q queryServer) Vouchers(ctx context.Context, req *types.QueryVouchersRequest) (res *types.QueryVouchersResponse, err error) {
 	res = &types.QueryVouchersResponse{}
-	res.Vouchers, res.Pagination, err = paging.All(ctx, q.k.vouchers, req.GetPagination(), func(_ string, v types.Voucher) (types.Voucher, bool, error) {
-		return v, true, nil
-	})
+	res.Vouchers, res.Pagination, err = paging.All(ctx, q.k.vouchers, req.GetPagination(),
+		func(_ string, v types.Voucher) (types.Voucher, bool, error) {
+			return v, true, nil
+		})
 	return res, err
 }
 

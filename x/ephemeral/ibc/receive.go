@@ -61,7 +61,8 @@ func (k *Keeper) receive(ctx context.Context, in channeltypes.Packet) (int, erro
 	}
 	lapsed, live := p.book.Split(d.Now.Unix())
 	if len(live) > 0 {
-		if recipient, err = k.core.Route(ctx, &d, ChannelAddress(channel), recipient, state.Int(live.Sum())); err != nil {
+		recipient, err = k.core.Route(ctx, &d, ChannelAddress(channel), recipient, state.Int(live.Sum()))
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	clienttypes "github.com/cosmos/ibc-go/v10/modules/core/02-client/types"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
@@ -34,7 +33,8 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 		return nil, err
 	}
 	p := packet{PacketData: types.PacketData{Receiver: msg.Receiver, Memo: msg.Memo}}
-	if p.Sender, err = s.k.core.Addresses.BytesToString(sender); err != nil {
+	p.Sender, err = s.k.core.Addresses.BytesToString(sender)
+	if err != nil {
 		return nil, err
 	}
 	// The channel is checked last, by ibc-go, when the escrow is already written.
@@ -45,7 +45,8 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 	if err := s.describe(branch, d, msg.Channel, &p.PacketData); err != nil {
 		return nil, err
 	}
-	if p.book, err = s.k.core.Ledger.Escrow(branch, d, msg.Channel, sender, spendOf(msg)); err != nil {
+	p.book, err = s.k.core.Ledger.Escrow(branch, d, msg.Channel, sender, spendOf(msg))
+	if err != nil {
 		return nil, err
 	}
 	p.Records = state.UnixRecords(p.book)
@@ -53,7 +54,8 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 	if err != nil {
 		return nil, err
 	}
-	sequence, err := s.k.channels.SendPacket(branch, types.PortID, msg.Channel, clienttypes.ZeroHeight(), uint64(msg.TimeoutAt)*uint64(time.Second), data)
+	sequence, err := s.k.channels.SendPacket(branch, types.PortID, msg.Channel, clienttypes.ZeroHeight(),
+		uint64(msg.TimeoutAt)*uint64(time.Second), data)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +76,8 @@ func checkSend(msg *types.MsgSend, now time.Time) error {
 		return err
 	}
 	if msg.TimeoutAt <= now.Unix() || msg.TimeoutAt > maxTimeout {
-		return types.ErrInvalidTimeout.Wrapf("timeout_at is %d, not in Unix seconds after now (%d) and up to %d", msg.TimeoutAt, now.Unix(), maxTimeout)
+		return types.ErrInvalidTimeout.Wrapf("timeout_at is %d, not in Unix seconds after now (%d) and up to %d",
+			msg.TimeoutAt, now.Unix(), maxTimeout)
 	}
 	if err := spendOf(msg).Check(); err != nil {
 		return err
@@ -109,12 +112,7 @@ func (s msgServer) requireMayLeave(ctx context.Context, d *ledger.Denom, sender 
 	if !exportable {
 		return types.ErrNotExportable.Wrapf("the admin of %s has not allowed it", d.Name)
 	}
-	border := ChannelAddress(msg.Channel)
-	to, err := s.k.core.Route(ctx, d, sender, border, msg.Amount.Amount)
-	if err == nil && !to.Equals(border) {
-		return sdkerrors.ErrUnauthorized.Wrapf("a send restriction diverts %s from %s", d.Name, msg.Channel)
-	}
-	return err
+	return s.k.core.RequireUndiverted(ctx, d, sender, ChannelAddress(msg.Channel), msg.Amount.Amount, msg.Channel)
 }
 
 func (s msgServer) SetExportable(ctx context.Context, msg *types.MsgSetExportable) (*types.MsgSetExportableResponse, error) {

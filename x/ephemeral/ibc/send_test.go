@@ -39,9 +39,11 @@ func TestBadSendsChangeNothing(t *testing.T) {
 		edit func(*types.MsgSend)
 		want error
 	}{
-		"zero":             {func(m *types.MsgSend) { m.Amount.Amount = math.ZeroInt() }, core.ErrInvalidAmount},
-		"no amount":        {func(m *types.MsgSend) { m.Amount.Amount = math.Int{} }, core.ErrInvalidAmount},
-		"2^128":            {func(m *types.MsgSend) { m.Amount.Amount = math.NewIntFromBigInt(new(big.Int).Lsh(big.NewInt(1), 128)) }, core.ErrInvalidAmount},
+		"zero":      {func(m *types.MsgSend) { m.Amount.Amount = math.ZeroInt() }, core.ErrInvalidAmount},
+		"no amount": {func(m *types.MsgSend) { m.Amount.Amount = math.Int{} }, core.ErrInvalidAmount},
+		"2^128": {func(m *types.MsgSend) {
+			m.Amount.Amount = math.NewIntFromBigInt(new(big.Int).Lsh(big.NewInt(1), 128))
+		}, core.ErrInvalidAmount},
 		"too much":         {func(m *types.MsgSend) { m.Amount.Amount = math.NewInt(11) }, sdkerrors.ErrInsufficientFunds},
 		"bank denom":       {func(m *types.MsgSend) { m.Amount.Denom = "stake" }, core.ErrDenomNotFound},
 		"bad sender":       {func(m *types.MsgSend) { m.Sender = "x" }, sdkerrors.ErrInvalidAddress},
@@ -82,8 +84,12 @@ func TestTheIssuerDecidesWhatLeaves(t *testing.T) {
 		want error
 		back string
 	}{
-		{func(on bool) sdk.Msg { return &types.MsgSetExportable{Sender: admin, Denom: denom, Exportable: !on} }, types.ErrNotExportable, arrived(0)},
-		{func(on bool) sdk.Msg { return &core.MsgSetPaused{Sender: admin, Denom: denom, Paused: on} }, core.ErrPaused, refused(core.ErrPaused)},
+		{func(on bool) sdk.Msg {
+			return &types.MsgSetExportable{Sender: admin, Denom: denom, Exportable: !on}
+		}, types.ErrNotExportable, arrived(0)},
+		{func(on bool) sdk.Msg {
+			return &core.MsgSetPaused{Sender: admin, Denom: denom, Paused: on}
+		}, core.ErrPaused, refused(core.ErrPaused)},
 		{func(on bool) sdk.Msg {
 			return &core.MsgSetFrozen{Sender: admin, Denom: denom, Holder: home.addr(alice), Frozen: on}
 		}, core.ErrFrozen, refused(core.ErrFrozen)},
@@ -101,17 +107,22 @@ func TestTheIssuerDecidesWhatLeaves(t *testing.T) {
 		Rows: []core.BurnRow{{Holder: ibc.ChannelAddress(home.id()).String(), Amount: "1"}}}, sdkerrors.ErrInsufficientFunds)
 	// Nobody governs a voucher.
 	other := far.addr(issuer)
-	fails(far.chain, issuer, &core.MsgMint{Sender: other, Recipient: other, Amount: sdk.NewInt64Coin(voucher, 1)}, sdkerrors.ErrUnauthorized)
+	fails(far.chain, issuer, &core.MsgMint{Sender: other, Recipient: other, Amount: sdk.NewInt64Coin(voucher, 1)},
+		sdkerrors.ErrUnauthorized)
 	fails(far.chain, issuer, &core.MsgSetSchedule{Sender: other, Denom: voucher, TtlSeconds: 5}, sdkerrors.ErrUnauthorized)
 	fails(far.chain, issuer, &types.MsgSetExportable{Sender: other, Denom: voucher}, sdkerrors.ErrUnauthorized)
 
 	for subdenom, want := range map[string]error{"new": types.ErrNotExportable, "bound": core.ErrNonTransferable} {
 		name := core.FullDenom(admin, subdenom)
-		home.do(issuer, &core.MsgCreateDenom{Sender: admin, Subdenom: subdenom, TtlSeconds: 1000, Controls: core.Controls{NonTransferable: subdenom == "bound"}})
+		home.do(issuer, &core.MsgCreateDenom{
+			Sender: admin, Subdenom: subdenom, TtlSeconds: 1000, Controls: core.Controls{NonTransferable: subdenom == "bound"},
+		})
 		home.mint(name, 1, 700)
 		fails(home.chain, alice, home.message(name, 1), want)
 	}
-	fails(home.chain, issuer, &types.MsgSetExportable{Sender: admin, Denom: core.FullDenom(admin, "bound"), Exportable: true}, core.ErrNonTransferable)
+	fails(home.chain, issuer, &types.MsgSetExportable{
+		Sender: admin, Denom: core.FullDenom(admin, "bound"), Exportable: true,
+	}, core.ErrNonTransferable)
 }
 
 func TestSendRestrictionsAndBlockedAddresses(t *testing.T) {
@@ -182,7 +193,8 @@ func TestHandshake(t *testing.T) {
 	a, b := newChain(t, "a"), newChain(t, "b")
 	path := newPath(a, b)
 	open := func(port, version string, order channeltypes.Order, otherPort string) error {
-		_, err := a.try(issuer, channeltypes.NewMsgChannelOpenInit(port, version, order, []string{path.EndpointA.ConnectionID}, otherPort, a.addr(issuer)))
+		_, err := a.try(issuer, channeltypes.NewMsgChannelOpenInit(port, version, order,
+			[]string{path.EndpointA.ConnectionID}, otherPort, a.addr(issuer)))
 		return err
 	}
 	require.NoError(t, open("ephemeral", "", channeltypes.UNORDERED, "ephemeral"))
@@ -192,7 +204,8 @@ func TestHandshake(t *testing.T) {
 	require.ErrorIs(t, open("ephemeral2", "ephemeral-1", channeltypes.UNORDERED, "ephemeral"), types.ErrInvalidChannel)
 
 	route, _ := a.app.IBCKeeper.PortKeeper.Route(types.PortID)
-	_, err := route.OnChanOpenTry(a.GetContext(), channeltypes.UNORDERED, nil, "ephemeral", "channel-0", channeltypes.NewCounterparty("ephemeral", "channel-0"), "ephemeral-2")
+	_, err := route.OnChanOpenTry(a.GetContext(), channeltypes.UNORDERED, nil, "ephemeral", "channel-0",
+		channeltypes.NewCounterparty("ephemeral", "channel-0"), "ephemeral-2")
 	require.ErrorIs(t, err, types.ErrInvalidChannel)
 	require.ErrorIs(t, route.OnChanOpenAck(a.GetContext(), "ephemeral", "channel-0", "channel-0", "ephemeral-2"), types.ErrInvalidChannel)
 

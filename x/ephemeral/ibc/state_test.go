@@ -23,8 +23,10 @@ func TestWireFormat(t *testing.T) {
 		Records: []core.UnixRecord{{Amount: "90", ExpiresAt: 1702607040}, {Amount: "7", Permanent: true}},
 		Sender:  "a", Receiver: "b", TtlSeconds: 2592000, Buckets: 100,
 	}
-	require.Equal(t, "0a090a0763726564697473120a0a02393010c0f1eeab0612050a013718011a016122016228809a9e013064", hex.EncodeToString(encode(data)))
-	require.Equal(t, "ephemeral/ibc/229001404DF0E56FAA2F3055601B5C937FA2109AC280EAAD815CFCF45F753CB6", types.Trace{Base: "credits", Path: []string{"channel-0"}}.Denom())
+	require.Equal(t, "0a090a0763726564697473120a0a02393010c0f1eeab0612050a013718011a016122016228809a9e013064",
+		hex.EncodeToString(encode(data)))
+	require.Equal(t, "ephemeral/ibc/229001404DF0E56FAA2F3055601B5C937FA2109AC280EAAD815CFCF45F753CB6",
+		types.Trace{Base: "credits", Path: []string{"channel-0"}}.Denom())
 	require.Equal(t, `{"result":"MA=="}`, arrived(0))
 	require.Equal(t, `{"error":"ABCI error: ephemeral/9: error handling packet: see events for details"}`, refused(core.ErrRecordLimit))
 }
@@ -60,7 +62,9 @@ func TestEventsAndQueries(t *testing.T) {
 	other.move(denom, 1)
 	page, err := home.ibc().Escrows(t.Context(), &types.QueryEscrowsRequest{Denom: denom, Pagination: &query.PageRequest{Limit: 1}})
 	require.NoError(t, err)
-	rest, err := home.ibc().Escrows(t.Context(), &types.QueryEscrowsRequest{Denom: denom, Pagination: &query.PageRequest{Key: page.Pagination.NextKey}})
+	rest, err := home.ibc().Escrows(t.Context(), &types.QueryEscrowsRequest{
+		Denom: denom, Pagination: &query.PageRequest{Key: page.Pagination.NextKey},
+	})
 	require.NoError(t, err)
 	require.Len(t, page.Escrows, 1)
 	listed := map[string]int64{}
@@ -71,7 +75,9 @@ func TestEventsAndQueries(t *testing.T) {
 
 	found, err := far.ibc().Voucher(t.Context(), &types.QueryVoucherRequest{Denom: voucher})
 	require.NoError(t, err)
-	require.Equal(t, types.Voucher{Denom: voucher, Trace: types.Trace{Base: denom, Path: []string{far.id()}}, TtlSeconds: 1000, Buckets: 10}, found.Voucher)
+	require.Equal(t, types.Voucher{
+		Denom: voucher, Trace: types.Trace{Base: denom, Path: []string{far.id()}}, TtlSeconds: 1000, Buckets: 10,
+	}, found.Voucher)
 	described, err := far.core().Denom(t.Context(), &core.QueryDenomRequest{Denom: voucher})
 	require.NoError(t, err)
 	require.Equal(t, core.Denom{Name: voucher, MaxRecords: 256}, described.Denom)
@@ -113,7 +119,9 @@ func TestExportAndImport(t *testing.T) {
 		require.NoError(t, c.app.BasicManager.ValidateGenesis(c.Codec, c.TxConfig, first))
 
 		imported := newApp()
-		_, err = imported.InitChain(&abci.RequestInitChain{AppStateBytes: exported.AppState, ConsensusParams: &exported.ConsensusParams, InitialHeight: exported.Height})
+		_, err = imported.InitChain(&abci.RequestInitChain{
+			AppStateBytes: exported.AppState, ConsensusParams: &exported.ConsensusParams, InitialHeight: exported.Height,
+		})
 		require.NoError(t, err)
 		ctx := imported.NewContext(false)
 		second, err := imported.ModuleManager.ExportGenesisForModules(ctx, c.Codec, []string{core.ModuleName, types.ModuleName})
@@ -147,6 +155,8 @@ func TestBadGenesis(t *testing.T) {
 
 	c := newChain(t, "a")
 	require.PanicsWithValue(t, "x/ephemeral/ibc: exportable: credits: denom not found: invalid genesis", func() {
-		_, _ = c.app.ModuleManager.InitGenesis(c.GetContext(), c.Codec, map[string]json.RawMessage{types.ModuleName: []byte(`{"exportable":["credits"]}`)})
+		_, _ = c.app.ModuleManager.InitGenesis(c.GetContext(), c.Codec, map[string]json.RawMessage{
+			types.ModuleName: []byte(`{"exportable":["credits"]}`),
+		})
 	})
 }

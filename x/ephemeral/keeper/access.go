@@ -10,6 +10,6 @@ func (k *Keeper) Core(token access.Token) access.Keeper {
 	}
 	return access.Keeper{
 		Ledger: k.ledger, Addresses: k.addresses, Denom: k.denom, Payee: k.payee,
-		RequireAdmin: k.requireAdmin, RequireTransferable: k.requireTransferable, Route: k.route,
+		RequireAdmin: k.requireAdmin, RequireTransferable: k.requireTransferable, Route: k.route, RequireUndiverted: k.requireUndiverted,
 	}
 }

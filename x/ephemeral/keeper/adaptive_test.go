@@ -46,7 +46,9 @@ func TestAnExactMintGetsItsTimeOrFails(t *testing.T) {
 	c.do(takeSlots(bob, 153), mintBatch(exactly(alice, "2", 23)))
 	require.Zero(t, c.freeSlots())
 	c.refuse(mintBatch(exactly(alice, "1", 24)), types.ErrInexact)
-	c.do(mintBatch(exactly(alice, "4", 23), types.MintRow{Recipient: alice, Amount: "8", TtlSeconds: 21}, types.MintRow{Recipient: alice, Amount: "16", TtlSeconds: 24}))
+	c.do(mintBatch(exactly(alice, "4", 23), types.MintRow{Recipient: alice, Amount: "8", TtlSeconds: 21}, types.MintRow{
+		Recipient: alice, Amount: "16", TtlSeconds: 24,
+	}))
 	c.requireBook(alice, "1@+20,14@+23,16@+30")
 	c.at(23)
 	require.EqualValues(t, 1, c.freeSlots(), "a slot is free as it lapses, swept or not")
@@ -57,11 +59,16 @@ func TestAnExactMintGetsItsTimeOrFails(t *testing.T) {
 func TestAPreviewIsWhatAMintGets(t *testing.T) {
 	c := newChain(t, everyPower)
 	c.do(setAdaptive(types.AdaptiveOn), takeSlots(bob, 148))
-	for _, request := range []types.QueryPreviewRequest{{}, {TtlSeconds: 13}, {TtlSeconds: 99}, {ExpiresAt: start + 33}, {ExpiresAt: start + 993, Exact: true}} {
+	for _, request := range []types.QueryPreviewRequest{{}, {TtlSeconds: 13}, {TtlSeconds: 99},
+		{ExpiresAt: start + 33}, {ExpiresAt: start + 993, Exact: true}} {
 		request.Denom = credits
 		preview := ask[types.QueryPreviewResponse](c, &request)
-		require.Equal(t, []int{154, int(c.freeSlots())}, []int{len(preview.Slots) + int(preview.FreeSlots), preview.BucketSlots().Free(start)})
-		minted := reply[types.MsgMintResponse](c, with(mintFor(alice, 1, request.TtlSeconds), func(m *types.MsgMint) { m.ExpiresAt, m.Exact = request.ExpiresAt, request.Exact }))
+		require.Equal(t, []int{154, int(c.freeSlots())}, []int{
+			len(preview.Slots) + int(preview.FreeSlots), preview.BucketSlots().Free(start),
+		})
+		minted := reply[types.MsgMintResponse](c, with(mintFor(alice, 1, request.TtlSeconds), func(m *types.MsgMint) {
+			m.ExpiresAt, m.Exact = request.ExpiresAt, request.Exact
+		}))
 		require.Equal(t, preview.Expiry.Unix(), minted.Records[0].ExpiresAt)
 	}
 	c.requireBook(alice, "1@+15,1@+39,1@+100,1@+993,1@+1000")

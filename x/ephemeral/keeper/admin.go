@@ -40,7 +40,8 @@ func (s msgServer) AcceptAdmin(ctx context.Context, msg *types.MsgAcceptAdmin) (
 		return nil, err
 	}
 	if !sender.Equals(sdk.AccAddress(admins.Pending)) {
-		return nil, sdkerrors.ErrUnauthorized.Wrapf("the pending admin of %s is %s, not %s", d.Name, cmp.Or(s.k.show(admins.Pending), "nobody"), msg.Sender)
+		return nil, sdkerrors.ErrUnauthorized.Wrapf("the pending admin of %s is %s, not %s",
+			d.Name, cmp.Or(s.k.show(admins.Pending), "nobody"), msg.Sender)
 	}
 	if err := s.k.setAdmins(ctx, d, admins.Current, state.Admins{Current: sender}); err != nil {
 		return nil, err

@@ -68,7 +68,9 @@ func (k *Keeper) Params(ctx context.Context) (types.Params, error) {
 	return k.params.Get(ctx)
 }
 
-func (k *Keeper) change(ctx context.Context, amount sdk.Coin, accounts []sdk.AccAddress, do func(context.Context, ledger.Denom) (bucket.Book, error)) ([]types.Record, error) {
+func (k *Keeper) change(
+	ctx context.Context, amount sdk.Coin, accounts []sdk.AccAddress, do func(context.Context, ledger.Denom) (bucket.Book, error),
+) ([]types.Record, error) {
 	if err := verifyAddresses(accounts...); err != nil {
 		return nil, err
 	}

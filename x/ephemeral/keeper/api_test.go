@@ -163,7 +163,9 @@ func TestSendRestrictionsRunInOrder(t *testing.T) {
 
 func TestReceivingOpensAnAccount(t *testing.T) {
 	for _, msg := range []sdk.Msg{
-		mint(carol, 1), transfer(alice, carol, 1), refund(carol, "1@+1000"), with(buy(alice, 1, 3), func(m *types.MsgBuy) { m.Recipient = carol }),
+		mint(carol, 1), transfer(alice, carol, 1), refund(carol, "1@+1000"), with(buy(alice, 1, 3), func(m *types.MsgBuy) {
+			m.Recipient = carol
+		}),
 	} {
 		c := busyChain(t)
 		require.False(t, c.AccountKeeper.HasAccount(c.Ctx, account(carol)))
@@ -196,7 +198,8 @@ func TestWhatARestrictionChangesHolds(t *testing.T) {
 			return to, err
 		})
 	}
-	for _, msg := range []sdk.Msg{mint(bob, 1), mintBatch(types.MintRow{Recipient: bob, Amount: "1"}), transfer(alice, bob, 1), refund(bob, "1@+333"), buy(alice, 1, 3)} {
+	for _, msg := range []sdk.Msg{mint(bob, 1), mintBatch(types.MintRow{Recipient: bob, Amount: "1"}),
+		transfer(alice, bob, 1), refund(bob, "1@+333"), buy(alice, 1, 3)} {
 		c := busyChain(t)
 		once(c, setPaused(admin, true))
 		_, err := c.gasOf(c.Ctx, msg)

@@ -29,7 +29,8 @@ func (k *Keeper) Audit(ctx context.Context) ([]string, error) {
 	// What a genesis would hold besides books and totals is judged by its rules.
 	gs := types.GenesisState{Denoms: k.auditDenoms(ctx, a), Receipts: k.auditReceipts(ctx, a)}
 	var err error
-	if gs.Params, err = k.params.Get(ctx); err != nil {
+	gs.Params, err = k.params.Get(ctx)
+	if err != nil {
 		a.Findf("params cannot be read: %s", text.Quote(err.Error()))
 		gs.Params = types.DefaultParams()
 	}
@@ -45,13 +46,13 @@ func (k *Keeper) auditAdmins(ctx context.Context, a *ledger.Audit) {
 	ledger.Each(a, k.admins, func(id uint64, admins state.Admins) {
 		d, found := a.Denom(id, "an admin")
 		if found && !ledger.Has(a, k.byAdmin.Has, collections.Join(sdk.AccAddress(admins.Current), id)) {
-			a.About(d, "its admin %s is not in the admin index, so has no power", k.show(admins.Current))
+			a.FindInDenomf(d, "its admin %s is not in the admin index, so has no power", k.show(admins.Current))
 		}
 	})
 	ledger.EachKey(a, k.byAdmin, func(key adminKey) {
 		admins, _ := k.admins.Get(ctx, key.K2()) // an unreadable entry was reported above
 		if d, found := a.Denom(key.K2(), "an entry in the admin index"); found && !bytes.Equal(admins.Current, key.K1()) {
-			a.About(d, "the admin index gives %s the powers of its admin", k.show(key.K1()))
+			a.FindInDenomf(d, "the admin index gives %s the powers of its admin", k.show(key.K1()))
 		}
 	})
 }
@@ -93,7 +94,7 @@ func (k *Keeper) auditReceipts(ctx context.Context, a *ledger.Audit) (receipts [
 		}
 		receipts = append(receipts, k.showReceipt(key, d.Name, stored))
 		if !ledger.Has(a, k.receiptQueue.Has, collections.Join(uint64(stored.ExpiresAt), key)) {
-			a.About(d, "%s is not queued at its expiry, %d", describe(key), stored.ExpiresAt)
+			a.FindInDenomf(d, "%s is not queued at its expiry, %d", describe(key), stored.ExpiresAt)
 		}
 	})
 	// A stray entry would delete a later receipt early, and so let a retry through.

@@ -43,12 +43,17 @@ func auditGenesis() *types.GenesisState {
 			Controls: types.Controls{Freezable: true, AllowPermanent: true}, Metadata: types.Metadata{Symbol: "CR"},
 		},
 		Minted: "24", Burned: "4",
-		Books:   []types.GenesisBook{{Address: holder, Records: []types.UnixRecord{{Amount: "10", ExpiresAt: auditNow + 50}, {Amount: "2", Permanent: true}}}},
+		Books: []types.GenesisBook{
+			{Address: holder, Records: []types.UnixRecord{{Amount: "10", ExpiresAt: auditNow + 50}, {Amount: "2", Permanent: true}}},
+		},
 		Escrows: []types.GenesisEscrow{{Channel: "channel-0", Records: []types.UnixRecord{{Amount: "5", ExpiresAt: auditNow + 100}}}},
-		Holds:   []types.GenesisHold{{Holder: holder, Captor: admin, Id: "job", Deadline: auditNow + 9, Records: []types.UnixRecord{{Amount: "3", ExpiresAt: auditNow + 100}}}},
-		Roles:   []types.RoleGrant{{Role: types.RoleMinter, Address: holder}},
-		Frozen:  []string{admin},
-		Sale:    &types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 1)), Treasury: admin, PerUnits: 1},
+		Holds: []types.GenesisHold{
+			{Holder: holder, Captor: admin, Id: "job", Deadline: auditNow + 9,
+				Records: []types.UnixRecord{{Amount: "3", ExpiresAt: auditNow + 100}}},
+		},
+		Roles:  []types.RoleGrant{{Role: types.RoleMinter, Address: holder}},
+		Frozen: []string{admin},
+		Sale:   &types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 1)), Treasury: admin, PerUnits: 1},
 	}, {
 		Denom:  types.Denom{Name: voucher.Name([]string{"channel-0"}, "far"), MaxRecords: 2},
 		Minted: "3",
@@ -154,8 +159,12 @@ func auditDamage() map[string]func(auditStore) {
 		"need 4 records; max_records is 3":            header(func(h *state.Header) { h.MaxRecords = 3 }),
 		"4 records, and the gas ceiling allows for 3": header(func(h *state.Header) { h.PeakRecords = 3 }),
 
-		book + " cannot be read":                      func(s auditStore) { s.set(garbage, state.BooksPrefix, slices.Concat([]byte{20}, auditHolder)...) },
-		"entry 1 of books cannot be read":             func(s auditStore) { s.raw().Set(slices.Concat(state.BooksPrefix, []byte{19, 1}), garbage) },
+		book + " cannot be read": func(s auditStore) {
+			s.set(garbage, state.BooksPrefix, slices.Concat([]byte{20}, auditHolder)...)
+		},
+		"entry 1 of books cannot be read": func(s auditStore) {
+			s.raw().Set(slices.Concat(state.BooksPrefix, []byte{19, 1}), garbage)
+		},
 		"7 live records; max_records is 6":            func(s auditStore) { s.setBook(1, 1, 1, 2, 1, 3, 1, 4, 1, 5, 10, 50) },
 		"5 records, and the gas ceiling allows for 4": func(s auditStore) { s.setBook(1, -3, 1, -2, 1, -1, 10, 50) },
 		"expire at 1700000050, but the books hold 11": func(s auditStore) { s.setBook(11, 50) },
@@ -191,29 +200,36 @@ func auditDamage() map[string]func(auditStore) {
 		"but its totals say 1700000050":                    clone(state.DenomQueuePrefix, -3, 0),
 		"an entry in the queue of denoms belongs":          clone(state.DenomQueuePrefix, -1, 9),
 
-		"params cannot be read":                                        remove(state.ParamsPrefix),
-		"sweep_records is 0":                                           auditEdit(state.ParamsPrefix, func(p *types.Params) { p.SweepRecords = 0 }),
-		`fee_rates lists "gone"`:                                       auditEdit(state.ParamsPrefix, func(p *types.Params) { p.FeeRates[0].Amount.Denom = "gone" }),
-		"is not in the admin index":                                    remove(state.ByAdminPrefix),
-		"the powers of its admin":                                      clone(state.ByAdminPrefix, 2, 0),
-		"entry 1 of admins cannot be read":                             spoil(state.AdminsPrefix),
-		"an admin belongs":                                             clone(state.AdminsPrefix, -1, 9),
-		"metadata belongs":                                             clone(state.MetadataPrefix, -1, 9),
-		"control character":                                            auditEdit(state.MetadataPrefix, func(m *types.Metadata) { m.Name = "\n" }),
-		"a role of " + auditHolder.String():                            clone(state.RolesPrefix, 2, 9),
-		types.ErrInvalidRole.Error():                                   clone(state.RolesPrefix, 4, 9),
-		"a voucher has a name and max_records":                         clone(state.RolesPrefix, 2, 2),
-		"has units but no terms":                                       remove(state.HoldTermsPrefix),
-		"is not in its holder's index":                                 remove(state.HoldsByHolderPrefix),
-		"is not queued at its deadline":                                remove(state.HoldQueuePrefix),
-		"who is not its holder":                                        clone(state.HoldsByHolderPrefix, 5, 0),
-		"which is not its deadline":                                    clone(state.HoldQueuePrefix, 5, 0),
-		`the hold "job" of ` + auditAdmin.String() + " cannot be read": spoil(state.HoldsPrefix),
+		"params cannot be read": remove(state.ParamsPrefix),
+		"sweep_records is 0": auditEdit(state.ParamsPrefix, func(p *types.Params) {
+			p.SweepRecords = 0
+		}),
+		`fee_rates lists "gone"`: auditEdit(state.ParamsPrefix, func(p *types.Params) {
+			p.FeeRates[0].Amount.Denom = "gone"
+		}),
+		"is not in the admin index":        remove(state.ByAdminPrefix),
+		"the powers of its admin":          clone(state.ByAdminPrefix, 2, 0),
+		"entry 1 of admins cannot be read": spoil(state.AdminsPrefix),
+		"an admin belongs":                 clone(state.AdminsPrefix, -1, 9),
+		"metadata belongs":                 clone(state.MetadataPrefix, -1, 9),
+		"control character": auditEdit(state.MetadataPrefix, func(m *types.Metadata) {
+			m.Name = "\n"
+		}),
+		"a role of " + auditHolder.String():                                             clone(state.RolesPrefix, 2, 9),
+		types.ErrInvalidRole.Error():                                                    clone(state.RolesPrefix, 4, 9),
+		"a voucher has a name and max_records":                                          clone(state.RolesPrefix, 2, 2),
+		"has units but no terms":                                                        remove(state.HoldTermsPrefix),
+		"is not in its holder's index":                                                  remove(state.HoldsByHolderPrefix),
+		"is not queued at its deadline":                                                 remove(state.HoldQueuePrefix),
+		"who is not its holder":                                                         clone(state.HoldsByHolderPrefix, 5, 0),
+		"which is not its deadline":                                                     clone(state.HoldQueuePrefix, 5, 0),
+		`the hold "job" of ` + auditAdmin.String() + " cannot be read":                  spoil(state.HoldsPrefix),
 		"the total of the holds has 3 units that expire at 1700000100, but they hold 0": remove(state.HoldsPrefix),
 		"the total of the holds has 0 units":                                            remove(state.HoldTotalsPrefix),
 		"the total of the holds on " + auditHolder.String() + " has 0 units":            remove(state.HeldForPrefix),
-		"the freeze of":                       clone(state.FrozenPrefix, 2, 9),
-		"a sale belongs":                      clone(state.SalesPrefix, -1, 9),
+		"the freeze of":                                                                 clone(state.FrozenPrefix, 2, 9),
+		"a sale belongs":                                                                clone(state.SalesPrefix, -1, 9),
+
 		`treasury "nobody"`:                   auditEdit(state.SalesPrefix, func(s *types.Sale) { s.Treasury = "nobody" }),
 		`"inv-1" is not queued at its expiry`: remove(state.ReceiptQueuePrefix),
 		`"inv-1" is queued at 1700003600`:     remove(state.ReceiptsPrefix),

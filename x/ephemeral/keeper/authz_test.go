@@ -43,7 +43,8 @@ func TestAGrantCountsDownToNothing(t *testing.T) {
 		}
 		require.Equal(t, authz.AcceptResponse{Accept: true, Updated: tc.grant(coin(6, credits))}, accept(grant, 4))
 		require.Equal(t, authz.AcceptResponse{Accept: true, Delete: true}, accept(grant, 10))
-		require.Equal(t, authz.AcceptResponse{Accept: true, Updated: tc.grant(coin(1, "points"))}, accept(tc.grant(ten, coin(1, "points")), 10))
+		require.Equal(t, authz.AcceptResponse{Accept: true, Updated: tc.grant(coin(1, "points"))},
+			accept(tc.grant(ten, coin(1, "points")), 10))
 
 		for _, amount := range []sdk.Coin{coin(11, credits), coin(1, "points")} {
 			_, err := grant.Accept(ctx, tc.spend(amount))

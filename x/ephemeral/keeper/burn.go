@@ -50,11 +50,12 @@ func (s msgServer) BurnFrom(ctx context.Context, msg *types.MsgBurnFrom) (*types
 		return nil, err
 	}
 	debits, err := parseRows(ctx, &op, msg.Rows, func(row types.BurnRow) (debit ledger.Debit, err error) {
-		if debit.Spend, err = parseSpend(row.Amount, row.ExpiresAt, row.Permanent, msg.UpTo); err != nil {
+		debit.Spend, err = parseSpend(row.Amount, row.ExpiresAt, row.Permanent, msg.UpTo)
+		if err != nil {
 			return debit, err
 		}
 		debit.Holder, err = s.k.address("holder", row.Holder)
-		op.isFor(debit.Holder)
+		op.noteAccount(debit.Holder)
 		return debit, err
 	})
 	if err != nil {
@@ -68,7 +69,9 @@ func (s msgServer) BurnFrom(ctx context.Context, msg *types.MsgBurnFrom) (*types
 	for i, debit := range debits {
 		burned := taken[i].Sum()
 		shortfall := debit.Amount.Sub(&debit.Amount, &burned)
-		results[i] = types.BurnResult{Holder: s.k.show(debit.Holder), Burned: burned.Dec(), Shortfall: shortfall.Dec(), Records: state.UnixRecords(taken[i])}
+		results[i] = types.BurnResult{
+			Holder: s.k.show(debit.Holder), Burned: burned.Dec(), Shortfall: shortfall.Dec(), Records: state.UnixRecords(taken[i]),
+		}
 		s.announceShortfall(ctx, op.denom, i, debit.Holder, *shortfall)
 	}
 	return &types.MsgBurnFromResponse{Results: results}, s.k.writeReceipt(ctx, op, taken...)
@@ -88,7 +91,9 @@ func parseSpend(digits string, expiresAt int64, permanent, upTo bool) (ledger.Sp
 }
 
 // announceShortfall emits what the row at index did not get, if anything.
-func (s msgServer) announceShortfall(ctx context.Context, d ledger.Denom, index int, holder sdk.AccAddress, shortfall uint256.Int, attributes ...string) {
+func (s msgServer) announceShortfall(
+	ctx context.Context, d ledger.Denom, index int, holder sdk.AccAddress, shortfall uint256.Int, attributes ...string,
+) {
 	if !shortfall.IsZero() {
 		emit(ctx, types.EventTypeShortfall, append([]string{types.AttributeKeyDenom, d.Name, types.AttributeKeyHolder, s.k.show(holder),
 			types.AttributeKeyAmount, shortfall.Dec(), types.AttributeKeyRow, strconv.Itoa(index + 1)}, attributes...)...)

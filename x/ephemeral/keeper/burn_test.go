@@ -28,7 +28,9 @@ func TestBurnFromIsAllOrNothingUnlessUpTo(t *testing.T) {
 	c := stockedChain(t)
 	c.do(mint(bob, 5))
 	c.events()
-	rows := []types.BurnRow{{Holder: alice, Amount: "15"}, {Holder: bob, Amount: "3"}, {Holder: bob, Amount: "3"}, {Holder: carol, Amount: "9"}}
+	rows := []types.BurnRow{
+		{Holder: alice, Amount: "15"}, {Holder: bob, Amount: "3"}, {Holder: bob, Amount: "3"}, {Holder: carol, Amount: "9"},
+	}
 	c.refuse(burnFrom(false, rows...), sdkerrors.ErrInsufficientFunds, "row 3", "2credits is live")
 
 	require.Equal(t, []types.BurnResult{
@@ -49,9 +51,11 @@ func TestBurnFromIsAllOrNothingUnlessUpTo(t *testing.T) {
 
 func TestBurnFromOneExpiry(t *testing.T) {
 	c := stockedChain(t)
-	c.refuse(burnFrom(false, types.BurnRow{Holder: alice, Amount: "21", ExpiresAt: start + 500}), sdkerrors.ErrInsufficientFunds, "20credits is live with the expiry named")
+	c.refuse(burnFrom(false, types.BurnRow{Holder: alice, Amount: "21", ExpiresAt: start + 500}),
+		sdkerrors.ErrInsufficientFunds, "20credits is live with the expiry named")
 	c.refuse(burnFrom(false, types.BurnRow{Holder: alice, Amount: "1", ExpiresAt: start + 499}), sdkerrors.ErrInsufficientFunds)
-	c.do(burnFrom(true, types.BurnRow{Holder: alice, Amount: "25", ExpiresAt: start + 500}, types.BurnRow{Holder: alice, Amount: "1", Permanent: true}))
+	c.do(burnFrom(true, types.BurnRow{Holder: alice, Amount: "25", ExpiresAt: start + 500},
+		types.BurnRow{Holder: alice, Amount: "1", Permanent: true}))
 	c.requireBook(alice, "10@+100,30@+1000,39@never")
 
 	c.at(100)
@@ -61,7 +65,8 @@ func TestBurnFromOneExpiry(t *testing.T) {
 func TestBurnFromRefusesBadRows(t *testing.T) {
 	c := stockedChain(t)
 	row := types.BurnRow{Holder: alice, Amount: "1"}
-	for _, bad := range []types.BurnRow{{ExpiresAt: -1}, {ExpiresAt: never}, {ExpiresAt: start * 1000}, {ExpiresAt: start + 100, Permanent: true}} {
+	for _, bad := range []types.BurnRow{{ExpiresAt: -1}, {ExpiresAt: never}, {ExpiresAt: start * 1000},
+		{ExpiresAt: start + 100, Permanent: true}} {
 		bad.Holder, bad.Amount = alice, "1"
 		c.refuse(burnFrom(true, row, bad), types.ErrInvalidExpiry, "row 2")
 	}

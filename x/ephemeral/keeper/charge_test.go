@@ -63,7 +63,8 @@ func TestEachRecordReadIsCharged(t *testing.T) {
 		return c.charged(msg)
 	}
 	for _, msg := range []sdk.Msg{
-		mint(alice, 1), burn(alice, 1), transfer(alice, carol, 1), transfer(carol, alice, 1), refund(alice, "1@+10"), buy(alice, 1, 3), prune(alice),
+		mint(alice, 1), burn(alice, 1), transfer(alice, carol, 1), transfer(carol, alice, 1),
+		refund(alice, "1@+10"), buy(alice, 1, 3), prune(alice),
 		mintBatch(types.MintRow{Recipient: alice, Amount: "1"}), burnFrom(false, types.BurnRow{Holder: alice, Amount: "1"}),
 	} {
 		one := charged(1, msg)
@@ -77,13 +78,17 @@ func TestEachRowAndSupplyEntryIsCharged(t *testing.T) {
 		msg  sdk.Msg
 		want int
 	}{
-		"both books of a transfer":         {transfer(alice, bob, 1), 100 + 1},
-		"a book and all its supply":        {burn(alice, 1000), 100 + 100},
-		"all the supply, to reschedule":    {setSchedule(1000, 50), 100},
-		"rows that find nothing":           {burnFrom(true, types.BurnRow{Holder: carol, Amount: "1"}, types.BurnRow{Holder: dave, Amount: "1"}), 2},
+		"both books of a transfer":      {transfer(alice, bob, 1), 100 + 1},
+		"a book and all its supply":     {burn(alice, 1000), 100 + 100},
+		"all the supply, to reschedule": {setSchedule(1000, 50), 100},
+		"rows that find nothing": {
+			burnFrom(true, types.BurnRow{Holder: carol, Amount: "1"}, types.BurnRow{Holder: dave, Amount: "1"}), 2,
+		},
 		"refunded records that had lapsed": {refund(carol, "1@-30,1@-20,1@-10"), 3},
 		"rows of a batch": {
-			mintBatch(types.MintRow{Recipient: carol, Amount: "1", Permanent: true}, types.MintRow{Recipient: dave, Amount: "1", Permanent: true}), 2,
+			mintBatch(types.MintRow{Recipient: carol, Amount: "1", Permanent: true}, types.MintRow{
+				Recipient: dave, Amount: "1", Permanent: true,
+			}), 2,
 		},
 	} {
 		c := newChain(t, everyPower)

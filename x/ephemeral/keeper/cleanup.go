@@ -48,7 +48,8 @@ func (s msgServer) Prune(ctx context.Context, msg *types.MsgPrune) (*types.MsgPr
 	}
 	holders := make([]sdk.AccAddress, len(msg.Holders))
 	for i, holder := range msg.Holders {
-		if holders[i], err = s.k.address("holder", holder); err != nil {
+		holders[i], err = s.k.address("holder", holder)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -58,7 +59,8 @@ func (s msgServer) Prune(ctx context.Context, msg *types.MsgPrune) (*types.MsgPr
 	}
 	records, amount := 0, math.ZeroInt()
 	for _, lapsed := range pruned {
-		records, amount = records+len(lapsed), amount.Add(state.Int(lapsed.Sum()))
+		records += len(lapsed)
+		amount = amount.Add(state.Int(lapsed.Sum()))
 	}
 	return &types.MsgPruneResponse{Records: uint32(records), Amount: amount.String()}, nil
 }

@@ -22,7 +22,8 @@ func prune(holders ...string) *types.MsgPrune {
 // leftovers lists what must be gone once every unit has lapsed and been swept.
 func (c *chain) leftovers() (lines []string) {
 	for _, prefix := range [][]byte{
-		state.BooksPrefix, state.HoldersPrefix, state.PagesPrefix, state.DenomQueuePrefix, state.BookQueuePrefix, state.EscrowsPrefix, state.EscrowTotalsPrefix,
+		state.BooksPrefix, state.HoldersPrefix, state.PagesPrefix, state.DenomQueuePrefix,
+		state.BookQueuePrefix, state.EscrowsPrefix, state.EscrowTotalsPrefix,
 	} {
 		lines = append(lines, c.dump(types.StoreKey, prefix...)...)
 	}

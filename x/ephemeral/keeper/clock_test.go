@@ -32,7 +32,8 @@ func TestAQueryUsesTheTimeOfItsOwnHeight(t *testing.T) {
 			got := ask[types.QueryBalanceResponse](c, &types.QueryBalanceRequest{Address: alice, Denom: credits})
 			require.Equal(t, want.Balance.String(), got.Balance.String())
 			require.Equal(t, want.AsOf, got.AsOf)
-			require.Len(t, ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: alice}).Balances, int(want.Balance.Amount.Int64()/5))
+			require.Len(t, ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: alice}).Balances,
+				int(want.Balance.Amount.Int64()/5))
 		}
 	}
 }

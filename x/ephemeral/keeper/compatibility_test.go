@@ -49,14 +49,27 @@ func fixtureHistory(t *testing.T) *chain {
 		}
 	})
 	c.do(
-		&types.MsgSetMetadata{Sender: admin, Denom: credits, Metadata: types.Metadata{Name: "Crédits", Symbol: "CR", Decimals: 2, Description: "API calls", Uri: "urn:credits"}},
-		setSale(10, coin(7, stake)), grantRole(types.RoleMinter, bob), grantRole(types.RoleBurner, carol), grantRole(types.RoleFreezer, dave), proposeAdmin(bob),
-		referenced(with(mint(bob, 1), func(m *types.MsgMint) { m.Amount.Amount = pow2(100) }), "order-1"), mintFor(carol, 6, 100), mintFor(carol, 8, 700),
-		referenced(burnFrom(false, types.BurnRow{Holder: alice, Amount: "5", Permanent: true}, types.BurnRow{Holder: carol, Amount: "4"}), "meter-1"),
-		referenced(refund(dave, "1@+333"), "refund-1"), setSchedule(700, 100), referenced(buy(alice, 10, 7), "cart-1"), setFrozen(carol, true),
+		&types.MsgSetMetadata{
+			Sender: admin, Denom: credits,
+			Metadata: types.Metadata{Name: "Crédits", Symbol: "CR", Decimals: 2, Description: "API calls", Uri: "urn:credits"},
+		},
+		setSale(10, coin(7, stake)), grantRole(types.RoleMinter, bob), grantRole(types.RoleBurner, carol),
+		grantRole(types.RoleFreezer, dave), proposeAdmin(bob),
+		referenced(with(mint(bob, 1), func(m *types.MsgMint) {
+			m.Amount.Amount = pow2(100)
+		}), "order-1"), mintFor(carol, 6, 100), mintFor(carol, 8, 700),
+		referenced(burnFrom(false, types.BurnRow{Holder: alice, Amount: "5", Permanent: true},
+			types.BurnRow{Holder: carol, Amount: "4"}), "meter-1"),
+		referenced(refund(dave, "1@+333"), "refund-1"), setSchedule(700, 100), referenced(buy(alice, 10, 7), "cart-1"),
+		setFrozen(carol, true),
 
-		&types.MsgCreateDenom{Sender: alice, Subdenom: "trial", TtlSeconds: 86_400, Buckets: 24, Controls: types.Controls{NonTransferable: true, Pausable: true}},
-		&types.MsgMint{Sender: alice, Recipient: bob, Amount: coin(9, fixtureTrial)}, &types.MsgSetPaused{Sender: alice, Denom: fixtureTrial, Paused: true},
+		&types.MsgCreateDenom{
+			Sender: alice, Subdenom: "trial", TtlSeconds: 86_400, Buckets: 24,
+			Controls: types.Controls{NonTransferable: true, Pausable: true},
+		},
+		&types.MsgMint{Sender: alice, Recipient: bob, Amount: coin(9, fixtureTrial)}, &types.MsgSetPaused{
+			Sender: alice, Denom: fixtureTrial, Paused: true,
+		},
 		createShortName("orphan"), &types.MsgRenounceAdmin{Sender: admin, Denom: "orphan"},
 	)
 	c.setParams(func(p *types.Params) { p.CreationClosed = true })
@@ -88,12 +101,19 @@ func readFixture(t *testing.T, path string) []byte {
 // laterHistory adds what release 1 did not have.
 func laterHistory(c *chain) {
 	c.setParams(func(p *types.Params) { p.CreationClosed = false })
-	c.do(&types.MsgCreateDenom{Sender: authority, Subdenom: "slots", ShortName: true, Admin: admin, TtlSeconds: 1000, Controls: everyPower, Adaptive: true})
+	c.do(&types.MsgCreateDenom{
+		Sender: authority, Subdenom: "slots", ShortName: true, Admin: admin, TtlSeconds: 1000, Controls: everyPower, Adaptive: true,
+	})
 	c.do(
-		&types.MsgMintBatch{Sender: admin, Denom: "slots", Rows: []types.MintRow{exactly(alice, "1", 103), exactly(alice, "2", 107), exactly(alice, "4", 555), exactly(bob, "8", 777)}},
+		&types.MsgMintBatch{
+			Sender: admin, Denom: "slots",
+			Rows: []types.MintRow{exactly(alice, "1", 103), exactly(alice, "2", 107), exactly(alice, "4", 555), exactly(bob, "8", 777)},
+		},
 		&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"},
 		&types.MsgBurn{Sender: bob, Amount: coin(8, "slots")},
-		&types.MsgCapture{Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 107, KeepOpen: true}}},
+		&types.MsgCapture{
+			Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 107, KeepOpen: true}},
+		},
 		&types.MsgRefund{Sender: admin, Recipient: alice, Denom: "slots", Records: records("1@+107"), Charge: "AB12"},
 	)
 	c.at(104)
@@ -151,7 +171,8 @@ func TestTheCurrentFixturesOpen(t *testing.T) {
 	for _, c := range []*chain{openStore(t, current), openGenesis(t, current)} {
 		c.audit()
 		require.JSONEq(t, string(readFixture(t, current+"genesis.json")), string(c.Codec.MustMarshalJSON(c.export())))
-		c.refuse(&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"}, types.ErrDuplicateReference)
+		c.refuse(&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"},
+			types.ErrDuplicateReference)
 		c.do(&types.MsgCapture{Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 103}}})
 		require.Equal(t, "2@+107,4@+555", c.book(alice, "slots"))
 	}
@@ -160,7 +181,8 @@ func TestTheCurrentFixturesOpen(t *testing.T) {
 func checkFixture(t *testing.T, c *chain) {
 	c.audit()
 	require.Equal(t, types.Params{
-		MaxRecords: 200, CreationFee: sdk.Coins{coin(2, stake)}, CreationClosed: true, SweepRecords: 500, SweepReceipts: 50, ReferenceSeconds: 3600,
+		MaxRecords: 200, CreationFee: sdk.Coins{coin(2, stake)}, CreationClosed: true, SweepRecords: 500,
+		SweepReceipts: 50, ReferenceSeconds: 3600,
 		FeeRates: []types.FeeRate{{Amount: coin(10, credits), Worth: coin(1, stake)}},
 	}, ask[types.QueryParamsResponse](c, &types.QueryParamsRequest{}).Params)
 	require.Equal(t, []types.Denom{
@@ -168,7 +190,10 @@ func checkFixture(t *testing.T, c *chain) {
 			Name: credits, Admin: admin, PendingAdmin: bob, TtlSeconds: 700, Buckets: 100, MaxRecords: 200, Controls: everyPower,
 			Metadata: types.Metadata{Name: "Crédits", Symbol: "CR", Decimals: 2, Description: "API calls", Uri: "urn:credits"},
 		},
-		{Name: fixtureTrial, Admin: alice, TtlSeconds: 86_400, Buckets: 24, MaxRecords: 200, Controls: types.Controls{NonTransferable: true, Pausable: true}, Paused: true},
+		{
+			Name: fixtureTrial, Admin: alice, TtlSeconds: 86_400, Buckets: 24, MaxRecords: 200,
+			Controls: types.Controls{NonTransferable: true, Pausable: true}, Paused: true,
+		},
 		{Name: "orphan", TtlSeconds: 2_592_000, Buckets: 100, MaxRecords: 200},
 		{Name: "ephemeral/ibc/47D89B579F09FA2A580E851D3E52040FD23B89B19089C59126C59C7E87211295", MaxRecords: 200},
 	}, ask[types.QueryDenomsResponse](c, &types.QueryDenomsRequest{}).Denoms)
@@ -187,12 +212,16 @@ func checkFixture(t *testing.T, c *chain) {
 	require.Equal(t, after(100).Add(5), supply.AsOf)
 	require.Equal(t, []types.GenesisEscrow{{Channel: "channel-0", Records: records("3@+500")}}, c.export().Denoms[0].Escrows)
 
-	require.Equal(t, []types.RoleGrant{{Role: types.RoleMinter, Address: bob}, {Role: types.RoleBurner, Address: carol}, {Role: types.RoleFreezer, Address: dave}},
+	require.Equal(t, []types.RoleGrant{
+		{Role: types.RoleMinter, Address: bob}, {Role: types.RoleBurner, Address: carol}, {Role: types.RoleFreezer, Address: dave},
+	},
 		ask[types.QueryRolesResponse](c, &types.QueryRolesRequest{Denom: credits}).Roles)
 	require.Equal(t, []string{carol}, ask[types.QueryFrozenResponse](c, &types.QueryFrozenRequest{Denom: credits}).Addresses)
-	require.Equal(t, &types.Sale{Prices: sdk.Coins{coin(7, stake)}, Treasury: dave, PerUnits: 10}, ask[types.QuerySaleResponse](c, &types.QuerySaleRequest{Denom: credits}).Sale)
+	require.Equal(t, &types.Sale{Prices: sdk.Coins{coin(7, stake)}, Treasury: dave, PerUnits: 10},
+		ask[types.QuerySaleResponse](c, &types.QuerySaleRequest{Denom: credits}).Sale)
 	require.Equal(t, &types.Receipt{
-		Signer: admin, Denom: credits, Operation: "burn", Reference: "meter-1", Amount: "9", Height: 1, UsedAt: after(0), ExpiresAt: after(3600),
+		Signer: admin, Denom: credits, Operation: "burn", Reference: "meter-1", Amount: "9", Height: 1,
+		UsedAt: after(0), ExpiresAt: after(3600),
 	}, c.receipt(admin, "burn", "meter-1"))
 
 	// A receipt with no digest stands for any request.
@@ -202,7 +231,8 @@ func checkFixture(t *testing.T, c *chain) {
 	c.refuse(refund(alice, "4@+1000"), types.ErrRefundLimit)
 	c.refuse(refund(alice, "1@+1001"), types.ErrInvalidExpiry)
 	c.refuse(mintOf(fixtureVoucher, alice, 1), sdkerrors.ErrUnauthorized)
-	c.do(refund(alice, "3@+1000,5@never"), burn(alice, 100), &types.MsgBurn{Sender: bob, Amount: coin(36, fixtureVoucher)}, createShortName("fifth"))
+	c.do(refund(alice, "3@+1000,5@never"), burn(alice, 100), &types.MsgBurn{Sender: bob, Amount: coin(36, fixtureVoucher)},
+		createShortName("fifth"))
 	require.Equal(t, "minted=0 live=0 burned=0 expired=0", c.supply("fifth"))
 	c.at(1_000_000)
 	c.endBlock()

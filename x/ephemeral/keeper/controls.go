@@ -95,7 +95,8 @@ func (s msgServer) SetFrozen(ctx context.Context, msg *types.MsgSetFrozen) (*typ
 	if err := write(ctx, collections.Join(d.ID, holder)); err != nil {
 		return nil, err
 	}
-	s.announce(ctx, types.EventTypeSetFrozen, d, sender, types.AttributeKeyHolder, s.k.show(holder), types.AttributeKeyFrozen, strconv.FormatBool(msg.Frozen))
+	s.announce(ctx, types.EventTypeSetFrozen, d, sender, types.AttributeKeyHolder, s.k.show(holder),
+		types.AttributeKeyFrozen, strconv.FormatBool(msg.Frozen))
 	return &types.MsgSetFrozenResponse{}, nil
 }
 

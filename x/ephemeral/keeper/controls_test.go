@@ -31,7 +31,9 @@ func alicesBusiness(c *chain) []sdk.Msg {
 	return []sdk.Msg{
 		mint(alice, 1), mintBatch(types.MintRow{Recipient: alice, Amount: "1"}), refund(alice, "1@+1000"), burn(alice, 1),
 		transfer(alice, bob, 1), transfer(bob, alice, 1), transfer(alice, alice, 1), buy(alice, 1, 3),
-		with(buy(alice, 1, 3), func(m *types.MsgBuy) { m.Recipient = bob }), with(buy(bob, 1, 3), func(m *types.MsgBuy) { m.Recipient = alice }),
+		with(buy(alice, 1, 3), func(m *types.MsgBuy) { m.Recipient = bob }), with(buy(bob, 1, 3), func(m *types.MsgBuy) {
+			m.Recipient = alice
+		}),
 	}
 }
 

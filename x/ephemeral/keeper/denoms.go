@@ -55,8 +55,8 @@ func (s msgServer) CreateDenom(ctx context.Context, msg *types.MsgCreateDenom) (
 // planDenom makes the checks that need no state but params.
 func (s msgServer) planDenom(msg *types.MsgCreateDenom, sender sdk.AccAddress, params types.Params) (types.Denom, error) {
 	denom := types.Denom{
-		Name: types.FullDenom(s.k.show(sender), msg.Subdenom), TtlSeconds: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, types.DefaultBuckets),
-		MaxRecords: params.MaxRecords, Controls: msg.Controls, Metadata: msg.Metadata, Adaptive: msg.Adaptive,
+		Name: types.FullDenom(s.k.show(sender), msg.Subdenom), Controls: msg.Controls, Metadata: msg.Metadata, Adaptive: msg.Adaptive,
+		TtlSeconds: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, types.DefaultBuckets), MaxRecords: params.MaxRecords,
 	}
 	admin, err := s.k.address("admin", cmp.Or(msg.Admin, msg.Sender))
 	if err != nil {
@@ -68,14 +68,16 @@ func (s msgServer) planDenom(msg *types.MsgCreateDenom, sender sdk.AccAddress, p
 			return denom, sdkerrors.ErrUnauthorized.Wrapf("creation is closed to all but the authority, %s", s.k.show(s.k.authority))
 		}
 		if msg.ShortName || !admin.Equals(sender) {
-			return denom, sdkerrors.ErrUnauthorized.Wrapf("only the authority, %s, may create a short name or state another admin", s.k.show(s.k.authority))
+			return denom, sdkerrors.ErrUnauthorized.Wrapf("only the authority, %s, may create a short name or state another admin",
+				s.k.show(s.k.authority))
 		}
 	}
 	if err := types.ValidateSubdenom(msg.Subdenom); err != nil {
 		return denom, err
 	}
 	if msg.ShortName {
-		if denom.Name = msg.Subdenom; msg.Admin == "" {
+		denom.Name = msg.Subdenom
+		if msg.Admin == "" {
 			return denom, sdkerrors.ErrInvalidAddress.Wrapf("the short name %s needs a stated admin", denom.Name)
 		}
 	}
@@ -91,7 +93,8 @@ func (s msgServer) planDenom(msg *types.MsgCreateDenom, sender sdk.AccAddress, p
 // createDenom stores a validated denom, from a message or from genesis.
 func (k *Keeper) createDenom(ctx context.Context, denom types.Denom, now time.Time) (ledger.Denom, error) {
 	d := ledger.Denom{Name: denom.Name, Now: now, Header: state.Header{
-		TtlSeconds: denom.TtlSeconds, Buckets: denom.Buckets, MaxRecords: denom.MaxRecords, Controls: denom.Controls, Paused: denom.Paused, Adaptive: denom.Adaptive,
+		TtlSeconds: denom.TtlSeconds, Buckets: denom.Buckets, MaxRecords: denom.MaxRecords,
+		Controls: denom.Controls, Paused: denom.Paused, Adaptive: denom.Adaptive,
 	}}
 	taken, err := k.ledger.HasDenom(ctx, d.Name)
 	if err != nil {
@@ -107,10 +110,12 @@ func (k *Keeper) createDenom(ctx context.Context, denom types.Denom, now time.Ti
 		return d, err
 	}
 	var admins state.Admins
-	if admins.Current, err = k.optionalAddress("admin", denom.Admin); err != nil {
+	admins.Current, err = k.optionalAddress("admin", denom.Admin)
+	if err != nil {
 		return d, err
 	}
-	if admins.Pending, err = k.optionalAddress("pending admin", denom.PendingAdmin); err != nil {
+	admins.Pending, err = k.optionalAddress("pending admin", denom.PendingAdmin)
+	if err != nil {
 		return d, err
 	}
 	if err := k.setAdmins(ctx, d, nil, admins); err != nil {
@@ -147,7 +152,8 @@ func (s msgServer) SetSchedule(ctx context.Context, msg *types.MsgSetSchedule) (
 	if err != nil {
 		return nil, err
 	}
-	schedule, adaptive, maxRecords := bucket.Schedule{TTL: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, d.Buckets)}, d.Adaptive, params.MaxRecords
+	schedule := bucket.Schedule{TTL: msg.TtlSeconds, Buckets: cmp.Or(msg.Buckets, d.Buckets)}
+	adaptive, maxRecords := d.Adaptive, params.MaxRecords
 	switch msg.Adaptive {
 	case types.AdaptiveUnspecified:
 	case types.AdaptiveOn, types.AdaptiveOff:

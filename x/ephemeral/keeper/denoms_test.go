@@ -31,9 +31,12 @@ func TestAnyoneCreatesADenomUnderTheirAddress(t *testing.T) {
 		m.Controls, m.Metadata.Symbol = types.Controls{Pausable: true, Burnable: true}, "API"
 	})
 	require.Equal(t, name, reply[types.MsgCreateDenomResponse](c, msg).Denom)
-	c.requireEvents("ephemeral_create_denom denom=" + name + " sender=alice ttl_seconds=2592000 buckets=100 admin=alice controls=pausable,burnable")
+	c.requireEvents("ephemeral_create_denom denom=" + name +
+		" sender=alice ttl_seconds=2592000 buckets=100 admin=alice controls=pausable,burnable")
 	require.Equal(t, &types.QueryDenomResponse{
-		Denom:        types.Denom{Name: name, Admin: alice, TtlSeconds: 2_592_000, Buckets: 100, MaxRecords: 256, Controls: msg.Controls, Metadata: msg.Metadata},
+		Denom: types.Denom{
+			Name: name, Admin: alice, TtlSeconds: 2_592_000, Buckets: 100, MaxRecords: 256, Controls: msg.Controls, Metadata: msg.Metadata,
+		},
 		WidthSeconds: 25_920, MintExpiry: after(2_607_040), AsOf: after(0),
 	}, ask[types.QueryDenomResponse](c, &types.QueryDenomRequest{Denom: name}))
 	require.Equal(t, "minted=0 live=0 burned=0 expired=0", c.supply(name))
@@ -86,17 +89,20 @@ func TestMetadata(t *testing.T) {
 	}
 	bare := c.snapshot()
 	largest := types.Metadata{
-		Name: strings.Repeat("é", 32), Symbol: strings.Repeat("S", 16), Decimals: 18, Description: strings.Repeat("d", 512), Uri: strings.Repeat("u", 256),
+		Name: strings.Repeat("é", 32), Symbol: strings.Repeat("S", 16), Decimals: 18,
+		Description: strings.Repeat("d", 512), Uri: strings.Repeat("u", 256),
 	}
 	c.do(set(largest))
 	c.requireEvents("ephemeral_set_metadata denom=credits sender=admin")
 	require.Equal(t, largest, c.denom(credits).Metadata)
 
 	bad := []types.Metadata{
-		{Name: largest.Name + "x"}, {Symbol: largest.Symbol + "x"}, {Decimals: 19}, {Description: largest.Description + "x"}, {Uri: largest.Uri + "x"},
+		{Name: largest.Name + "x"}, {Symbol: largest.Symbol + "x"}, {Decimals: 19},
+		{Description: largest.Description + "x"}, {Uri: largest.Uri + "x"},
 	}
 	for _, text := range unsafeText {
-		bad = append(bad, types.Metadata{Name: text}, types.Metadata{Symbol: text}, types.Metadata{Description: text}, types.Metadata{Uri: text})
+		bad = append(bad, types.Metadata{Name: text}, types.Metadata{Symbol: text},
+			types.Metadata{Description: text}, types.Metadata{Uri: text})
 	}
 	for _, metadata := range bad {
 		c.refuse(set(metadata), types.ErrInvalidMetadata)

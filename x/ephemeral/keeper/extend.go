@@ -5,8 +5,6 @@ import (
 
 	errorsmod "cosmossdk.io/errors"
 
-	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
-
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
@@ -24,13 +22,15 @@ func (s msgServer) Extend(ctx context.Context, msg *types.MsgExtend) (*types.Msg
 		return nil, err
 	}
 	extensions, err := parseRows(ctx, &op, msg.Rows, func(row types.ExtendRow) (e ledger.Extension, err error) {
-		if e.Lifetime = lifetime(&row, false).Lifetime; len(row.Records) > 0 {
-			if e.Records, err = parseBook(ctx, row.Records); err != nil {
+		e.Lifetime = lifetime(&row, false).Lifetime
+		if len(row.Records) > 0 {
+			e.Records, err = parseBook(ctx, row.Records)
+			if err != nil {
 				return e, err
 			}
 		}
 		e.Holder, err = s.k.payee("holder", row.Holder)
-		op.isFor(e.Holder)
+		op.noteAccount(e.Holder)
 		return e, err
 	})
 	if err != nil {
@@ -47,7 +47,9 @@ func (s msgServer) Extend(ctx context.Context, msg *types.MsgExtend) (*types.Msg
 			if err := s.requireReceivable(ctx, &op, extensions[i], e.To); err != nil {
 				return nil, errorsmod.Wrapf(err, "row %d", i+1)
 			}
-			moved, res.Results = append(moved, e.To), append(res.Results, types.ExtendResult{Moved: state.UnixRecords(e.From), Records: state.UnixRecords(e.To)})
+			moved, res.Results = append(moved, e.To), append(res.Results, types.ExtendResult{
+				Moved: state.UnixRecords(e.From), Records: state.UnixRecords(e.To),
+			})
 		}
 		return res, s.k.writeReceipt(ctx, op, moved...)
 	})
@@ -57,9 +59,5 @@ func (s msgServer) requireReceivable(ctx context.Context, op *operation, e ledge
 	if len(records) == 0 {
 		return nil
 	}
-	to, err := s.k.route(ctx, &op.denom, op.Sender, e.Holder, state.Int(records.Sum()))
-	if err == nil && !to.Equals(e.Holder) {
-		return sdkerrors.ErrUnauthorized.Wrapf("a send restriction diverts %s from %s", op.denom.Name, s.k.show(e.Holder))
-	}
-	return err
+	return s.k.requireUndiverted(ctx, &op.denom, op.Sender, e.Holder, state.Int(records.Sum()), s.k.show(e.Holder))
 }

@@ -21,7 +21,9 @@ func TestAnExtensionMovesWhatExpiresTooSoon(t *testing.T) {
 	c.do(hold(alice, "job", "4", 60))
 	c.events()
 	res := reply[types.MsgExtendResponse](c, extend(types.ExtendRow{Holder: alice, ExpiresAt: start + 695}, types.ExtendRow{Holder: bob}))
-	require.Equal(t, []string{"6@+100,20@+500 26@+700", " "}, column(res.Results, func(r types.ExtendResult) string { return show(r.Moved) + " " + show(r.Records) }))
+	require.Equal(t, []string{"6@+100,20@+500 26@+700", " "}, column(res.Results, func(r types.ExtendResult) string {
+		return show(r.Moved) + " " + show(r.Records)
+	}))
 	c.requireEvents(
 		"ephemeral_burn denom=credits amount=26 records=6@1700000100,20@1700000500 sender=admin holder=alice extension=true",
 		"ephemeral_refund denom=credits amount=26 records=26@1700000700 sender=admin recipient=alice extension=true",
@@ -32,7 +34,9 @@ func TestAnExtensionMovesWhatExpiresTooSoon(t *testing.T) {
 
 	// It raises the latest expiry issued, so what is then burned can be refunded.
 	c.at(300)
-	c.do(extend(types.ExtendRow{Holder: alice, Records: records("1@+700,30@+1000")}), burnFrom(false, types.BurnRow{Holder: alice, Amount: "1", ExpiresAt: start + 1300}), refund(bob, "1@+1300"))
+	c.do(extend(types.ExtendRow{Holder: alice, Records: records("1@+700,30@+1000")}), burnFrom(false, types.BurnRow{
+		Holder: alice, Amount: "1", ExpiresAt: start + 1300,
+	}), refund(bob, "1@+1300"))
 	c.requireBook(alice, "25@+700,30@+1300,40@never")
 	c.audit()
 }

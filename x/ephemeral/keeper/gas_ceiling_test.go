@@ -53,7 +53,8 @@ func (s gasShape) denom(creator string) types.Denom {
 		Name: types.FullDenom(admin, strings.Repeat("n", 44)), Admin: admin, PendingAdmin: creator,
 		TtlSeconds: s.schedule.TTL, Buckets: s.schedule.Buckets, MaxRecords: types.MaxRecordsLimit, Controls: everyPower,
 	}
-	if d.Controls.AllowPermanent, d.Adaptive = s.permanent, s.adaptive; s.adaptive {
+	d.Controls.AllowPermanent, d.Adaptive = s.permanent, s.adaptive
+	if s.adaptive {
 		d.MaxRecords = 256
 	}
 	return d
@@ -130,7 +131,9 @@ func testGasCeiling(t *testing.T, shape gasShape, addressBytes int) {
 	}
 	gs := &types.GenesisState{Params: params, Clock: &clock}
 	for _, rate := range params.FeeRates {
-		gs.Denoms = append(gs.Denoms, types.GenesisDenom{Denom: types.Denom{Name: rate.Amount.Denom, TtlSeconds: 1, Buckets: 1, MaxRecords: 2}})
+		gs.Denoms = append(gs.Denoms, types.GenesisDenom{
+			Denom: types.Denom{Name: rate.Amount.Denom, TtlSeconds: 1, Buckets: 1, MaxRecords: 2},
+		})
 	}
 	if !shape.isVoucher() {
 		entry.Roles = []types.RoleGrant{{Role: types.RoleMinter, Address: minter}}
@@ -144,7 +147,8 @@ func testGasCeiling(t *testing.T, shape gasShape, addressBytes int) {
 		})
 	}
 	gs.Denoms = append(gs.Denoms, entry)
-	c := emptyChain(t, testutil.WithGenesis(gs), testutil.WithModuleAccount(moduleName, authtypes.Minter, authtypes.Burner, authtypes.Staking))
+	c := emptyChain(t, testutil.WithGenesis(gs),
+		testutil.WithModuleAccount(moduleName, authtypes.Minter, authtypes.Burner, authtypes.Staking))
 	c.Ctx = c.Ctx.WithBlockHeight(1 << 62)
 	ceiling := ask[types.QueryGasCeilingResponse](c, &types.QueryGasCeilingRequest{Denom: denom, AddressBytes: uint32(addressBytes)})
 	require.LessOrEqual(t, len(book), int(ceiling.Records))
@@ -163,7 +167,9 @@ func testGasCeiling(t *testing.T, shape gasShape, addressBytes int) {
 			units := sdk.Coin{Denom: denom, Amount: amount}
 			covers(ctx, ceiling.Burn, &types.MsgBurn{Sender: holder, Amount: units, Reference: reference})
 			for _, recipient := range recipients {
-				dearestTransfer = max(dearestTransfer, covers(ctx, ceiling.Transfer, &types.MsgTransfer{Sender: holder, Recipient: recipient, Amount: units}))
+				dearestTransfer = max(dearestTransfer, covers(ctx, ceiling.Transfer, &types.MsgTransfer{
+					Sender: holder, Recipient: recipient, Amount: units,
+				}))
 			}
 		}
 	}
@@ -173,7 +179,8 @@ func testGasCeiling(t *testing.T, shape gasShape, addressBytes int) {
 			return
 		}
 		for _, recipient := range recipients {
-			for _, lifetime := range []types.MsgMint{{}, {TtlSeconds: 1}, {TtlSeconds: shape.schedule.TTL / 2}, {Permanent: shape.permanent}} {
+			for _, lifetime := range []types.MsgMint{{}, {TtlSeconds: 1}, {TtlSeconds: shape.schedule.TTL / 2},
+				{Permanent: shape.permanent}} {
 				lifetime.Sender, lifetime.Recipient, lifetime.Reference = minter, recipient, reference
 				lifetime.Amount = sdk.Coin{Denom: denom, Amount: large}
 				covers(ctx, ceiling.Mint, &lifetime)
@@ -184,7 +191,8 @@ func testGasCeiling(t *testing.T, shape gasShape, addressBytes int) {
 	spend(c.Ctx, math.OneInt(), large, largest.SubRaw(1), largest)
 	issue(c.Ctx)
 	if addressBytes == 20 {
-		require.LessOrEqual(t, float64(ceiling.Transfer), shape.within*float64(dearestTransfer), "the ceiling is of no use if it is far too high")
+		require.LessOrEqual(t, float64(ceiling.Transfer), shape.within*float64(dearestTransfer),
+			"the ceiling is of no use if it is far too high")
 	}
 
 	// Lapsed records are still read, and stay on their page.

@@ -54,7 +54,9 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 	for now := emptyChain(t).Ctx.BlockTime().Unix(); len(splitting.Rows) < 400; {
 		ttl, amount := 20+int64(len(splitting.Rows)%96)*10, pow2(110).String()
 		splitting.Rows = append(splitting.Rows,
-			types.MintRow{Recipient: alice, Amount: amount, TtlSeconds: ttl}, types.MintRow{Recipient: alice, Amount: amount, ExpiresAt: now + ttl})
+			types.MintRow{Recipient: alice, Amount: amount, TtlSeconds: ttl}, types.MintRow{
+				Recipient: alice, Amount: amount, ExpiresAt: now + ttl,
+			})
 	}
 	for _, tc := range []struct {
 		name  string
@@ -64,16 +66,23 @@ func TestSimulationCoversEachWayThatTimeAddsGas(t *testing.T) {
 	}{
 		{"a mint opens a record", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 10 * time.Second},
 		{"a mint reopens a swept book", []sdk.Msg{mint(alice, 5)}, mint(alice, 5), 2000 * time.Second},
-		{"a short grant moves to a full page", append(dust(bob)[27:], mintFor(bob, 1, 10), mint(alice, 5)), mintFor(alice, 5, 10), 290 * time.Second},
+		{
+			"a short grant moves to a full page", append(dust(bob)[27:], mintFor(bob, 1, 10), mint(alice, 5)),
+			mintFor(alice, 5, 10), 290 * time.Second,
+		},
 		{"a batch's rows stop merging", nil, splitting, 10 * time.Second},
 		{"a transfer reopens a swept book", []sdk.Msg{mint(alice, 9), mintFor(bob, 5, 10)}, transfer(alice, bob, 5), 10 * time.Second},
-		{"a transfer moves on to dust", append(sparse, mintFor(alice, 47, 10), mintFor(bob, 1, 990), mint(bob, 1)), transfer(alice, bob, 47), 10 * time.Second},
+		{
+			"a transfer moves on to dust", append(sparse, mintFor(alice, 47, 10), mintFor(bob, 1, 990), mint(bob, 1)),
+			transfer(alice, bob, 47), 10 * time.Second,
+		},
 		{"a burn moves on to dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 98, 10)), burn(alice, 98), 10 * time.Second},
 		{"an up-to burn moves on to too little dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 500, 10)),
 			burnFrom(true, types.BurnRow{Holder: alice, Amount: "500"}), 10 * time.Second},
 		{"one row of a burn moves to another page", []sdk.Msg{mintFor(alice, 9, 20), mintFor(bob, 9, 10), mint(bob, 9), mint(carol, 9)},
 			burnFrom(false, types.BurnRow{Holder: alice, Amount: "5"}, types.BurnRow{Holder: bob, Amount: "5"}), 10 * time.Second},
-		{"a holder's second row moves on to dust", append(append(dust(alice), dust(bob)...), mintFor(alice, 300, 10), mintFor(alice, 299, 20)),
+		{"a holder's second row moves on to dust",
+			append(append(dust(alice), dust(bob)...), mintFor(alice, 300, 10), mintFor(alice, 299, 20)),
 			burnFrom(false, types.BurnRow{Holder: alice, Amount: "290"}, types.BurnRow{Holder: alice, Amount: "105"}), 10 * time.Second},
 		{"a prune finds something lapsed", append(dust(alice), mintFor(alice, 1, 10)),
 			&types.MsgPrune{Sender: bob, Denom: credits, Holders: []string{alice}}, 10 * time.Second},
@@ -139,7 +148,8 @@ func (w *gasWalk) amount() math.Int {
 
 // part is one unit, or what some of a holder's records add up to, give or take one.
 func (w *gasWalk) part(holder string) math.Int {
-	book, sum := ask[types.QueryRecordsResponse](w.chain, &types.QueryRecordsRequest{Address: holder, Denom: credits}).Records, math.ZeroInt()
+	book, sum := ask[types.QueryRecordsResponse](w.chain, &types.QueryRecordsRequest{Address: holder, Denom: credits}).Records,
+		math.ZeroInt()
 	for _, record := range book[:min(len(book), w.IntN(1+[]int{2, len(book)}[w.IntN(2)]))] {
 		sum = sum.Add(record.Amount)
 	}
@@ -172,9 +182,14 @@ func (w *gasWalk) message() sdk.Msg {
 	id := fmt.Sprint(castName(holder), w.IntN(2))
 	switch w.IntN(20) {
 	case 14, 15:
-		return with(hold(holder, id, w.part(holder).String(), 1+w.Int64N(2*w.schedule.TTL)), func(m *types.MsgHold) { m.Sender, m.UpTo = admin, w.IntN(2) == 0 })
+		return with(hold(holder, id, w.part(holder).String(), 1+w.Int64N(2*w.schedule.TTL)), func(m *types.MsgHold) {
+			m.Sender, m.UpTo = admin, w.IntN(2) == 0
+		})
 	case 16, 17:
-		return &types.MsgCapture{Sender: admin, Denom: credits, UpTo: true, Rows: []types.CaptureRow{{Id: id, Amount: w.amount().String(), KeepOpen: w.IntN(2) == 0}}}
+		return &types.MsgCapture{
+			Sender: admin, Denom: credits, UpTo: true,
+			Rows: []types.CaptureRow{{Id: id, Amount: w.amount().String(), KeepOpen: w.IntN(2) == 0}},
+		}
 	case 18:
 		return &types.MsgRelease{Sender: admin, Denom: credits, Rows: []types.ReleaseRow{{Id: id}}}
 	case 19:
@@ -202,7 +217,9 @@ func (w *gasWalk) message() sdk.Msg {
 	case 11:
 		return &types.MsgPrune{Sender: admin, Denom: credits, Holders: []string{holder, w.holder()}}
 	case 12:
-		return &types.MsgBuy{Sender: dave, Recipient: holder, Amount: coin(1+w.Int64N(100), credits), MaxPayment: coin(100, stake), Reference: reference}
+		return &types.MsgBuy{
+			Sender: dave, Recipient: holder, Amount: coin(1+w.Int64N(100), credits), MaxPayment: coin(100, stake), Reference: reference,
+		}
 	}
 	s := w.drawSchedule()
 	return &types.MsgSetSchedule{Sender: admin, Denom: credits, TtlSeconds: s.TTL, Buckets: s.Buckets}
@@ -257,7 +274,8 @@ func TestSimulationCoversAnyLaterTime(t *testing.T) {
 				sweep := []time.Duration{-1, wait / 2, wait}[w.IntN(3)]
 				// A message that time has made invalid fails whatever its gas.
 				if later, err := w.gasAfter(sweep, wait, msg); err == nil {
-					require.GreaterOrEqual(t, simulated, later, "seed %d, step %d, swept after %s, run after %s: %T %[5]v", seed, step, sweep, wait, msg)
+					require.GreaterOrEqual(t, simulated, later, "seed %d, step %d, swept after %s, run after %s: %T %[5]v",
+						seed, step, sweep, wait, msg)
 					if later > now {
 						dearer[fmt.Sprintf("%T", msg)]++
 					}
@@ -267,7 +285,8 @@ func TestSimulationCoversAnyLaterTime(t *testing.T) {
 		}
 	}
 	for _, msg := range []sdk.Msg{
-		&types.MsgMint{}, &types.MsgMintBatch{}, &types.MsgTransfer{}, &types.MsgBurn{}, &types.MsgBurnFrom{}, &types.MsgPrune{}, &types.MsgBuy{},
+		&types.MsgMint{}, &types.MsgMintBatch{}, &types.MsgTransfer{}, &types.MsgBurn{}, &types.MsgBurnFrom{},
+		&types.MsgPrune{}, &types.MsgBuy{},
 		&types.MsgHold{}, &types.MsgExtend{},
 	} {
 		require.Positive(t, dearer[fmt.Sprintf("%T", msg)], "time never made a %T dearer, so the walk does not test it", msg)

@@ -52,7 +52,8 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 		if err := errors.Join(errs[:]...); err != nil {
 			return err
 		}
-		if err := k.setReceipt(ctx, collections.Join4(signer, ids[r.Denom], r.Operation, r.Reference), state.Receipt{}, stored); err != nil {
+		key := collections.Join4(signer, ids[r.Denom], r.Operation, r.Reference)
+		if err := k.setReceipt(ctx, key, state.Receipt{}, stored); err != nil {
 			return err
 		}
 	}
@@ -96,7 +97,8 @@ func (k *Keeper) ExportGenesis(ctx context.Context) (*types.GenesisState, error)
 		return nil, err
 	}
 	gs := &types.GenesisState{Clock: &clock}
-	if gs.Params, err = k.params.Get(ctx); err != nil {
+	gs.Params, err = k.params.Get(ctx)
+	if err != nil {
 		return nil, err
 	}
 	names := map[uint64]string{}
@@ -112,10 +114,12 @@ func (k *Keeper) ExportGenesis(ctx context.Context) (*types.GenesisState, error)
 }
 
 func (k *Keeper) exportDenom(ctx context.Context, d ledger.Denom, entry *types.GenesisDenom) (err error) {
-	if entry.Denom, err = k.describe(ctx, d); err != nil {
+	entry.Denom, err = k.describe(ctx, d)
+	if err != nil {
 		return err
 	}
-	if entry.Sale, err = k.sale(ctx, d); err != nil {
+	entry.Sale, err = k.sale(ctx, d)
+	if err != nil {
 		return err
 	}
 	err = k.roles.Walk(ctx, collections.NewPrefixedTripleRange[uint64, uint64, sdk.AccAddress](d.ID), func(key roleKey) (bool, error) {

@@ -26,15 +26,21 @@ func smallGenesis() *types.GenesisState {
 		Denoms: []types.GenesisDenom{{
 			Denom:  types.Denom{Name: credits, Admin: admin, TtlSeconds: 100, Buckets: 2, MaxRecords: 5, Controls: everyPower},
 			Minted: "20", Burned: "4", Expired: "6",
-			Books:   []types.GenesisBook{{Address: alice, Records: records("1@+50,2@+100,3@never")}, {Address: bob, Records: records("3@+100")}},
+			Books: []types.GenesisBook{
+				{Address: alice, Records: records("1@+50,2@+100,3@never")}, {Address: bob, Records: records("3@+100")},
+			},
 			Escrows: []types.GenesisEscrow{{Channel: "channel-0", Records: records("1@+50")}},
 			Roles:   []types.RoleGrant{{Role: types.RoleMinter, Address: bob}},
 			Frozen:  []string{carol},
 			Sale:    &types.Sale{Prices: sdk.Coins{coin(3, stake)}, Treasury: dave},
 		}, {
-			Denom: types.Denom{Name: voucherDenom, MaxRecords: 2}, Minted: "3", Books: []types.GenesisBook{{Address: alice, Records: records("1@+7,2@+9")}},
+			Denom: types.Denom{Name: voucherDenom, MaxRecords: 2}, Minted: "3", Books: []types.GenesisBook{
+				{Address: alice, Records: records("1@+7,2@+9")},
+			},
 		}},
-		Receipts: []types.Receipt{{Signer: admin, Denom: credits, Operation: "mint", Reference: "a", Amount: "1", UsedAt: after(-1), ExpiresAt: after(60)}},
+		Receipts: []types.Receipt{
+			{Signer: admin, Denom: credits, Operation: "mint", Reference: "a", Amount: "1", UsedAt: after(-1), ExpiresAt: after(60)},
+		},
 	}
 }
 
@@ -165,7 +171,8 @@ func TestAnImportTakesNoFeeAndKeepsTheAdmin(t *testing.T) {
 	c, name := emptyChain(t), types.FullDenom(alice, "api")
 	c.Fund(account(alice), 10, stake)
 	c.setParams(func(p *types.Params) { p.CreationFee = sdk.Coins{coin(10, stake)} })
-	c.do(createDenom(alice, "api"), &types.MsgProposeAdmin{Sender: alice, Denom: name, NewAdmin: bob}, &types.MsgAcceptAdmin{Sender: bob, Denom: name})
+	c.do(createDenom(alice, "api"), &types.MsgProposeAdmin{Sender: alice, Denom: name, NewAdmin: bob},
+		&types.MsgAcceptAdmin{Sender: bob, Denom: name})
 	require.Zero(t, c.stake(alice))
 	c = c.requireRoundTrip()
 	require.Equal(t, bob, c.denom(name).Admin)

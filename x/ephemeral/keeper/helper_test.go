@@ -79,7 +79,9 @@ func newChain(t tester, controls types.Controls, options ...testutil.Option) *ch
 
 func (c *chain) create(name string, ttl int64, buckets uint32, controls types.Controls) {
 	c.t.Helper()
-	c.do(&types.MsgCreateDenom{Sender: authority, Subdenom: name, ShortName: true, Admin: admin, TtlSeconds: ttl, Buckets: buckets, Controls: controls})
+	c.do(&types.MsgCreateDenom{
+		Sender: authority, Subdenom: name, ShortName: true, Admin: admin, TtlSeconds: ttl, Buckets: buckets, Controls: controls,
+	})
 }
 
 func (c *chain) setParams(change func(*types.Params)) {
@@ -104,7 +106,8 @@ func after(seconds int64) time.Time { return time.Unix(start+seconds, 0).UTC() }
 // invoke calls the method of a Msg or Query server that takes request.
 func invoke(ctx sdk.Context, server, request any) (any, error) {
 	name := reflect.TypeOf(request).Elem().Name()
-	if name = strings.TrimPrefix(name, "Msg"); strings.HasPrefix(name, "Query") {
+	name = strings.TrimPrefix(name, "Msg")
+	if strings.HasPrefix(name, "Query") {
 		name = strings.TrimSuffix(strings.TrimPrefix(name, "Query"), "Request")
 	}
 	out := reflect.ValueOf(server).MethodByName(name).Call([]reflect.Value{reflect.ValueOf(ctx), reflect.ValueOf(request)})

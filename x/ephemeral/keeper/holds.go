@@ -22,11 +22,13 @@ func (s msgServer) Hold(ctx context.Context, msg *types.MsgHold) (*types.MsgHold
 	}
 	rows, err := parseRows(ctx, &op, msg.Rows, func(row types.HoldRow) (ledger.HoldRow, error) {
 		parsed, err := s.parseHoldRow(op.denom, row)
-		op.isFor(parsed.Holder)
-		if parsed.UpTo = msg.UpTo; err == nil && row.Amount != "" {
+		op.noteAccount(parsed.Holder)
+		parsed.UpTo = msg.UpTo
+		if err == nil && row.Amount != "" {
 			err = s.k.requireActive(ctx, op.denom, parsed.Holder)
 		}
-		if parsed.Frozen = msg.UpTo && errors.Is(err, types.ErrFrozen); parsed.Frozen {
+		parsed.Frozen = msg.UpTo && errors.Is(err, types.ErrFrozen)
+		if parsed.Frozen {
 			return parsed, nil
 		}
 		return parsed, err
@@ -41,7 +43,8 @@ func (s msgServer) Hold(ctx context.Context, msg *types.MsgHold) (*types.MsgHold
 	res, held := &types.MsgHoldResponse{}, []bucket.Book{}
 	for i, r := range results {
 		held, res.Results = append(held, r.Taken), append(res.Results, types.HoldResult{
-			Status: r.Status, Records: state.UnixRecords(r.Taken), Shortfall: r.Shortfall.Dec(), Held: state.UnixRecords(r.Rest), Deadline: r.Deadline,
+			Status: r.Status, Records: state.UnixRecords(r.Taken), Shortfall: r.Shortfall.Dec(),
+			Held: state.UnixRecords(r.Rest), Deadline: r.Deadline,
 		})
 		s.announceShortfall(ctx, op.denom, i, rows[i].Holder, r.Shortfall, types.AttributeKeyHold, rows[i].ID)
 	}
@@ -53,10 +56,11 @@ func (s msgServer) parseHoldRow(d ledger.Denom, row types.HoldRow) (parsed ledge
 		return parsed, err
 	}
 	if row.TimeoutSeconds < 0 || row.TimeoutSeconds > types.MaxHoldSeconds {
-		return parsed, types.ErrInvalidHold.Wrapf("a timeout of %d seconds is not from 1 second to 400 days (%d)", row.TimeoutSeconds, types.MaxHoldSeconds)
+		return parsed, types.ErrInvalidHold.Wrapf("a timeout of %d seconds is not from 1 second to 400 days (%d)",
+			row.TimeoutSeconds, types.MaxHoldSeconds)
 	}
 	if row.TimeoutSeconds > 0 {
-		parsed.Deadline = ceilSecond(d.Now) + row.TimeoutSeconds
+		parsed.Deadline = bucket.CeilSecond(d.Now) + row.TimeoutSeconds
 	}
 	if row.Amount != "" || row.TimeoutSeconds == 0 {
 		amount, err := types.ParseAmount(row.Amount)
@@ -97,7 +101,7 @@ func (s msgServer) Capture(ctx context.Context, msg *types.MsgCapture) (*types.M
 			Status: r.Status, Holder: s.k.show(r.Holder), Burned: sum.Dec(), Covered: r.Covered.Dec(), Shortfall: r.Shortfall.Dec(),
 			Records: state.UnixRecords(r.Taken), Released: state.UnixRecords(r.Rest),
 		})
-		op.isFor(r.Holder)
+		op.noteAccount(r.Holder)
 		s.announceShortfall(ctx, op.denom, i, r.Holder, r.Shortfall, types.AttributeKeyHold, rows[i].ID)
 	}
 	return res, s.k.writeReceipt(ctx, op, burned...)
@@ -119,7 +123,8 @@ func (s msgServer) Release(ctx context.Context, msg *types.MsgRelease) (*types.M
 	}
 	rows, err := parseRows(ctx, &op, msg.Rows, func(row types.ReleaseRow) (ledger.ReleaseRow, error) {
 		captor, err := s.k.address("captor", cmp.Or(row.Captor, msg.Sender))
-		return ledger.ReleaseRow{Captor: captor, ID: row.Id, OnlyIfOverdue: !isAdmin && !captor.Equals(op.Sender), UpTo: msg.UpTo}, cmp.Or(types.ValidateHoldID(row.Id), err)
+		return ledger.ReleaseRow{Captor: captor, ID: row.Id, OnlyIfOverdue: !isAdmin && !captor.Equals(op.Sender), UpTo: msg.UpTo},
+			cmp.Or(types.ValidateHoldID(row.Id), err)
 	})
 	if err != nil {
 		return nil, err
@@ -130,8 +135,10 @@ func (s msgServer) Release(ctx context.Context, msg *types.MsgRelease) (*types.M
 	}
 	res, released := &types.MsgReleaseResponse{}, []bucket.Book{}
 	for _, r := range results {
-		released, res.Results = append(released, r.Rest), append(res.Results, types.ReleaseResult{Status: r.Status, Holder: s.k.show(r.Holder), Records: state.UnixRecords(r.Rest)})
-		op.isFor(r.Holder)
+		released, res.Results = append(released, r.Rest), append(res.Results, types.ReleaseResult{
+			Status: r.Status, Holder: s.k.show(r.Holder), Records: state.UnixRecords(r.Rest),
+		})
+		op.noteAccount(r.Holder)
 	}
 	return res, s.k.writeReceipt(ctx, op, released...)
 }

@@ -29,7 +29,9 @@ func holdChain(t tester) *chain {
 }
 
 func hold(holder, id, amount string, timeout int64) *types.MsgHold {
-	return &types.MsgHold{Sender: carol, Denom: credits, Rows: []types.HoldRow{{Holder: holder, Id: id, Amount: amount, TimeoutSeconds: timeout}}}
+	return &types.MsgHold{
+		Sender: carol, Denom: credits, Rows: []types.HoldRow{{Holder: holder, Id: id, Amount: amount, TimeoutSeconds: timeout}},
+	}
 }
 
 func capture(rows ...types.CaptureRow) *types.MsgCapture {
@@ -52,19 +54,26 @@ func (c *chain) held(id string) string {
 func TestAHoldFromOpeningToClosing(t *testing.T) {
 	c := holdChain(t)
 	c.do(hold(alice, "job", "15", 60))
-	c.requireEvents("ephemeral_hold denom=credits amount=15 records=10@1700000100,5@1700000500 sender=carol holder=alice captor=carol hold=job deadline=1700000060")
+	c.requireEvents(
+		"ephemeral_hold denom=credits amount=15 records=10@1700000100,5@1700000500 " +
+			"sender=carol holder=alice captor=carol hold=job deadline=1700000060")
 	c.requireBook(alice, "15@+500,30@+1000,40@never")
 	c.requireSupply("minted=100 live=100 burned=0 expired=0")
 
 	c.at(10, 1)
-	require.Equal(t, []types.HoldResult{{Status: types.RowDone, Records: records("15@+500,5@+1000"), Shortfall: "0", Held: records("10@+100,20@+500,5@+1000"), Deadline: start + 60}},
+	require.Equal(t, []types.HoldResult{
+		{Status: types.RowDone, Records: records("15@+500,5@+1000"), Shortfall: "0",
+			Held: records("10@+100,20@+500,5@+1000"), Deadline: start + 60},
+	},
 		reply[types.MsgHoldResponse](c, hold(alice, "job", "20", 0)).Results)
 	c.do(hold(alice, "job", "", 30))
 	require.Equal(t, "10@+100,20@+500,5@+1000 until +41", c.held("job"), "a fraction of a second rounds up")
 	c.audit()
 	c.events()
 
-	c.do(capture(types.CaptureRow{Id: "job", Amount: "12", KeepOpen: true}, types.CaptureRow{Id: "job", Amount: "1", ExpiresAt: start + 1000}))
+	c.do(capture(types.CaptureRow{Id: "job", Amount: "12", KeepOpen: true}, types.CaptureRow{
+		Id: "job", Amount: "1", ExpiresAt: start + 1000,
+	}))
 	c.requireEvents(
 		"ephemeral_burn denom=credits amount=12 records=10@1700000100,2@1700000500 sender=carol holder=alice captor=carol hold=job",
 		"ephemeral_burn denom=credits amount=1 records=1@1700001000 sender=carol holder=alice captor=carol hold=job",
@@ -77,7 +86,8 @@ func TestAHoldFromOpeningToClosing(t *testing.T) {
 }
 
 func (c *chain) holdLeftovers() (lines []string) {
-	for _, prefix := range [][]byte{state.HoldsPrefix, state.HoldTermsPrefix, state.HoldsByHolderPrefix, state.HoldQueuePrefix, state.HoldTotalsPrefix, state.HeldForPrefix} {
+	for _, prefix := range [][]byte{state.HoldsPrefix, state.HoldTermsPrefix, state.HoldsByHolderPrefix,
+		state.HoldQueuePrefix, state.HoldTotalsPrefix, state.HeldForPrefix} {
 		lines = append(lines, c.dump(types.StoreKey, prefix...)...)
 	}
 	return lines
@@ -111,7 +121,10 @@ func TestLateUsageNeverFallsOnNewerUnits(t *testing.T) {
 	late := func(amount string) types.CaptureRow {
 		return types.CaptureRow{Id: "job", Amount: amount, ExpiresAt: start + 100, KeepOpen: true}
 	}
-	require.Equal(t, types.CaptureResult{Status: types.RowDone, Holder: alice, Burned: "0", Covered: "7", Shortfall: "0", Records: []types.UnixRecord{}, Released: []types.UnixRecord{}},
+	require.Equal(t, types.CaptureResult{
+		Status: types.RowDone, Holder: alice, Burned: "0", Covered: "7", Shortfall: "0",
+		Records: []types.UnixRecord{}, Released: []types.UnixRecord{},
+	},
 		reply[types.MsgCaptureResponse](c, capture(late("7"))).Results[0])
 	c.requireEvents(
 		"ephemeral_cover denom=credits amount=7 records=7@1700000100 sender=carol holder=alice captor=carol hold=job",
@@ -136,21 +149,29 @@ func TestUpToMakesABadRowOnlyItsOwnResult(t *testing.T) {
 	c.at(1)
 	opening := &types.MsgHold{Sender: carol, Denom: credits, UpTo: true, Rows: []types.HoldRow{
 		{Holder: alice, Id: "a", Amount: "500", TimeoutSeconds: 9}, {Holder: alice, Id: "b", Amount: "1", TimeoutSeconds: 9},
-		{Holder: bob, Id: "c", Amount: "1", TimeoutSeconds: 9}, {Holder: alice, Id: "old", Amount: "1"}, {Holder: alice, Id: "d", TimeoutSeconds: 9},
+		{Holder: bob, Id: "c", Amount: "1", TimeoutSeconds: 9}, {Holder: alice, Id: "old", Amount: "1"},
+		{Holder: alice, Id: "d", TimeoutSeconds: 9},
 	}}
 	for i, err := range []error{sdkerrors.ErrInsufficientFunds, nil, types.ErrFrozen, types.ErrHoldOverdue, types.ErrHoldNotFound} {
 		_, got := c.gasOf(c.Ctx, &types.MsgHold{Sender: carol, Denom: credits, Rows: opening.Rows[i : i+1]})
 		require.ErrorIs(t, got, err, "row %d alone", i+1)
 	}
-	require.Equal(t, []string{"ROW_STATUS_SHORT 401", "ROW_STATUS_SHORT 1", "ROW_STATUS_FROZEN 1", "ROW_STATUS_OVERDUE 1", "ROW_STATUS_UNKNOWN 0"},
-		column(reply[types.MsgHoldResponse](c, opening).Results, func(r types.HoldResult) string { return fmt.Sprint(r.Status, " ", r.Shortfall) }))
+	require.Equal(t, []string{
+		"ROW_STATUS_SHORT 401", "ROW_STATUS_SHORT 1", "ROW_STATUS_FROZEN 1", "ROW_STATUS_OVERDUE 1", "ROW_STATUS_UNKNOWN 0",
+	},
+		column(reply[types.MsgHoldResponse](c, opening).Results, func(r types.HoldResult) string {
+			return fmt.Sprint(r.Status, " ", r.Shortfall)
+		}))
 	require.Equal(t, "closed", c.held("b"), "a row that finds nothing opens nothing")
 
-	settling := capture(types.CaptureRow{Id: "b", Amount: "1"}, types.CaptureRow{Id: "old", Amount: "1"}, types.CaptureRow{Id: "a", Amount: "100"})
-	c.refuse(capture(settling.Rows[2]), types.ErrHoldExceeded, "99credits is live")
-	settling.UpTo = true
+	capturing := capture(types.CaptureRow{Id: "b", Amount: "1"}, types.CaptureRow{Id: "old", Amount: "1"},
+		types.CaptureRow{Id: "a", Amount: "100"})
+	c.refuse(capture(capturing.Rows[2]), types.ErrHoldExceeded, "99credits is live")
+	capturing.UpTo = true
 	require.Equal(t, []string{"ROW_STATUS_UNKNOWN 0", "ROW_STATUS_OVERDUE 0", "ROW_STATUS_SHORT 99"},
-		column(reply[types.MsgCaptureResponse](c, settling).Results, func(r types.CaptureResult) string { return fmt.Sprint(r.Status, " ", r.Burned) }))
+		column(reply[types.MsgCaptureResponse](c, capturing).Results, func(r types.CaptureResult) string {
+			return fmt.Sprint(r.Status, " ", r.Burned)
+		}))
 	c.audit()
 }
 
@@ -197,7 +218,8 @@ func TestOneCaptorsHoldsNeverBlockAnothers(t *testing.T) {
 	c.refuse(release(dave, "1"), sdkerrors.ErrUnauthorized)
 	c.refuse(from(alice, hold(alice, "mine", "1", 60)), sdkerrors.ErrUnauthorized)
 
-	for want, request := range map[int]types.QueryHoldsRequest{102: {}, 101: {Captor: carol}, 1: {Holder: bob}, 100: {Holder: alice, Captor: carol}, 0: {Holder: bob, Captor: dave}} {
+	for want, request := range map[int]types.QueryHoldsRequest{102: {}, 101: {Captor: carol},
+		1: {Holder: bob}, 100: {Holder: alice, Captor: carol}, 0: {Holder: bob, Captor: dave}} {
 		request.Denom, request.Pagination = credits, &query.PageRequest{Limit: 1000}
 		require.Len(t, ask[types.QueryHoldsResponse](c, &request).Holds, want, "%v", request)
 	}
@@ -278,7 +300,8 @@ func TestTenThousandHoldsComeBackInFortyBlocksWhateverTheSpam(t *testing.T) {
 	for block := range blocks {
 		c.Ctx = c.Ctx.WithBlockTime(c.Ctx.BlockTime().Add(time.Second))
 		require.NoError(t, c.Keeper.BeginBlock(c.Ctx))
-		require.EqualValues(t, holds-block*types.HoldsPerBlock, ask[types.QuerySupplyResponse](c, &types.QuerySupplyRequest{Denom: credits}).Supply.Held.Int64())
+		require.EqualValues(t, holds-block*types.HoldsPerBlock,
+			ask[types.QuerySupplyResponse](c, &types.QuerySupplyRequest{Denom: credits}).Supply.Held.Int64())
 		apply(func() { spam(fmt.Sprint("during", block)) })
 		c.endBlock()
 		c.takeEvents()

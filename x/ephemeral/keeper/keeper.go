@@ -5,7 +5,6 @@ package keeper
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"cosmossdk.io/collections"
 	"cosmossdk.io/core/address"
@@ -51,7 +50,9 @@ type Keeper struct {
 
 // NewKeeper wires the module. authority is the address that sets params and
 // creates short names, usually the gov module's. It panics on a wiring mistake.
-func NewKeeper(cdc codec.BinaryCodec, storeService store.KVStoreService, accounts types.AccountKeeper, bank types.BankKeeper, authority string) *Keeper {
+func NewKeeper(
+	cdc codec.BinaryCodec, storeService store.KVStoreService, accounts types.AccountKeeper, bank types.BankKeeper, authority string,
+) *Keeper {
 	sb, number, account := collections.NewSchemaBuilder(storeService), state.NumberKey, sdk.AccAddressKey
 	receipt := collections.QuadKeyCodec(account, number, collections.StringKey, collections.StringKey)
 	k := &Keeper{
@@ -75,10 +76,12 @@ func NewKeeper(cdc codec.BinaryCodec, storeService store.KVStoreService, account
 		k.moduleNames[string(module.GetAddress())] = name
 	}
 	var err error
-	if k.authority, err = k.address("authority", authority); err != nil {
+	k.authority, err = k.address("authority", authority)
+	if err != nil {
 		panic(fmt.Sprintf("x/ephemeral: %s", err))
 	}
-	if k.schema, err = sb.Build(); err != nil {
+	k.schema, err = sb.Build()
+	if err != nil {
 		panic(fmt.Sprintf("x/ephemeral: %s", err))
 	}
 	return k
@@ -101,9 +104,6 @@ func (k *Keeper) address(field, input string) (sdk.AccAddress, error) {
 }
 
 func (k *Keeper) show(addr sdk.AccAddress) string { return k.ledger.Show(addr) }
-
-// ceilSecond rounds a time up, so that a period counted from it is never short.
-func ceilSecond(t time.Time) int64 { return t.Add(time.Second - 1).Unix() }
 
 // atomically keeps the writes and events of do only if it succeeds. It is for
 // the API, and for the handlers that call another module after they write.

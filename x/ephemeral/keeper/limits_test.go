@@ -89,7 +89,8 @@ func TestAddressesOfEveryLengthKeepTheirOwnBooks(t *testing.T) {
 	for _, c := range []*chain{c, emptyChain(t, testutil.WithGenesis(c.export()))} {
 		require.Len(t, ask[types.QueryHoldersResponse](c, &types.QueryHoldersRequest{Denom: credits}).Holders, len(want))
 		for holder, amount := range want {
-			require.Equal(t, []sdk.Coin{coin(amount, credits)}, ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: holder}).Balances)
+			require.Equal(t, []sdk.Coin{coin(amount, credits)},
+				ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: holder}).Balances)
 		}
 		c.at(1000)
 		c.endBlock()

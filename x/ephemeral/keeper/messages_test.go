@@ -35,7 +35,9 @@ func everyMessage() []sdk.Msg {
 	return []sdk.Msg{
 		with(createDenom(alice, "api"), func(m *types.MsgCreateDenom) { m.Metadata.Name = "API" }),
 		referenced(mint(carol, 5), "ref"),
-		referenced(mintBatch(types.MintRow{Recipient: alice, Amount: "5"}, types.MintRow{Recipient: carol, Amount: "6", TtlSeconds: 10}), "ref"),
+		referenced(mintBatch(types.MintRow{Recipient: alice, Amount: "5"}, types.MintRow{
+			Recipient: carol, Amount: "6", TtlSeconds: 10,
+		}), "ref"),
 		transfer(alice, carol, 55),
 		referenced(burn(alice, 55), "ref"),
 		referenced(burnFrom(true, types.BurnRow{Holder: alice, Amount: "55"}, types.BurnRow{Holder: bob, Amount: "55"}), "ref"),
@@ -55,7 +57,8 @@ func everyMessage() []sdk.Msg {
 		setPaused(admin, true),
 		&types.MsgUpdateParams{Authority: authority, Params: types.DefaultParams()},
 		referenced(from(admin, hold(alice, "next", "55", 60)), "ref"),
-		referenced(from(admin, capture(types.CaptureRow{Id: "job", Amount: "3", ExpiresAt: start + 100, KeepOpen: true}, types.CaptureRow{Id: "job", Amount: "2"})), "ref"),
+		referenced(from(admin, capture(types.CaptureRow{Id: "job", Amount: "3", ExpiresAt: start + 100, KeepOpen: true},
+			types.CaptureRow{Id: "job", Amount: "2"})), "ref"),
 		referenced(with(release(admin, "job"), func(m *types.MsgRelease) { m.Rows[0].Captor = admin }), "ref"),
 		referenced(extend(types.ExtendRow{Holder: alice, Records: records("5@+500")}), "ref"),
 	}
@@ -107,7 +110,9 @@ func badAddresses(t *testing.T) []any {
 	require.NoError(t, err)
 	tooLong, err := bech32.ConvertAndEncode("cosmos", make([]byte, 256))
 	require.NoError(t, err)
-	return []any{"alice", " ", alice + " ", alice[:len(alice)-1], "C" + alice[1:], otherChain, tooLong, "\x1b[2J\n", strings.Repeat("x", 1<<16)}
+	return []any{
+		"alice", " ", alice + " ", alice[:len(alice)-1], "C" + alice[1:], otherChain, tooLong, "\x1b[2J\n", strings.Repeat("x", 1<<16),
+	}
 }
 
 var badDenoms = []any{"", "a", "1up", "credits ", "\x1b[2J\n", strings.Repeat("x", 129), strings.Repeat("x", 1<<16)}

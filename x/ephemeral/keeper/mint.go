@@ -22,7 +22,8 @@ func (s msgServer) Mint(ctx context.Context, msg *types.MsgMint) (*types.MsgMint
 	if err := types.ValidateAmount(msg.Amount.Amount); err != nil {
 		return nil, err
 	}
-	if op.account, err = s.k.payee("recipient", msg.Recipient); err != nil {
+	op.account, err = s.k.payee("recipient", msg.Recipient)
+	if err != nil {
 		return nil, err
 	}
 	grant, err := s.k.grant(ctx, &op.denom, op.Sender, op.account, msg.Amount.Amount, lifetime(msg, msg.Permanent))
@@ -53,7 +54,7 @@ func (s msgServer) MintBatch(ctx context.Context, msg *types.MsgMintBatch) (*typ
 		if err != nil {
 			return ledger.Grant{}, err
 		}
-		op.isFor(recipient)
+		op.noteAccount(recipient)
 		return s.k.grant(ctx, &op.denom, op.Sender, recipient, amount, lifetime(&row, row.Permanent))
 	})
 	if err != nil {
@@ -67,18 +68,24 @@ func (s msgServer) MintBatch(ctx context.Context, msg *types.MsgMintBatch) (*typ
 }
 
 // parseRows pays for a message's rows, and says which one is bad.
-func parseRows[Row, Parsed any](ctx context.Context, op *operation, rows []Row, parse func(Row) (Parsed, error)) (parsed []Parsed, err error) {
+func parseRows[Row, Parsed any](
+	ctx context.Context, op *operation, rows []Row, parse func(Row) (Parsed, error),
+) (parsed []Parsed, err error) {
 	ledger.ChargeRecords(ctx, len(rows))
-	op.rows, parsed = len(rows), make([]Parsed, len(rows))
+	op.rows = len(rows)
+	parsed = make([]Parsed, len(rows))
 	for i, row := range rows {
-		if parsed[i], err = parse(row); err != nil {
+		parsed[i], err = parse(row)
+		if err != nil {
 			return nil, errorsmod.Wrapf(err, "row %d", i+1)
 		}
 	}
 	return parsed, nil
 }
 
-func (k *Keeper) grant(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int, asked ledger.Lifetime) (ledger.Grant, error) {
+func (k *Keeper) grant(
+	ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int, asked ledger.Lifetime,
+) (ledger.Grant, error) {
 	to, err := k.route(ctx, d, from, to, amount)
 	return ledger.Grant{Recipient: to, Amount: state.Uint(amount), Lifetime: asked}, err
 }
@@ -90,5 +97,8 @@ func lifetime(asked interface {
 	GetExact() bool
 }, permanent bool,
 ) ledger.Lifetime {
-	return ledger.Lifetime{Lifetime: bucket.Lifetime{Seconds: asked.GetTtlSeconds(), Until: asked.GetExpiresAt(), Exact: asked.GetExact()}, Permanent: permanent}
+	return ledger.Lifetime{
+		Lifetime:  bucket.Lifetime{Seconds: asked.GetTtlSeconds(), Until: asked.GetExpiresAt(), Exact: asked.GetExact()},
+		Permanent: permanent,
+	}
 }

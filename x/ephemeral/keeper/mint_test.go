@@ -143,7 +143,8 @@ func TestOneExpirysSupplyStaysBelow2To128(t *testing.T) {
 	c.do(with(mint(alice, 1), func(m *types.MsgMint) { m.Amount.Amount = maxAmount }))
 	c.refuse(mint(bob, 1), types.ErrSupplyLimit, most)
 	// The first row falls on an earlier page, which must not be written either.
-	c.refuse(mintBatch(types.MintRow{Recipient: bob, Amount: "1", TtlSeconds: 1}, types.MintRow{Recipient: bob, Amount: "1"}), types.ErrSupplyLimit)
+	c.refuse(mintBatch(types.MintRow{Recipient: bob, Amount: "1", TtlSeconds: 1}, types.MintRow{Recipient: bob, Amount: "1"}),
+		types.ErrSupplyLimit)
 	c.do(burn(alice, 1), mint(bob, 1))
 	c.refuse(refund(alice, "1@+1000"), types.ErrSupplyLimit)
 
@@ -153,7 +154,9 @@ func TestOneExpirysSupplyStaysBelow2To128(t *testing.T) {
 	balance, err := c.Keeper.Balance(c.Ctx, account(alice), credits)
 	require.NoError(t, err)
 	require.Equal(t, pow2(129).SubRaw(3).String(), balance.Amount.String())
-	moved := reply[types.MsgTransferResponse](c, &types.MsgTransfer{Sender: alice, Recipient: bob, Amount: sdk.Coin{Denom: credits, Amount: maxAmount}})
+	moved := reply[types.MsgTransferResponse](c, &types.MsgTransfer{
+		Sender: alice, Recipient: bob, Amount: sdk.Coin{Denom: credits, Amount: maxAmount},
+	})
 	require.Equal(t, maxAmount.SubRaw(1).String()+"@+1000,1@+1010", show(moved.Records))
 	c.requireBook(bob, most+"@+1000,1@+1010")
 }

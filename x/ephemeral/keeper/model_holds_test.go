@@ -55,7 +55,8 @@ func (m *model) hold(row types.HoldRow, upTo bool) (lots, *errorsmod.Error) {
 	}
 	taken := m.take(row.Holder, amount, 0)
 	if open || len(taken) > 0 {
-		if t.holder = row.Holder; row.TimeoutSeconds > 0 {
+		t.holder = row.Holder
+		if row.TimeoutSeconds > 0 {
 			t.deadline = m.secondAfter(row.TimeoutSeconds)
 		}
 		m.holds[row.Id], m.live = t, append(m.live, taken.to(heldIn(row.Id))...)
@@ -126,11 +127,15 @@ func (w *world) hold(t *rapid.T) {
 	m := w.drawModel(t)
 	msg := &types.MsgHold{Sender: admin, Denom: m.name, UpTo: rapid.Bool().Draw(t, "up to"), Reference: w.drawReference(t)}
 	for range rapid.IntRange(1, 3).Draw(t, "rows") {
-		row := types.HoldRow{Holder: drawHolder(t), Id: rapid.SampledFrom(holdIDs).Draw(t, "id"), TimeoutSeconds: rapid.Int64Range(1, 3*m.ttl).Draw(t, "timeout")}
+		row := types.HoldRow{
+			Holder: drawHolder(t), Id: rapid.SampledFrom(holdIDs).Draw(t, "id"),
+			TimeoutSeconds: rapid.Int64Range(1, 3*m.ttl).Draw(t, "timeout"),
+		}
 		if open, ok := m.holds[row.Id]; ok && !rarely(t, "another holder") {
 			row.Holder = open.holder
 		}
-		if row.Amount = fmt.Sprint(drawSpend(t, m, row.Holder)); rarely(t, "only the deadline") {
+		row.Amount = fmt.Sprint(drawSpend(t, m, row.Holder))
+		if rarely(t, "only the deadline") {
 			row.Amount = ""
 		} else if rarely(t, "only the amount") {
 			row.TimeoutSeconds = 0
@@ -154,9 +159,12 @@ func (w *world) capture(t *rapid.T) {
 	m := w.drawModel(t)
 	msg := &types.MsgCapture{Sender: admin, Denom: m.name, UpTo: rapid.Bool().Draw(t, "up to"), Reference: w.drawReference(t)}
 	for range rapid.IntRange(1, 3).Draw(t, "rows") {
-		row := types.CaptureRow{Id: rapid.SampledFrom(append(slices.Sorted(maps.Keys(m.holds)), "x")).Draw(t, "id"), KeepOpen: !rarely(t, "close")}
+		row := types.CaptureRow{
+			Id: rapid.SampledFrom(append(slices.Sorted(maps.Keys(m.holds)), "x")).Draw(t, "id"), KeepOpen: !rarely(t, "close"),
+		}
 		row.Amount = fmt.Sprint(drawSpend(t, m, heldIn(row.Id)))
-		if named := append(m.remembered.of(heldIn(row.Id)), m.live.of(heldIn(row.Id))...); len(named) > 0 && rapid.Bool().Draw(t, "one expiry") {
+		if named := append(m.remembered.of(heldIn(row.Id)), m.live.of(heldIn(row.Id))...); len(named) > 0 &&
+			rapid.Bool().Draw(t, "one expiry") {
 			if l := rapid.SampledFrom(named).Draw(t, "lot"); l.expiry != never {
 				row.ExpiresAt, row.Amount = l.expiry, fmt.Sprint(rapid.Int64Range(1, 4).Draw(t, "amount"))
 			}
@@ -180,10 +188,14 @@ func (w *world) capture(t *rapid.T) {
 
 func (w *world) release(t *rapid.T) {
 	m, id := w.drawModel(t), rapid.SampledFrom(holdIDs).Draw(t, "id")
-	msg := &types.MsgRelease{Sender: rapid.SampledFrom([]string{admin, dave}).Draw(t, "sender"), Denom: m.name, Rows: []types.ReleaseRow{{Id: id, Captor: admin}}}
+	msg := &types.MsgRelease{
+		Sender: rapid.SampledFrom([]string{admin, dave}).Draw(t, "sender"), Denom: m.name,
+		Rows: []types.ReleaseRow{{Id: id, Captor: admin}},
+	}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
 		open, ok := m.holds[id]
-		return []lots{m.release(id)}, cmp.Or(failIf(!ok, types.ErrHoldNotFound), failIf(msg.Sender != admin && !m.lapsed(open.deadline), sdkerrors.ErrUnauthorized))
+		return []lots{m.release(id)},
+			cmp.Or(failIf(!ok, types.ErrHoldNotFound), failIf(msg.Sender != admin && !m.lapsed(open.deadline), sdkerrors.ErrUnauthorized))
 	})
 }
 
@@ -192,7 +204,9 @@ func (w *world) extend(t *rapid.T) {
 	msg := &types.MsgExtend{Sender: admin, Denom: m.name, Reference: w.drawReference(t)}
 	for range rapid.IntRange(1, 3).Draw(t, "rows") {
 		row := w.drawMintRow(t, m)
-		msg.Rows = append(msg.Rows, types.ExtendRow{Holder: row.Recipient, TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Exact: row.Exact})
+		msg.Rows = append(msg.Rows, types.ExtendRow{
+			Holder: row.Recipient, TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Exact: row.Exact,
+		})
 	}
 	w.expect(m, msg, func(m *model) (rows []lots, first *errorsmod.Error) {
 		first = cmp.Or(w.useReference(m, "extend", admin, msg), m.active(admin))
@@ -211,7 +225,8 @@ func (w *world) extend(t *rapid.T) {
 func (w *world) compareHolds(m *model) {
 	want, got, listed := map[string]string{}, map[string]string{}, int64(0)
 	for id, t := range m.holds {
-		want[id] = fmt.Sprint(t.holder, time.Unix(t.deadline, 0).UTC(), show(m.live.of(heldIn(id)).records()), " ", show(m.remembered.of(heldIn(id)).records()))
+		want[id] = fmt.Sprint(t.holder, time.Unix(t.deadline, 0).UTC(), show(m.live.of(heldIn(id)).records()),
+			" ", show(m.remembered.of(heldIn(id)).records()))
 	}
 	for _, h := range ask[types.QueryHoldsResponse](w.chain, &types.QueryHoldsRequest{Denom: m.name}).Holds {
 		got[h.Id], listed = fmt.Sprint(h.Holder, h.Deadline, show(unix(h.Records)), " ", show(unix(h.Lapsed))), listed+h.Amount.Int64()

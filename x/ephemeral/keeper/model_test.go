@@ -212,7 +212,8 @@ func (m *model) spareSlots() (spare, free int64) {
 
 func (m *model) checkLifetime(row types.MintRow) *errorsmod.Error {
 	return cmp.Or(failIf(row.Permanent && !m.controls.AllowPermanent, types.ErrControlDisabled),
-		failIf(row.TtlSeconds > m.ttl || row.ExpiresAt != 0 && (m.lapsed(row.ExpiresAt) || row.ExpiresAt > m.expiryAfter(m.ttl)), types.ErrInvalidExpiry))
+		failIf(row.TtlSeconds > m.ttl || row.ExpiresAt != 0 && (m.lapsed(row.ExpiresAt) || row.ExpiresAt > m.expiryAfter(m.ttl)),
+			types.ErrInvalidExpiry))
 }
 
 func (m *model) wanted(row types.MintRow) int64 {
@@ -226,7 +227,8 @@ func (m *model) place(row types.MintRow) (int64, *errorsmod.Error) {
 	spare, free := m.spareSlots()
 	patience := int64(never)
 	if named && free > 0 {
-		if patience = (wanted - m.secondAfter(0)) / free; row.Exact || row.ExpiresAt != 0 && free > spare/16 {
+		patience = (wanted - m.secondAfter(0)) / free
+		if row.Exact || row.ExpiresAt != 0 && free > spare/16 {
 			patience = 0
 		}
 	}
@@ -234,7 +236,8 @@ func (m *model) place(row types.MintRow) (int64, *errorsmod.Error) {
 	for expiry%m.width() != 0 && expiry-wanted < patience && (!named || !m.slots[expiry]) {
 		expiry++
 	}
-	if m.latestExpiry = max(m.latestExpiry, expiry); expiry%m.width() != 0 {
+	m.latestExpiry = max(m.latestExpiry, expiry)
+	if expiry%m.width() != 0 {
 		m.slots[expiry] = true
 	}
 	return expiry, failIf(row.Exact && expiry != wanted, types.ErrInexact)

@@ -30,7 +30,8 @@ type chargeLog struct {
 }
 
 func (l *chargeLog) ConsumeGas(amount uint64, descriptor string) {
-	if l.GasMeter.ConsumeGas(amount, descriptor); amount > 0 {
+	l.GasMeter.ConsumeGas(amount, descriptor)
+	if amount > 0 {
 		l.totals = append(l.totals, l.GasConsumed())
 	}
 }

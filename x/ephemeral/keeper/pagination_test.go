@@ -65,7 +65,9 @@ func TestEveryListPagesBothWays(t *testing.T) {
 	wallet := func(only ...string) lister {
 		return func(page *query.PageRequest) ([]string, *query.PageResponse) {
 			res := ask[types.QueryWalletResponse](c, &types.QueryWalletRequest{Address: numbered(9), Denoms: only, Pagination: page})
-			balances := ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: numbered(9), Denoms: only, Pagination: page})
+			balances := ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{
+				Address: numbered(9), Denoms: only, Pagination: page,
+			})
 			require.Len(t, balances.Balances, len(res.Holdings))
 			require.Equal(t, res.Pagination, balances.Pagination)
 			return column(res.Holdings, func(h types.Holding) string { return h.Denom }), res.Pagination

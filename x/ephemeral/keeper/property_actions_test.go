@@ -200,7 +200,7 @@ func (w *world) prune(t *rapid.T) {
 	lapsed := m.unpruned.of(holder)
 	res := reply[types.MsgPruneResponse](w.chain, &types.MsgPrune{Sender: dave, Denom: m.name, Holders: []string{holder}})
 	require.Equal(t, &types.MsgPruneResponse{Records: uint32(len(lapsed.records())), Amount: fmt.Sprint(lapsed.sum())}, res)
-	w.settleEvents()
+	w.crossOffEvents()
 	require.Empty(t, m.unpruned.of(holder))
 }
 
@@ -233,7 +233,8 @@ func (w *world) control(t *rapid.T) {
 		w.expect(m, &types.MsgRenounceControls{Sender: admin, Denom: m.name, Controls: dropped}, func(m *model) ([]lots, *errorsmod.Error) {
 			had := *field(&m.controls)
 			*field(&m.controls) = false
-			if m.paused = m.paused && m.controls.Pausable; !m.controls.Freezable {
+			m.paused = m.paused && m.controls.Pausable
+			if !m.controls.Freezable {
 				clear(m.frozen)
 			}
 			return nil, failIf(!had, types.ErrControlDisabled)
@@ -244,10 +245,11 @@ func (w *world) control(t *rapid.T) {
 			return nil, failIf(!m.controls.Pausable, types.ErrControlDisabled)
 		})
 	default:
-		w.expect(m, &types.MsgSetFrozen{Sender: admin, Denom: m.name, Holder: holder, Frozen: on}, func(m *model) ([]lots, *errorsmod.Error) {
-			m.frozen[holder] = on
-			return nil, failIf(!m.controls.Freezable, types.ErrControlDisabled)
-		})
+		w.expect(m, &types.MsgSetFrozen{Sender: admin, Denom: m.name, Holder: holder, Frozen: on},
+			func(m *model) ([]lots, *errorsmod.Error) {
+				m.frozen[holder] = on
+				return nil, failIf(!m.controls.Freezable, types.ErrControlDisabled)
+			})
 	}
 }
 

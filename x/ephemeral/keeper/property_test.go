@@ -56,7 +56,8 @@ func TestTheGuaranteesHoldWithEveryFeature(t *testing.T) {
 	require.Subset(t, slices.Collect(maps.Keys(outcomes)), []string{
 		"MsgMint ok", "MsgMintBatch ok", "MsgTransfer ok", "MsgBurn ok", "MsgBurnFrom ok", "MsgRefund ok", "MsgBuy ok", "MsgSetSchedule ok",
 		"MsgSetSchedule record limit reached", "MsgRefund record limit reached", "MsgRefund refund exceeds what was burned",
-		"MsgRefund invalid expiry", "MsgMint reference was used for another request", "MsgTransfer account is frozen", "MsgBurn denom is paused",
+		"MsgRefund invalid expiry", "MsgMint reference was used for another request",
+		"MsgTransfer account is frozen", "MsgBurn denom is paused",
 		"MsgTransfer units expire too soon", "MsgBurnFrom insufficient funds", "export with the sweep behind",
 		"MsgHold ok", "MsgCapture ok", "MsgRelease ok", "MsgExtend ok", "MsgMint expiry would be rounded",
 	})
@@ -74,7 +75,8 @@ func TestTheGuaranteesHoldUnderHoldsAndSlots(t *testing.T) {
 		})
 	})
 	for _, outcome := range []string{
-		"covered", "slots full", "MsgCapture hold not found", "MsgCapture hold is overdue", "MsgCapture amount exceeds the hold", "MsgRelease unauthorized",
+		"covered", "slots full", "MsgCapture hold not found", "MsgCapture hold is overdue",
+		"MsgCapture amount exceeds the hold", "MsgRelease unauthorized",
 	} {
 		require.True(t, outcomes[outcome], outcome)
 	}
@@ -106,7 +108,8 @@ func newWorld(t *rapid.T, extended bool) *world {
 		m.ttl, m.buckets = rapid.Int64Range(1, 200).Draw(t, "ttl"), int64(m.maxRecords)-2
 		m.buckets -= rapid.Int64Range(0, m.buckets-1).Draw(t, "spare records")
 		w.create(name, m.ttl, uint32(m.buckets), m.controls)
-		if m.adaptive = extended && rapid.Bool().Draw(t, "adaptive"); m.adaptive {
+		m.adaptive = extended && rapid.Bool().Draw(t, "adaptive")
+		if m.adaptive {
 			m.widened = true
 			w.do(&types.MsgSetSchedule{Sender: admin, Denom: name, Adaptive: types.AdaptiveOn})
 		}
@@ -174,7 +177,7 @@ func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errors
 		got = append(got, res.GetRecords())
 	}
 	require.Len(w.t, got, len(want))
-	w.settleEvents()
+	w.crossOffEvents()
 	for i, changed := range want {
 		require.Equal(w.t, show(changed.records()), show(got[i]), "%v", msg)
 		for _, l := range changed {
@@ -184,9 +187,9 @@ func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errors
 	return res
 }
 
-// settleEvents crosses off what each expire or prune event lists. An event that
+// crossOffEvents crosses off what each expire or prune event lists. An event that
 // comes early, twice or with the wrong amount finds nothing to match.
-func (w *world) settleEvents() {
+func (w *world) crossOffEvents() {
 	for _, event := range w.takeEvents() {
 		if event.Type != types.EventTypeExpire && event.Type != types.EventTypePrune || attribute(event, "hold") != "" {
 			continue
@@ -209,7 +212,7 @@ func (w *world) settleEvents() {
 }
 
 func (w *world) compare() {
-	w.settleEvents()
+	w.crossOffEvents()
 	longest := 0
 	for _, m := range w.models {
 		bound := m.maxRecords
@@ -235,7 +238,8 @@ func (w *world) compare() {
 		expiries := ask[types.QueryExpiriesResponse](w.chain, &types.QueryExpiriesRequest{Denom: m.name}).Records
 		require.Equal(w.t, show(m.live.records()), show(unix(expiries)))
 		require.LessOrEqual(w.t, len(expiries), m.maxRecords)
-		require.Equal(w.t, fmt.Sprintf("minted=%d live=%d burned=%d expired=%d", m.minted, m.live.sum(), m.burnedTimed+m.burnedPermanent, m.expired),
+		require.Equal(w.t, fmt.Sprintf("minted=%d live=%d burned=%d expired=%d",
+			m.minted, m.live.sum(), m.burnedTimed+m.burnedPermanent, m.expired),
 			w.supply(m.name))
 		w.compareHolds(m)
 		spare, free := m.spareSlots()
@@ -255,8 +259,8 @@ func (w *world) compare() {
 
 func (w *world) pass(d time.Duration) {
 	w.Advance(d)
-	// The block that just ended could only settle what had lapsed by then.
-	w.settleEvents()
+	// The block that just ended could only announce what had lapsed by then.
+	w.crossOffEvents()
 	for _, m := range w.models {
 		m.releaseOverdue()
 		m.advance(w.Ctx.BlockTime())

@@ -25,7 +25,8 @@ func (q queryServer) Balance(ctx context.Context, req *types.QueryBalanceRequest
 	}
 	at := d.Now
 	if req.At != "" {
-		if at, err = time.Parse(time.RFC3339, req.At); err != nil {
+		at, err = time.Parse(time.RFC3339, req.At)
+		if err != nil {
 			return nil, types.ErrInvalidExpiry.Wrapf("at is %s, not an RFC 3339 time such as 2030-01-31T00:00:00Z", text.Quote(req.At))
 		}
 		if at.Before(d.Now) {
@@ -34,7 +35,9 @@ func (q queryServer) Balance(ctx context.Context, req *types.QueryBalanceRequest
 		}
 	}
 	live, err := q.k.ledger.Live(ctx, d, holder)
-	return answer(&types.QueryBalanceResponse{Balance: sdk.Coin{Denom: d.Name, Amount: state.Int(live.Balance(at.Unix()))}, AsOf: d.Now}, err)
+	return answer(&types.QueryBalanceResponse{
+		Balance: sdk.Coin{Denom: d.Name, Amount: state.Int(live.Balance(at.Unix()))}, AsOf: d.Now,
+	}, err)
 }
 
 func (q queryServer) Records(ctx context.Context, req *types.QueryRecordsRequest) (*types.QueryRecordsResponse, error) {
@@ -61,16 +64,19 @@ func (q queryServer) Wallet(ctx context.Context, req *types.QueryWalletRequest) 
 	for _, h := range page.holdings {
 		d := h.Denom
 		holding := types.Holding{
-			Denom: d.Name, Amount: state.Int(h.Live.Sum()), Held: state.Int(h.Held.Sum()), NextExpiryAmount: math.ZeroInt(), Controls: d.Controls, Paused: d.Paused,
+			Denom: d.Name, Amount: state.Int(h.Live.Sum()), Held: state.Int(h.Held.Sum()),
+			NextExpiryAmount: math.ZeroInt(), Controls: d.Controls, Paused: d.Paused,
 		}
 		if len(h.Live) > 0 && h.Live[0].Expiry != bucket.Never {
 			next := state.Records(h.Live[:1])[0]
 			holding.NextExpiry, holding.NextExpiryAmount = next.ExpiresAt, next.Amount
 		}
-		if holding.Metadata, err = state.Optional(q.k.metadata.Get(ctx, d.ID)); err != nil {
+		holding.Metadata, err = state.Optional(q.k.metadata.Get(ctx, d.ID))
+		if err != nil {
 			return nil, err
 		}
-		if holding.Frozen, err = q.k.isFrozen(ctx, d, page.holder); err != nil {
+		holding.Frozen, err = q.k.isFrozen(ctx, d, page.holder)
+		if err != nil {
 			return nil, err
 		}
 		res.Holdings = append(res.Holdings, holding)
@@ -93,13 +99,15 @@ type holdingsPage struct {
 }
 
 func (q queryServer) holdings(ctx context.Context, req holdingsRequest, withHeld bool) (page holdingsPage, err error) {
-	if page.holder, err = q.address(req.GetAddress()); err != nil {
+	page.holder, err = q.address(req.GetAddress())
+	if err != nil {
 		return page, err
 	}
 	if n := len(req.GetDenoms()); n > maxDenomsFilter {
 		return page, types.ErrInvalidList.Wrapf("%d denoms; the most is %d", n, maxDenomsFilter)
 	}
-	if page.clock, err = q.k.ledger.Clock(ctx); err != nil {
+	page.clock, err = q.k.ledger.Clock(ctx)
+	if err != nil {
 		return page, err
 	}
 	var only []uint64

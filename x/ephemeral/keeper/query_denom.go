@@ -71,7 +71,9 @@ func (q queryServer) Preview(ctx context.Context, req *types.QueryPreviewRequest
 		return nil, err
 	}
 	slots, err := q.k.ledger.Slots(ctx, d)
-	res := &types.QueryPreviewResponse{Expiry: state.Time(expiry), SpareSlots: uint32(slots.Spare), FreeSlots: uint32(slots.Free(d.Now.Unix())), AsOf: d.Now}
+	res := &types.QueryPreviewResponse{
+		Expiry: state.Time(expiry), SpareSlots: uint32(slots.Spare), FreeSlots: uint32(slots.Free(d.Now.Unix())), AsOf: d.Now,
+	}
 	for _, slot := range slots.Taken {
 		res.Slots = append(res.Slots, state.Time(slot))
 	}

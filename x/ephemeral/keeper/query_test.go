@@ -41,7 +41,8 @@ func TestBalanceNowAndLater(t *testing.T) {
 		"2023-11-15T00:15:00+02:00":      90,
 		"9999-12-31T23:59:59Z":           40,
 	} {
-		require.Equal(t, &types.QueryBalanceResponse{Balance: coin(want, credits), AsOf: after(0).Add(5)}, ask[types.QueryBalanceResponse](c, request(at)), at)
+		require.Equal(t, &types.QueryBalanceResponse{Balance: coin(want, credits), AsOf: after(0).Add(5)},
+			ask[types.QueryBalanceResponse](c, request(at)), at)
 	}
 	for _, at := range []string{"2023-11-14T22:13:20.000000004Z", "0001-01-01T00:00:00Z", "2030-01-01", "1900000000", "\x1b[2J"} {
 		c.refuseQuery(request(at), codes.InvalidArgument)
@@ -62,7 +63,8 @@ func TestAnAddressThatHoldsNothing(t *testing.T) {
 	c.do(mintFor(bob, 1, 10))
 	c.at(10)
 	for _, holder := range []string{bob, carol} {
-		require.Equal(t, "0credits", ask[types.QueryBalanceResponse](c, &types.QueryBalanceRequest{Address: holder, Denom: credits}).Balance.String())
+		require.Equal(t, "0credits",
+			ask[types.QueryBalanceResponse](c, &types.QueryBalanceRequest{Address: holder, Denom: credits}).Balance.String())
 		require.Empty(t, ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: holder}).Balances)
 		require.Empty(t, ask[types.QueryWalletResponse](c, &types.QueryWalletRequest{Address: holder, Denoms: []string{credits}}).Holdings)
 		c.requireBook(holder, "")
@@ -80,8 +82,14 @@ func TestWallet(t *testing.T) {
 	c.at(100)
 	next := after(500)
 	require.Equal(t, &types.QueryWalletResponse{AsOf: after(100), Pagination: &query.PageResponse{}, Holdings: []types.Holding{
-		{Denom: credits, Amount: math.NewInt(90), NextExpiry: &next, NextExpiryAmount: math.NewInt(20), Held: state.Int(uint256.Int{}), Metadata: metadata, Controls: everyPower, Paused: true, Frozen: true},
-		{Denom: "points", Amount: math.NewInt(3), NextExpiryAmount: math.ZeroInt(), Held: state.Int(uint256.Int{}), Controls: types.Controls{AllowPermanent: true}},
+		{
+			Denom: credits, Amount: math.NewInt(90), NextExpiry: &next, NextExpiryAmount: math.NewInt(20),
+			Held: state.Int(uint256.Int{}), Metadata: metadata, Controls: everyPower, Paused: true, Frozen: true,
+		},
+		{
+			Denom: "points", Amount: math.NewInt(3), NextExpiryAmount: math.ZeroInt(),
+			Held: state.Int(uint256.Int{}), Controls: types.Controls{AllowPermanent: true},
+		},
 	}}, ask[types.QueryWalletResponse](c, &types.QueryWalletRequest{Address: alice}))
 
 	filtered := &types.QueryBalancesRequest{Address: alice, Denoms: slices.Repeat([]string{"points"}, 100)}
@@ -93,7 +101,8 @@ func TestWallet(t *testing.T) {
 func TestBadInputInEveryQuery(t *testing.T) {
 	c := busyChain(t)
 	valid := map[string]any{
-		"Address": alice, "Signer": alice, "Admin": admin, "Denom": credits, "Denoms": []string{credits}, "Operation": "mint", "Reference": "ref",
+		"Address": alice, "Signer": alice, "Admin": admin, "Denom": credits, "Denoms": []string{credits},
+		"Operation": "mint", "Reference": "ref",
 		"Holder": alice, "Captor": admin, "Id": "job",
 	}
 	cases := []struct {

@@ -57,17 +57,29 @@ func (k *Keeper) payee(field, input string) (sdk.AccAddress, error) {
 func (k *Keeper) route(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error) {
 	if k.restriction != nil {
 		var err error
-		if to, err = k.restriction(ctx, from, to, sdk.Coin{Denom: d.Name, Amount: amount}); err != nil {
+		to, err = k.restriction(ctx, from, to, sdk.Coin{Denom: d.Name, Amount: amount})
+		if err != nil {
 			return nil, err
 		}
 		if err := verifyAddresses(to); err != nil {
 			return nil, err
 		}
-		if *d, err = k.ledger.Denom(ctx, d.Name, d.Now); err != nil {
+		*d, err = k.ledger.Denom(ctx, d.Name, d.Now)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return to, k.requireActive(ctx, *d, to)
+}
+
+// requireUndiverted is route for units that can only go to the place meant, which
+// name describes.
+func (k *Keeper) requireUndiverted(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int, name string) error {
+	routed, err := k.route(ctx, d, from, to, amount)
+	if err == nil && !routed.Equals(to) {
+		return sdkerrors.ErrUnauthorized.Wrapf("a send restriction diverts %s from %s", d.Name, name)
+	}
+	return err
 }
 
 // openAccount lets a new recipient sign. A module's address gets a module

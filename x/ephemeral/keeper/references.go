@@ -34,8 +34,8 @@ func (op operation) key() receiptKey {
 	return collections.Join4(op.Sender, op.denom.ID, op.kind, op.Reference)
 }
 
-// isFor notes the account of a row, if no earlier row had one.
-func (op *operation) isFor(account sdk.AccAddress) {
+// noteAccount notes the account of a row, if no earlier row had one.
+func (op *operation) noteAccount(account sdk.AccAddress) {
 	if len(op.account) == 0 {
 		op.account = account
 	}
@@ -58,17 +58,21 @@ func (s msgServer) beginOnce(ctx context.Context, kind string, msg referable, de
 	if err := types.ValidateReference(op.Reference); err != nil {
 		return op, err
 	}
-	if op.digest, err = hex.DecodeString(types.Digest(msg)); err != nil {
+	op.digest, err = hex.DecodeString(types.Digest(msg))
+	if err != nil {
 		return op, err
 	}
-	if op.stale, err = state.Optional(s.k.receipts.Get(ctx, op.key())); err != nil || op.stale.ExpiresAt <= d.Now.Unix() {
+	op.stale, err = state.Optional(s.k.receipts.Get(ctx, op.key()))
+	if err != nil || op.stale.ExpiresAt <= d.Now.Unix() {
 		return op, err
 	}
 	used := s.k.showReceipt(op.key(), d.Name, op.stale)
 	if used.Digest == "" || bytes.Equal(op.stale.Digest, op.digest) {
-		return op, types.ErrDuplicateReference.Wrapf("the %s of %s%s with reference %q landed at height %d", kind, used.Amount, d.Name, op.Reference, used.Height)
+		return op, types.ErrDuplicateReference.Wrapf("the %s of %s%s with reference %q landed at height %d",
+			kind, used.Amount, d.Name, op.Reference, used.Height)
 	}
-	return op, types.ErrReferenceConflict.Wrapf("this %s did not land: at height %d, reference %q went to another, of %s%s for %s", kind, used.Height, op.Reference, used.Amount, d.Name, used.Account)
+	return op, types.ErrReferenceConflict.Wrapf("this %s did not land: at height %d, reference %q went to another, of %s%s for %s",
+		kind, used.Height, op.Reference, used.Amount, d.Name, used.Account)
 }
 
 // beginInRole also requires that the sender may move units in a role.
@@ -96,8 +100,8 @@ func (k *Keeper) writeReceipt(ctx context.Context, op operation, moved ...bucket
 	}
 	now := op.denom.Now
 	return k.setReceipt(ctx, op.key(), op.stale, state.Receipt{
-		Amount: total.Dec(), Height: sdk.UnwrapSDKContext(ctx).BlockHeight(), UsedAt: now.Unix(), ExpiresAt: ceilSecond(now) + params.ReferenceSeconds,
-		Digest: op.digest, Account: op.account, Rows: uint32(op.rows),
+		Amount: total.Dec(), Digest: op.digest, Account: op.account, Rows: uint32(op.rows),
+		Height: sdk.UnwrapSDKContext(ctx).BlockHeight(), UsedAt: now.Unix(), ExpiresAt: bucket.CeilSecond(now) + params.ReferenceSeconds,
 	})
 }
 

@@ -25,7 +25,9 @@ func referenced(msg sdk.Msg, reference string) sdk.Msg {
 
 func (c *chain) receipt(signer, operation, reference string) *types.Receipt {
 	c.t.Helper()
-	return ask[types.QueryReferenceResponse](c, &types.QueryReferenceRequest{Signer: signer, Denom: credits, Operation: operation, Reference: reference}).Receipt
+	return ask[types.QueryReferenceResponse](c, &types.QueryReferenceRequest{
+		Signer: signer, Denom: credits, Operation: operation, Reference: reference,
+	}).Receipt
 }
 
 func TestARetryLandsOnce(t *testing.T) {
@@ -37,7 +39,10 @@ func TestARetryLandsOnce(t *testing.T) {
 		{mint(bob, 5), admin, "mint", "5", bob, 0},
 		{mintBatch(types.MintRow{Recipient: bob, Amount: "5"}, types.MintRow{Recipient: bob, Amount: "6"}), admin, "mint", "11", bob, 2},
 		{burn(alice, 7), alice, "burn", "7", alice, 0},
-		{burnFrom(true, types.BurnRow{Holder: alice, Amount: "1"}, types.BurnRow{Holder: alice, Amount: "500"}), admin, "burn", "90", alice, 2},
+		{
+			burnFrom(true, types.BurnRow{Holder: alice, Amount: "1"}, types.BurnRow{Holder: alice, Amount: "500"}),
+			admin, "burn", "90", alice, 2,
+		},
 		{refund(bob, "1@-5,3@+100"), admin, "refund", "3", bob, 0},
 		{buy(alice, 4, 12), alice, "buy", "4", alice, 0},
 	} {
@@ -70,7 +75,8 @@ func TestAReferenceBelongsToOneSignerDenomAndOperation(t *testing.T) {
 	c.refuse(referenced(mint(carol, 6), "a"), types.ErrReferenceConflict)
 	c.refuse(referenced(mintBatch(types.MintRow{Recipient: bob, Amount: "1"}), "a"), types.ErrReferenceConflict)
 	c.refuse(referenced(from(strings.ToUpper(admin), mint(admin, 5)), "a"), types.ErrDuplicateReference)
-	c.do(referenced(mint(admin, 5), "A"), referenced(from(bob, mint(admin, 5)), "a"), referenced(mintOf("points", admin, 5), "a"), referenced(burn(admin, 1), "a"))
+	c.do(referenced(mint(admin, 5), "A"), referenced(from(bob, mint(admin, 5)), "a"),
+		referenced(mintOf("points", admin, 5), "a"), referenced(burn(admin, 1), "a"))
 	c.requireSupply("minted=15 live=14 burned=1 expired=0")
 }
 
@@ -145,7 +151,9 @@ func TestADigestCoversEveryFieldOfARequest(t *testing.T) {
 	var vary func(msg sdk.Msg, v reflect.Value, path string)
 	vary = func(msg sdk.Msg, v reflect.Value, path string) {
 		other := map[reflect.Kind]func() any{
-			reflect.String: func() any { return v.String() + "1" }, reflect.Int64: func() any { return v.Int() + 1 }, reflect.Bool: func() any { return !v.Bool() },
+			reflect.String: func() any {
+				return v.String() + "1"
+			}, reflect.Int64: func() any { return v.Int() + 1 }, reflect.Bool: func() any { return !v.Bool() },
 		}[v.Kind()]
 		if amount, ok := v.Interface().(math.Int); ok {
 			other = func() any { return amount.AddRaw(1) }
@@ -166,7 +174,8 @@ func TestADigestCoversEveryFieldOfARequest(t *testing.T) {
 	}
 	for _, msg := range everyMessage() {
 		_, takesReference := msg.(interface{ GetReference() string })
-		if require.Equal(t, takesReference, types.Digest(msg) != "", "%T", msg); takesReference {
+		require.Equal(t, takesReference, types.Digest(msg) != "", "%T", msg)
+		if takesReference {
 			vary(msg, reflect.ValueOf(msg).Elem(), "")
 		}
 	}

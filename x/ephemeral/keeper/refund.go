@@ -24,7 +24,8 @@ func (s msgServer) Refund(ctx context.Context, msg *types.MsgRefund) (*types.Msg
 	if err != nil {
 		return nil, err
 	}
-	if op.account, err = s.k.payee("recipient", msg.Recipient); err != nil {
+	op.account, err = s.k.payee("recipient", msg.Recipient)
+	if err != nil {
 		return nil, err
 	}
 	records, err := parseBook(ctx, msg.Records)
@@ -34,7 +35,8 @@ func (s msgServer) Refund(ctx context.Context, msg *types.MsgRefund) (*types.Msg
 	lapsed, live := records.Split(op.denom.Now.Unix())
 	recipient := op.account
 	if len(live) > 0 {
-		if recipient, err = s.k.route(ctx, &op.denom, op.Sender, recipient, state.Int(live.Sum())); err != nil {
+		recipient, err = s.k.route(ctx, &op.denom, op.Sender, recipient, state.Int(live.Sum()))
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -42,7 +44,8 @@ func (s msgServer) Refund(ctx context.Context, msg *types.MsgRefund) (*types.Msg
 	if err != nil {
 		return nil, err
 	}
-	if op.Charge = msg.Charge; len(live) > 0 {
+	op.Charge = msg.Charge
+	if len(live) > 0 {
 		if err := s.k.ledger.Refund(ctx, op.denom, op.Origin, recipient, live); err != nil {
 			return nil, err
 		}
@@ -87,11 +90,13 @@ func (s msgServer) checkCharge(ctx context.Context, op operation, msg *types.Msg
 		return c, errorsmod.Wrap(err, "refunded_before")
 	}
 	c.key, c.refunded = collections.Join4(op.account, op.denom.ID, types.OperationCharge, msg.Charge), math.ZeroInt()
-	if c.stored, err = state.Optional(s.k.receipts.Get(ctx, c.key)); err == nil && c.stored.ExpiresAt > op.denom.Now.Unix() {
+	c.stored, err = state.Optional(s.k.receipts.Get(ctx, c.key))
+	if err == nil && c.stored.ExpiresAt > op.denom.Now.Unix() {
 		c.refunded, err = types.ParseTotal(c.stored.Amount)
 	}
 	if err == nil && !believed.Equal(c.refunded) {
-		err = types.ErrChargeChanged.Wrapf("%s%s of the charge %q have been refunded, not %s", c.refunded, op.denom.Name, msg.Charge, believed)
+		err = types.ErrChargeChanged.Wrapf("%s%s of the charge %q have been refunded, not %s",
+			c.refunded, op.denom.Name, msg.Charge, believed)
 	}
 	return c, err
 }
@@ -103,6 +108,7 @@ func (s msgServer) countRefund(ctx context.Context, d ledger.Denom, c chargeCoun
 		return nil
 	}
 	return s.k.setReceipt(ctx, c.key, c.stored, state.Receipt{
-		Amount: c.refunded.Add(state.Int(records.Sum())).String(), Height: sdk.UnwrapSDKContext(ctx).BlockHeight(), UsedAt: d.Now.Unix(), ExpiresAt: until,
+		Amount: c.refunded.Add(state.Int(records.Sum())).String(), Height: sdk.UnwrapSDKContext(ctx).BlockHeight(),
+		UsedAt: d.Now.Unix(), ExpiresAt: until,
 	})
 }

@@ -17,7 +17,8 @@ func TestRefundUndoesABurn(t *testing.T) {
 	c.do(&types.MsgRefund{Sender: admin, Recipient: alice, Denom: credits, Records: burned})
 	c.requireBook(alice, "10@+100,20@+500,30@+1000,40@never")
 	c.requireSupply("minted=100 live=100 burned=0 expired=0")
-	c.requireEvents("ephemeral_refund denom=credits amount=70 records=10@1700000100,20@1700000500,30@1700001000,10@never sender=admin recipient=alice")
+	c.requireEvents(
+		"ephemeral_refund denom=credits amount=70 records=10@1700000100,20@1700000500,30@1700001000,10@never sender=admin recipient=alice")
 	c.refuse(refund(alice, "1@+100"), types.ErrRefundLimit)
 }
 
@@ -50,7 +51,8 @@ func TestRefundLimits(t *testing.T) {
 func TestRefundRefusesBadRecords(t *testing.T) {
 	c := stockedChain(t)
 	c.do(burn(alice, 100))
-	for _, shown := range []string{"1@+500,1@+100", "1@+100,1@+100", "1@never,1@+100", "1@never,1@never", "1@-1700000000", "1@-1700000001", "1@+1700000000000"} {
+	for _, shown := range []string{"1@+500,1@+100", "1@+100,1@+100", "1@never,1@+100", "1@never,1@never",
+		"1@-1700000000", "1@-1700000001", "1@+1700000000000"} {
 		c.refuse(refund(bob, shown), types.ErrInvalidExpiry)
 	}
 	c.refuse(with(refund(bob, "1@+100"), func(m *types.MsgRefund) { m.Records[0].Permanent = true }), types.ErrInvalidExpiry)
@@ -90,7 +92,9 @@ func TestRefundsOfAChargeAreCountedWhoeverSendsThem(t *testing.T) {
 	c := stockedChain(t)
 	c.do(grantRole(types.RoleMinter, bob), burn(alice, 25), mint(carol, 100), burn(carol, 100))
 	part := func(sender, shown, before string) sdk.Msg {
-		return &types.MsgRefund{Sender: sender, Recipient: alice, Denom: credits, Records: records(shown), Charge: "AB12", RefundedBefore: before}
+		return &types.MsgRefund{
+			Sender: sender, Recipient: alice, Denom: credits, Records: records(shown), Charge: "AB12", RefundedBefore: before,
+		}
 	}
 	c.events()
 	c.do(part(admin, "9@+500", ""))

@@ -28,7 +28,8 @@ func (s msgServer) GrantRole(ctx context.Context, msg *types.MsgGrantRole) (*typ
 	if err := s.k.roles.Set(ctx, key); err != nil {
 		return nil, err
 	}
-	s.announce(ctx, types.EventTypeGrantRole, d, admin, types.AttributeKeyRole, msg.Role.Word(), types.AttributeKeyAddress, s.k.show(key.K3()))
+	s.announce(ctx, types.EventTypeGrantRole, d, admin, types.AttributeKeyRole, msg.Role.Word(),
+		types.AttributeKeyAddress, s.k.show(key.K3()))
 	return &types.MsgGrantRoleResponse{}, nil
 }
 
@@ -58,7 +59,8 @@ func (s msgServer) RevokeRole(ctx context.Context, msg *types.MsgRevokeRole) (*t
 	if err := s.k.roles.Remove(ctx, key); err != nil {
 		return nil, err
 	}
-	s.announce(ctx, types.EventTypeRevokeRole, d, sender, types.AttributeKeyRole, msg.Role.Word(), types.AttributeKeyAddress, s.k.show(key.K3()))
+	s.announce(ctx, types.EventTypeRevokeRole, d, sender, types.AttributeKeyRole, msg.Role.Word(),
+		types.AttributeKeyAddress, s.k.show(key.K3()))
 	return &types.MsgRevokeRoleResponse{}, nil
 }
 
@@ -114,7 +116,8 @@ func (q queryServer) Roles(ctx context.Context, req *types.QueryRolesRequest) (*
 		return nil, err
 	}
 	res := &types.QueryRolesResponse{}
-	res.Roles, res.Pagination, err = paging.Under(ctx, q.k.roles, collections.TriplePrefix[uint64, uint64, sdk.AccAddress](d.ID), req.Pagination,
+	prefix := collections.TriplePrefix[uint64, uint64, sdk.AccAddress](d.ID)
+	res.Roles, res.Pagination, err = paging.Under(ctx, q.k.roles, prefix, req.Pagination,
 		func(key roleKey, _ collections.NoValue) (types.RoleGrant, bool, error) {
 			return q.k.showRole(key), true, nil
 		})

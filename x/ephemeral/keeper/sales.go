@@ -20,7 +20,11 @@ func (s msgServer) SetSale(ctx context.Context, msg *types.MsgSetSale) (*types.M
 	var sale types.Sale
 	if len(msg.Sale.Prices) == 0 {
 		err = s.k.sales.Remove(ctx, d.ID)
-	} else if sale, err = s.checkSale(ctx, msg.Sale); err == nil {
+	} else {
+		sale, err = s.checkSale(ctx, msg.Sale)
+		if err != nil {
+			return nil, err
+		}
 		err = s.k.sales.Set(ctx, d.ID, sale)
 	}
 	if err != nil {
@@ -50,7 +54,8 @@ func (s msgServer) Buy(ctx context.Context, msg *types.MsgBuy) (*types.MsgBuyRes
 	if err != nil {
 		return nil, err
 	}
-	if op.account, err = s.k.payee("recipient", cmp.Or(msg.Recipient, msg.Sender)); err != nil {
+	op.account, err = s.k.payee("recipient", cmp.Or(msg.Recipient, msg.Sender))
+	if err != nil {
 		return nil, err
 	}
 	if err := (ledger.Spend{NotBefore: msg.MinExpiresAt}).Check(); err != nil {
@@ -79,7 +84,8 @@ func (s msgServer) Buy(ctx context.Context, msg *types.MsgBuy) (*types.MsgBuyRes
 			return nil, err
 		}
 		s.announce(ctx, types.EventTypeBuy, op.denom, op.Sender, types.AttributeKeyAmount, msg.Amount.Amount.String(),
-			types.AttributeKeyRecipient, s.k.show(grant.Recipient), types.AttributeKeyTreasury, s.k.show(treasury), types.AttributeKeyPaid, cost.String())
+			types.AttributeKeyRecipient, s.k.show(grant.Recipient),
+			types.AttributeKeyTreasury, s.k.show(treasury), types.AttributeKeyPaid, cost.String())
 		return &types.MsgBuyResponse{Records: state.UnixRecords(minted), Paid: cost}, s.k.writeReceipt(ctx, op, minted)
 	})
 }
@@ -97,7 +103,8 @@ func (s msgServer) quote(ctx context.Context, d ledger.Denom, msg *types.MsgBuy)
 	if sale == nil {
 		return nil, cost, types.ErrNotForSale.Wrapf("%s has no prices", d.Name)
 	}
-	if cost, err = sale.Cost(msg.Amount.Amount, most.Denom); err != nil {
+	cost, err = sale.Cost(msg.Amount.Amount, most.Denom)
+	if err != nil {
 		return nil, cost, err
 	}
 	if cost.Amount.GT(most.Amount) {

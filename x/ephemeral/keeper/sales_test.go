@@ -73,7 +73,9 @@ func TestACostIsNeverRounded(t *testing.T) {
 	c.refuse(buy(alice, 499, 100), types.ErrInvalidAmount, "whole number")
 	c.refuse(buy(alice, 501, 100), types.ErrInvalidAmount, "whole number")
 	require.Equal(t, "1stake", reply[types.MsgBuyResponse](c, buy(alice, 500, 100)).Paid.String())
-	require.Equal(t, "10atom", reply[types.MsgBuyResponse](c, with(buy(alice, 2000, 10), func(m *types.MsgBuy) { m.MaxPayment.Denom = "atom" })).Paid.String())
+	require.Equal(t, "10atom", reply[types.MsgBuyResponse](c, with(buy(alice, 2000, 10), func(m *types.MsgBuy) {
+		m.MaxPayment.Denom = "atom"
+	})).Paid.String())
 }
 
 func TestTheLargestPurchaseDoesNotOverflow(t *testing.T) {
@@ -81,7 +83,9 @@ func TestTheLargestPurchaseDoesNotOverflow(t *testing.T) {
 	c.do(setSale(1, sdk.Coin{Denom: stake, Amount: maxAmount}))
 	c.at(1)
 	cost := maxAmount.Mul(maxAmount)
-	msg := &types.MsgBuy{Sender: alice, Amount: sdk.Coin{Denom: credits, Amount: maxAmount}, MaxPayment: sdk.Coin{Denom: stake, Amount: cost}}
+	msg := &types.MsgBuy{
+		Sender: alice, Amount: sdk.Coin{Denom: credits, Amount: maxAmount}, MaxPayment: sdk.Coin{Denom: stake, Amount: cost},
+	}
 	c.refuse(msg, sdkerrors.ErrInsufficientFunds, cost.String())
 }
 

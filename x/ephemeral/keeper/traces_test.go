@@ -102,7 +102,8 @@ func replayTrace(t *testing.T, path string) {
 			for j, pair := range pairs {
 				want[j] = types.UnixRecord{Amount: pair[0].String(), ExpiresAt: number(pair[1].String()).Int64()}
 			}
-			require.Equal(t, show(want), c.book(address(name), credits), "%s: the book of %s, with expiries counted from %d", where, name, start)
+			require.Equal(t, show(want), c.book(address(name), credits), "%s: the book of %s, with expiries counted from %d",
+				where, name, start)
 		}
 	}
 }

@@ -11,7 +11,8 @@ import (
 
 // signAs signs as the one account that may, and now and then as another.
 func (s *step) signAs(entitled string) {
-	if s.sender = entitled; entitled == "" || oneIn(s.r, 30) {
+	s.sender = entitled
+	if entitled == "" || oneIn(s.r, 30) {
 		s.sender = s.anyone()
 	}
 	s.refuseIf(s.sender != entitled, sdkerrors.ErrUnauthorized)
@@ -19,9 +20,11 @@ func (s *step) signAs(entitled string) {
 
 // signInRole signs as the admin, as someone with any role, or as a stranger.
 func (s *step) signInRole(role types.Role) {
-	if s.sender = s.denom.Admin; s.sender == "" || oneIn(s.r, 8) {
+	s.sender = s.denom.Admin
+	if s.sender == "" || oneIn(s.r, 8) {
 		grants := s.queryRoles()
-		if s.sender = s.anyone(); len(grants) > 0 && !oneIn(s.r, 8) {
+		s.sender = s.anyone()
+		if len(grants) > 0 && !oneIn(s.r, 8) {
 			s.sender = pick(s.r, grants...).Address
 		}
 	}
@@ -31,7 +34,8 @@ func (s *step) signInRole(role types.Role) {
 // needRole predicts the refusal of a sender who lacks a role.
 func (s *step) needRole(role types.Role) {
 	s.refuseIf(!hasPower(s.denom, role), types.ErrControlDisabled)
-	s.refuseIf(s.sender != s.denom.Admin && !slices.Contains(s.queryRoles(), types.RoleGrant{Role: role, Address: s.sender}), sdkerrors.ErrUnauthorized)
+	s.refuseIf(s.sender != s.denom.Admin && !slices.Contains(s.queryRoles(), types.RoleGrant{Role: role, Address: s.sender}),
+		sdkerrors.ErrUnauthorized)
 }
 
 func hasPower(d types.Denom, role types.Role) bool {
@@ -53,7 +57,8 @@ func (s *step) proposeAdmin() sdk.Msg {
 		return nil
 	}
 	s.signAs(s.denom.Admin)
-	if s.denom.PendingAdmin = s.anyone(); oneIn(s.r, 8) {
+	s.denom.PendingAdmin = s.anyone()
+	if oneIn(s.r, 8) {
 		s.denom.PendingAdmin = ""
 	}
 	return &types.MsgProposeAdmin{Sender: s.sender, Denom: s.denom.Name, NewAdmin: s.denom.PendingAdmin}
@@ -99,7 +104,8 @@ func (s *step) revokeRole() sdk.Msg {
 	if len(grants) > 0 && !oneIn(s.r, 8) {
 		grant = pick(s.r, grants...)
 	}
-	if s.sender = pick(s.r, s.denom.Admin, s.denom.Admin, grant.Address, s.anyone()); s.sender != grant.Address {
+	s.sender = pick(s.r, s.denom.Admin, s.denom.Admin, grant.Address, s.anyone())
+	if s.sender != grant.Address {
 		s.refuseIf(s.sender != s.denom.Admin, sdkerrors.ErrUnauthorized)
 	}
 	s.refuseIf(!slices.Contains(grants, grant), types.ErrInvalidRole)

@@ -48,7 +48,8 @@ func (s *step) reference(operation string) string {
 
 // grant plans one mint, with any of the ways to choose its lifetime.
 func (s *step) grant() (row types.MintRow, amount math.Int, minted types.UnixRecord) {
-	if amount = randomAmount(s.r); oneIn(s.r, 2000) {
+	amount = randomAmount(s.r)
+	if oneIn(s.r, 2000) {
 		amount = maxAmount.Sub(amount)
 	}
 	row = types.MintRow{Recipient: s.anyone(), Amount: amount.String()}
@@ -76,7 +77,8 @@ func (s *step) mint() sdk.Msg {
 	s.response = &types.MsgMintResponse{Records: []types.UnixRecord{minted}}
 	return &types.MsgMint{
 		Sender: s.sender, Recipient: row.Recipient, Amount: sdk.NewCoin(s.denom.Name, amount),
-		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Exact: row.Exact, Reference: s.reference(types.OperationMint),
+		TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent, Exact: row.Exact,
+		Reference: s.reference(types.OperationMint),
 	}
 }
 
@@ -90,7 +92,9 @@ func (s *step) mintBatch() sdk.Msg {
 	recipients := []string{s.sender}
 	for range 1 + s.r.Intn(8) {
 		row, _, minted := s.grant()
-		msg.Rows, response.Records, recipients = append(msg.Rows, row), append(response.Records, minted), append(recipients, row.Recipient)
+		msg.Rows = append(msg.Rows, row)
+		response.Records = append(response.Records, minted)
+		recipients = append(recipients, row.Recipient)
 	}
 	s.needActive(recipients...)
 	s.response = response
@@ -110,7 +114,8 @@ func (s *step) buy() sdk.Msg {
 	amount, cost := math.NewIntFromUint64(max(sale.PerUnits, 1)).MulRaw(lots), sdk.NewCoin(price.Denom, price.Amount.MulRaw(lots))
 	expiry := edgeAfter(s.denom, s.now, s.denom.TtlSeconds)
 	msg := &types.MsgBuy{
-		Sender: s.sender, Recipient: recipient, Amount: sdk.NewCoin(s.denom.Name, amount), MaxPayment: cost.AddAmount(math.NewInt(s.r.Int63n(3))),
+		Sender: s.sender, Recipient: recipient, Amount: sdk.NewCoin(s.denom.Name, amount),
+		MaxPayment:   cost.AddAmount(math.NewInt(s.r.Int63n(3))),
 		MinExpiresAt: s.minExpiry(expiry), Reference: s.reference(types.OperationBuy),
 	}
 	if oneIn(s.r, 30) && cost.Amount.GT(math.OneInt()) {
@@ -152,7 +157,8 @@ func (s *step) refund(denom, holder string, burned book) sdk.Msg {
 			lapsed[expiry] = amount
 		}
 	}
-	if s.needActive(s.sender); len(live) > 0 {
+	s.needActive(s.sender)
+	if len(live) > 0 {
 		s.needActive(holder)
 	}
 	s.credit(holder, live)
@@ -160,5 +166,7 @@ func (s *step) refund(denom, holder string, burned book) sdk.Msg {
 	// The schedule may have changed since the burn.
 	s.excuses = append(s.excuses, types.ErrRecordLimit)
 	s.response = &types.MsgRefundResponse{Records: live.records(), Skipped: lapsed.records()}
-	return &types.MsgRefund{Sender: s.sender, Recipient: holder, Denom: denom, Records: burned.records(), Reference: s.reference(types.OperationRefund)}
+	return &types.MsgRefund{
+		Sender: s.sender, Recipient: holder, Denom: denom, Records: burned.records(), Reference: s.reference(types.OperationRefund),
+	}
 }

@@ -12,7 +12,9 @@ import (
 )
 
 func randomDenom(r *rand.Rand, sender string, params types.Params) *types.MsgCreateDenom {
-	msg := &types.MsgCreateDenom{Sender: sender, Subdenom: randomSubdenom(r), Controls: randomControls(r), Metadata: randomMetadata(r), Adaptive: oneIn(r, 3)}
+	msg := &types.MsgCreateDenom{
+		Sender: sender, Subdenom: randomSubdenom(r), Controls: randomControls(r), Metadata: randomMetadata(r), Adaptive: oneIn(r, 3),
+	}
 	msg.TtlSeconds, msg.Buckets = randomSchedule(r, params.MaxRecords)
 	// A max_records of 2 has no room for a permanent record.
 	msg.Controls.AllowPermanent = msg.Controls.AllowPermanent && params.MaxRecords > 2
@@ -50,7 +52,9 @@ func (s *step) setSchedule() sdk.Msg {
 	}
 	s.signAs(s.denom.Admin)
 	was, maxRecords := s.denom, s.queryParams().MaxRecords
-	msg := &types.MsgSetSchedule{Sender: s.sender, Denom: s.denom.Name, Adaptive: pick(s.r, types.AdaptiveUnspecified, types.AdaptiveOn, types.AdaptiveOff)}
+	msg := &types.MsgSetSchedule{
+		Sender: s.sender, Denom: s.denom.Name, Adaptive: pick(s.r, types.AdaptiveUnspecified, types.AdaptiveOn, types.AdaptiveOff),
+	}
 	msg.TtlSeconds, msg.Buckets = randomSchedule(s.r, maxRecords)
 	if was.Adaptive && msg.Adaptive == types.AdaptiveOff && oneIn(s.r, 2) {
 		msg.TtlSeconds, msg.Buckets = was.TtlSeconds, was.Buckets
@@ -60,7 +64,8 @@ func (s *step) setSchedule() sdk.Msg {
 	if was.Adaptive && !s.denom.Adaptive && was.TtlSeconds == msg.TtlSeconds && was.Buckets == msg.Buckets {
 		s.denom.MaxRecords = max(maxRecords, was.MaxRecords) // and it is never refused
 	} else {
-		s.denom.MaxRecords, s.excuses = maxRecords, append(s.excuses, types.ErrRecordLimit)
+		s.denom.MaxRecords = maxRecords
+		s.excuses = append(s.excuses, types.ErrRecordLimit)
 	}
 	// Existing units must keep their expiries.
 	s.book(s.holder())

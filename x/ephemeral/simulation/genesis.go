@@ -18,7 +18,8 @@ func RandomizedGenState(sim *module.SimulationState) {
 	r, clock := sim.Rand, sim.GenTimestamp.UTC()
 	names := make([]string, busyDenoms+r.Intn(6))
 	for i := range names {
-		if names[i] = randomSubdenom(r); oneIn(r, 2) {
+		names[i] = randomSubdenom(r)
+		if oneIn(r, 2) {
 			names[i] = types.FullDenom(randomAddress(r, sim.Accounts), names[i])
 		}
 	}
@@ -77,7 +78,8 @@ func genesisBooks(sim *module.SimulationState, d types.Denom) (books []types.Gen
 		if d.Controls.AllowPermanent && oneIn(r, 3) {
 			b.add(never, randomAmount(r))
 		}
-		books, held = append(books, types.GenesisBook{Address: address, Records: b.records()}), held.Add(b.sum())
+		books = append(books, types.GenesisBook{Address: address, Records: b.records()})
+		held = held.Add(b.sum())
 	}
 	return books, held
 }

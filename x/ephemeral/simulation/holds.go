@@ -29,7 +29,10 @@ func (s *step) hold() sdk.Msg {
 		return nil
 	}
 	s.signInRole(types.RoleBurner)
-	row, held := types.HoldRow{Holder: s.holder(), Id: fmt.Sprint("job-", s.r.Intn(20)), TimeoutSeconds: 1 + s.r.Int63n(pick[int64](s.r, hour, 3*day))}, book{}
+	held := book{}
+	row := types.HoldRow{
+		Holder: s.holder(), Id: fmt.Sprint("job-", s.r.Intn(20)), TimeoutSeconds: 1 + s.r.Int63n(pick[int64](s.r, hour, 3*day)),
+	}
 	if open := s.queryHold(s.sender, row.Id); open != nil {
 		row.Holder, held = open.Holder, toBook(open.Records)
 		s.refuseIf(!open.Deadline.After(s.now), types.ErrHoldOverdue)
@@ -43,7 +46,8 @@ func (s *step) hold() sdk.Msg {
 	row.Amount, s.supply.Held = amount.String(), s.supply.Held.Add(amount)
 	s.requireHold(s.sender, row.Id, held)
 	s.response = &types.MsgHoldResponse{Results: []types.HoldResult{{
-		Status: types.RowDone, Records: taken.records(), Shortfall: "0", Held: held.records(), Deadline: secondAfter(s.now, row.TimeoutSeconds),
+		Status: types.RowDone, Records: taken.records(), Shortfall: "0", Held: held.records(),
+		Deadline: secondAfter(s.now, row.TimeoutSeconds),
 	}}}
 	return &types.MsgHold{Sender: s.sender, Denom: s.denom.Name, Rows: []types.HoldRow{row}, Reference: s.reference(types.OperationHold)}
 }
@@ -89,7 +93,10 @@ func (s *step) capture() sdk.Msg {
 	s.refuseIf(burned.sum().Add(covered.sum()).LT(amount), types.ErrHoldExceeded)
 	s.destroy(h.Holder, burned)
 	row.Amount, s.supply.Held = amount.String(), s.supply.Held.Sub(burned.sum())
-	result := types.CaptureResult{Status: types.RowDone, Holder: h.Holder, Burned: burned.sum().String(), Covered: covered.sum().String(), Shortfall: "0", Records: burned.records()}
+	result := types.CaptureResult{
+		Status: types.RowDone, Holder: h.Holder, Burned: burned.sum().String(), Covered: covered.sum().String(),
+		Shortfall: "0", Records: burned.records(),
+	}
 	if row.KeepOpen {
 		s.book(h.Holder)
 		s.requireHold(h.Captor, h.Id, live)
@@ -98,7 +105,9 @@ func (s *step) capture() sdk.Msg {
 		result.Released = live.records()
 	}
 	s.response = &types.MsgCaptureResponse{Results: []types.CaptureResult{result}}
-	return &types.MsgCapture{Sender: s.sender, Denom: s.denom.Name, Rows: []types.CaptureRow{row}, Reference: s.reference(types.OperationCapture)}
+	return &types.MsgCapture{
+		Sender: s.sender, Denom: s.denom.Name, Rows: []types.CaptureRow{row}, Reference: s.reference(types.OperationCapture),
+	}
 }
 
 // release must succeed whatever is frozen, paused or revoked.
@@ -111,7 +120,9 @@ func (s *step) release() sdk.Msg {
 	s.refuseIf(s.sender != h.Captor && s.sender != s.denom.Admin && h.Deadline.After(s.now), sdkerrors.ErrUnauthorized)
 	rest := toBook(h.Records)
 	s.giveBack(h, rest)
-	s.response = &types.MsgReleaseResponse{Results: []types.ReleaseResult{{Status: types.RowDone, Holder: h.Holder, Records: rest.records()}}}
+	s.response = &types.MsgReleaseResponse{
+		Results: []types.ReleaseResult{{Status: types.RowDone, Holder: h.Holder, Records: rest.records()}},
+	}
 	return &types.MsgRelease{Sender: s.sender, Denom: s.denom.Name, Rows: []types.ReleaseRow{{Id: h.Id, Captor: h.Captor}}}
 }
 
@@ -137,5 +148,7 @@ func (s *step) extend() sdk.Msg {
 		result = types.ExtendResult{Moved: moved.records(), Records: to.records()}
 	}
 	s.response = &types.MsgExtendResponse{Results: []types.ExtendResult{result}}
-	return &types.MsgExtend{Sender: s.sender, Denom: s.denom.Name, Rows: []types.ExtendRow{row}, Reference: s.reference(types.OperationExtend)}
+	return &types.MsgExtend{
+		Sender: s.sender, Denom: s.denom.Name, Rows: []types.ExtendRow{row}, Reference: s.reference(types.OperationExtend),
+	}
 }

@@ -23,7 +23,8 @@ func (b book) add(expiry int64, amount math.Int) {
 	if held, ok := b[expiry]; ok {
 		amount = amount.Add(held)
 	}
-	if b[expiry] = amount; amount.IsZero() {
+	b[expiry] = amount
+	if amount.IsZero() {
 		delete(b, expiry)
 	}
 }
@@ -107,7 +108,8 @@ func (s *step) place(wanted int64, named, exact bool) int64 {
 		}
 	}
 	if !shared && expiry != edge {
-		s.slots.Slots, s.slots.FreeSlots = append(s.slots.Slots, time.Unix(expiry, 0)), s.slots.FreeSlots-1
+		s.slots.Slots = append(s.slots.Slots, time.Unix(expiry, 0))
+		s.slots.FreeSlots--
 	}
 	s.refuseIf(exact && expiry != wanted, types.ErrInexact)
 	return expiry

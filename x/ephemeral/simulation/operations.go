@@ -82,7 +82,9 @@ type run struct {
 // operation delivers the message that plan returns. Nil means that the state
 // gives it nothing to act on.
 func (shared *run) operation(name string, plan func(*step) sdk.Msg) simtypes.Operation {
-	return func(r *rand.Rand, app *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
+	return func(
+		r *rand.Rand, app *baseapp.BaseApp, ctx sdk.Context, accounts []simtypes.Account, _ string,
+	) (simtypes.OperationMsg, []simtypes.FutureOperation, error) {
 		shared.refresh(ctx, accounts)
 		s := &step{run: shared, r: r, app: app, ctx: ctx, accounts: accounts, books: map[string]book{}}
 		msg := plan(s)

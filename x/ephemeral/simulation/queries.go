@@ -25,7 +25,9 @@ func must[T any](result T, err error) T {
 func allPages[T any](list func(*query.PageRequest) ([]T, *query.PageResponse)) (all []T) {
 	for req := (&query.PageRequest{}); ; {
 		items, page := list(req)
-		if all, req.Key = append(all, items...), page.GetNextKey(); len(req.Key) == 0 {
+		all = append(all, items...)
+		req.Key = page.GetNextKey()
+		if len(req.Key) == 0 {
 			return all
 		}
 	}
@@ -100,7 +102,9 @@ func (s *step) queryParams() types.Params {
 }
 
 func (s *step) queryReceipt(operation, reference string) *types.Receipt {
-	return must(s.query.Reference(s.ctx, &types.QueryReferenceRequest{Signer: s.sender, Denom: s.denom.Name, Operation: operation, Reference: reference})).Receipt
+	return must(s.query.Reference(s.ctx, &types.QueryReferenceRequest{
+		Signer: s.sender, Denom: s.denom.Name, Operation: operation, Reference: reference,
+	})).Receipt
 }
 
 // router reaches auth and bank through the app, so that a host need not hand

@@ -75,7 +75,8 @@ func (s *step) transfer() sdk.Msg {
 	s.refuseIf(s.denom.Controls.NonTransferable, types.ErrNonTransferable)
 	s.needActive(s.sender, msg.Recipient)
 	s.book(msg.Recipient).addAll(moved)
-	if s.response = (&types.MsgTransferResponse{}); msg.Recipient != s.sender {
+	s.response = &types.MsgTransferResponse{}
+	if msg.Recipient != s.sender {
 		s.response = &types.MsgTransferResponse{Records: moved.records()}
 	}
 	return msg
@@ -117,7 +118,8 @@ func (s *step) burnFrom() sdk.Msg {
 	response := &types.MsgBurnFromResponse{}
 	for range 1 + s.r.Intn(4) {
 		row, result := s.debit(msg.UpTo)
-		msg.Rows, response.Results = append(msg.Rows, row), append(response.Results, result)
+		msg.Rows = append(msg.Rows, row)
+		response.Results = append(response.Results, result)
 	}
 	s.response = response
 	return msg
@@ -139,7 +141,9 @@ func (s *step) debit(upTo bool) (types.BurnRow, types.BurnResult) {
 	shortfall := amount.Sub(burned.sum())
 	s.refuseIf(!upTo && shortfall.IsPositive(), sdkerrors.ErrInsufficientFunds)
 	s.destroy(row.Holder, burned)
-	return row, types.BurnResult{Holder: row.Holder, Burned: burned.sum().String(), Shortfall: shortfall.String(), Records: burned.records()}
+	return row, types.BurnResult{
+		Holder: row.Holder, Burned: burned.sum().String(), Shortfall: shortfall.String(), Records: burned.records(),
+	}
 }
 
 // prune must change nothing that a query shows.

@@ -107,9 +107,12 @@ func (s *step) deliver(msg sdk.Msg) (simtypes.OperationMsg, []simtypes.FutureOpe
 	var keys []cryptotypes.PrivKey
 	for _, signer := range signers {
 		account := s.queryAccount(signer)
-		numbers, sequences, keys = append(numbers, account.AccountNumber), append(sequences, account.Sequence), append(keys, s.keys[signer].PrivKey)
+		numbers = append(numbers, account.AccountNumber)
+		sequences = append(sequences, account.Sequence)
+		keys = append(keys, s.keys[signer].PrivKey)
 	}
-	tx := must(simtestutil.GenSignedMockTx(s.r, s.txConfig, msgs, s.fee, simtestutil.DefaultGenTxGas, s.ctx.ChainID(), numbers, sequences, keys...))
+	tx := must(simtestutil.GenSignedMockTx(s.r, s.txConfig, msgs, s.fee, simtestutil.DefaultGenTxGas,
+		s.ctx.ChainID(), numbers, sequences, keys...))
 	_, result, err := s.app.SimDeliver(s.txConfig.TxEncoder(), tx)
 	report := simtypes.NewOperationMsg(msg, err == nil, s.comment)
 	switch {
@@ -156,5 +159,6 @@ func (s *step) verify(response []byte) error {
 }
 
 func sameSupply(a, b types.Supply) bool {
-	return a.Minted.Equal(b.Minted) && a.Live.Equal(b.Live) && a.Burned.Equal(b.Burned) && a.Expired.Equal(b.Expired) && a.Held.Equal(b.Held)
+	return a.Minted.Equal(b.Minted) && a.Live.Equal(b.Live) && a.Burned.Equal(b.Burned) &&
+		a.Expired.Equal(b.Expired) && a.Held.Equal(b.Held)
 }

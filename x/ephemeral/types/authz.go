@@ -65,7 +65,8 @@ func (a TransferAuthorization) Accept(ctx context.Context, msg sdk.Msg) (authz.A
 	}
 	chargeItems(ctx, len(a.AllowList))
 	if len(a.AllowList) > 0 && !listed(a.AllowList, transfer.Recipient) {
-		return authz.AcceptResponse{}, sdkerrors.ErrUnauthorized.Wrapf("the grant does not list recipient %s", text.Quote(transfer.Recipient))
+		return authz.AcceptResponse{}, sdkerrors.ErrUnauthorized.Wrapf("the grant does not list recipient %s",
+			text.Quote(transfer.Recipient))
 	}
 	left, err := spend(ctx, a.SpendLimit, transfer.Amount)
 	if err != nil {

@@ -212,12 +212,14 @@ func (g GenesisDenom) validateExpiries(supply bucket.Book, clock *time.Time) err
 		}
 		latest = max(latest, record.Expiry)
 		// The ledger marks a slot with one more unit.
-		if g.Denom.Adaptive && record.Expiry%g.Denom.Schedule().Width() != 0 && record.Amount.AddUint64(&record.Amount, 1).BitLen() > bucket.AmountBits {
+		marked := new(uint256.Int).AddUint64(&record.Amount, 1)
+		if g.Denom.Adaptive && record.Expiry%g.Denom.Schedule().Width() != 0 && marked.BitLen() > bucket.AmountBits {
 			return ErrSupplyLimit.Wrapf("the units in the slot %d add up to 2^128-1", record.Expiry)
 		}
 	}
 	if limit := now.Unix() + 2*MaxTTLSeconds; g.LatestExpiry < 0 || latest > limit {
-		return ErrInvalidExpiry.Wrapf("latest_expiry is %d and the latest of all is %d; no mint by the clock could be outside 0 to %d", g.LatestExpiry, latest, limit)
+		return ErrInvalidExpiry.Wrapf("latest_expiry is %d and the latest of all is %d; no mint by the clock could be outside 0 to %d",
+			g.LatestExpiry, latest, limit)
 	}
 	need := len(supply)
 	if !voucher.IsName(g.Denom.Name) {

@@ -27,7 +27,9 @@ func (g GenesisDenom) sumHolds(addresses address.Codec, clock *time.Time, supply
 			if ids[id] {
 				check(fmt.Errorf("%s has two with that id", hold.Captor))
 			}
-			if ids[id], open[pair] = true, open[pair]+1; open[pair] == MaxHolds+1 {
+			ids[id] = true
+			open[pair]++
+			if open[pair] == MaxHolds+1 {
 				check(ErrHoldLimit.Wrapf("%s has more than %d on %s", hold.Captor, MaxHolds, hold.Holder))
 			}
 		}

@@ -22,11 +22,13 @@ func ParseBook(records []UnixRecord) (bucket.Book, error) {
 			return nil, errorsmod.Wrapf(err, "record %d", i+1)
 		}
 		book[i].Amount.SetFromBig(amount.BigIntMut())
-		if book[i].Expiry, err = record.Expiry(); err != nil {
+		book[i].Expiry, err = record.Expiry()
+		if err != nil {
 			return nil, errorsmod.Wrapf(err, "record %d", i+1)
 		}
 		if i > 0 && book[i].Expiry <= book[i-1].Expiry {
-			return nil, ErrInvalidExpiry.Wrapf("record %d does not expire after record %d; expiries must rise strictly, with a permanent record last", i+1, i)
+			return nil, ErrInvalidExpiry.Wrapf(
+				"record %d does not expire after record %d; expiries must rise strictly, with a permanent record last", i+1, i)
 		}
 	}
 	return book, nil

@@ -20,7 +20,8 @@ func ValidateOperation(operation string) error {
 		OperationHold, OperationCapture, OperationRelease, OperationExtend, OperationCharge:
 		return nil
 	}
-	return ErrInvalidReference.Wrapf("the operation %s is not mint, burn, refund, buy, hold, capture, release, extend or charge", text.Quote(operation))
+	return ErrInvalidReference.Wrapf("the operation %s is not mint, burn, refund, buy, hold, capture, release, extend or charge",
+		text.Quote(operation))
 }
 
 // ValidateHoldID checks that a hold's id is 1 to 64 bytes of plain text.

@@ -29,7 +29,8 @@ func Append(text []byte, book bucket.Book) []byte {
 		} else {
 			text = append(text, amount.Dec()...)
 		}
-		if text = append(text, '@'); book[i].Expiry == bucket.Never {
+		text = append(text, '@')
+		if book[i].Expiry == bucket.Never {
 			text = append(text, never...)
 		} else {
 			text = strconv.AppendInt(text, book[i].Expiry, 10)
@@ -59,7 +60,8 @@ func parseRecord(text string) (record bucket.Record, ok bool) {
 	if !isPositive(amount) || record.Amount.SetFromDecimal(amount) != nil || record.Amount.BitLen() > bucket.AmountBits {
 		return record, false
 	}
-	if record.Expiry = bucket.Never; expiry == never {
+	record.Expiry = bucket.Never
+	if expiry == never {
 		return record, true
 	}
 	var err error

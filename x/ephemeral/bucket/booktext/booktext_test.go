@@ -42,7 +42,8 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if require.Equal(t, text, Format(book)); len(book) > 0 {
+		require.Equal(t, text, Format(book))
+		if len(book) > 0 {
 			stored, err := bucket.Decode(nil, bucket.Encode(nil, book))
 			require.NoError(t, err)
 			require.Equal(t, book, stored)

@@ -34,4 +34,6 @@ type Keeper struct {
 	// Route applies send restrictions, a freeze and a pause to a recipient. It
 	// refreshes d, which a restriction may have changed.
 	Route func(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int) (sdk.AccAddress, error)
+	// RequireUndiverted is Route for units that can only go to the place meant.
+	RequireUndiverted func(ctx context.Context, d *ledger.Denom, from, to sdk.AccAddress, amount math.Int, name string) error
 }

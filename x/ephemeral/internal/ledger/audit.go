@@ -54,7 +54,8 @@ func (t *tally) part(sum owner) sums {
 func (l *Ledger) Audit(ctx context.Context, hasAccount func(context.Context, sdk.AccAddress) bool) *Audit {
 	a := &Audit{ctx: ctx, ledger: l, byID: map[uint64]*tally{}}
 	var err error
-	if a.now, err = l.Clock(ctx); err != nil {
+	a.now, err = l.Clock(ctx)
+	if err != nil {
 		a.Findf("the clock cannot be read: %v", err)
 	}
 	a.headers()
@@ -89,8 +90,8 @@ func (a *Audit) tally(id uint64, entry string) *tally {
 	return t
 }
 
-// About adds a finding about a denom.
-func (a *Audit) About(d Denom, format string, args ...any) {
+// FindInDenomf adds a finding about a denom.
+func (a *Audit) FindInDenomf(d Denom, format string, args ...any) {
 	a.Findf("denom %s: %s", text.Quote(d.Name), fmt.Sprintf(format, args...))
 }
 
@@ -145,18 +146,20 @@ func (a *Audit) headers() {
 	Each(a, l.headers, func(name string, header state.Header) {
 		d := Denom{Header: header, Name: name, Now: a.now}
 		if other := a.byID[d.ID]; other != nil {
-			a.About(d, "it shares the id %d with %s", d.ID, text.Quote(other.Name))
+			a.FindInDenomf(d, "it shares the id %d with %s", d.ID, text.Quote(other.Name))
 			return
 		}
 		if d.ID == 0 || d.ID > lastID {
-			a.About(d, "its id is %d, and ids from 1 to %d have been given out", d.ID, lastID)
+			a.FindInDenomf(d, "its id is %d, and ids from 1 to %d have been given out", d.ID, lastID)
 		}
 		if listed, _ := l.names.Get(a.ctx, d.ID); listed != name {
-			a.About(d, "its id %d is listed under the name %s", d.ID, text.Quote(listed))
+			a.FindInDenomf(d, "its id %d is listed under the name %s", d.ID, text.Quote(listed))
 		}
 		// The keeper names what is wrong with a schedule.
 		scheduled := d.IsVoucher() || types.ValidateSchedule(d.TtlSeconds, d.Buckets, types.MaxRecordsLimit) == nil
-		a.byID[d.ID] = &tally{Denom: d, scheduled: scheduled, queued: map[owner]bool{}, owned: sums{}, parts: map[owner]sums{}, firstQueued: bucket.Never}
+		a.byID[d.ID] = &tally{
+			Denom: d, scheduled: scheduled, queued: map[owner]bool{}, owned: sums{}, parts: map[owner]sums{}, firstQueued: bucket.Never,
+		}
 		a.Denoms = append(a.Denoms, d)
 	})
 	Each(a, l.names, func(id uint64, name string) { a.tally(id, "the name "+text.Quote(name)) })

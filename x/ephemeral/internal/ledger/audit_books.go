@@ -41,12 +41,12 @@ func (a *Audit) book(id uint64, o owner, packed []byte, partOf ...owner) *tally 
 		book = live // what it remembers has left the supply
 	}
 	if len(live) > int(t.MaxRecords) {
-		a.About(t.Denom, "%s has %d live records; max_records is %d", what, len(live), t.MaxRecords)
+		a.FindInDenomf(t.Denom, "%s has %d live records; max_records is %d", what, len(live), t.MaxRecords)
 	} else if len(book) > int(t.PeakRecords) {
-		a.About(t.Denom, "%s has %d records, and the gas ceiling allows for %d", what, len(book), t.PeakRecords)
+		a.FindInDenomf(t.Denom, "%s has %d records, and the gas ceiling allows for %d", what, len(book), t.PeakRecords)
 	}
 	if o.isSwept() && len(expiring(book)) > 0 && !t.queued[o] {
-		a.About(t.Denom, "%s is not in the clean-up queue", what)
+		a.FindInDenomf(t.Denom, "%s is not in the clean-up queue", what)
 	}
 	t.owned.add(book)
 	for _, sum := range partOf {
@@ -58,9 +58,9 @@ func (a *Audit) book(id uint64, o owner, packed []byte, partOf ...owner) *tally 
 func (a *Audit) unpack(t *tally, what string, packed []byte) bucket.Book {
 	book, err := bucket.Decode(nil, packed)
 	if err != nil {
-		a.About(t.Denom, "%s cannot be read: %v", what, err)
+		a.FindInDenomf(t.Denom, "%s cannot be read: %v", what, err)
 	} else if len(book) == 0 {
-		a.About(t.Denom, "%s is empty, and should have been deleted", what)
+		a.FindInDenomf(t.Denom, "%s is empty, and should have been deleted", what)
 	}
 	return book
 }
@@ -70,15 +70,15 @@ func (a *Audit) accounts(hasAccount func(context.Context, sdk.AccAddress) bool) 
 	Each(a, l.books, func(key bookKey, packed []byte) {
 		t := a.book(key.K2(), account(key.K1()), packed)
 		if t != nil && !Has(a, l.holders.Has, collections.Join(t.ID, key.K1())) {
-			a.About(t.Denom, "%s is not in the holders index", l.describe(account(key.K1())))
+			a.FindInDenomf(t.Denom, "%s is not in the holders index", l.describe(account(key.K1())))
 		}
 		if t != nil && !hasAccount(a.ctx, key.K1()) {
-			a.About(t.Denom, "%s has no account, so its holder cannot sign", l.describe(account(key.K1())))
+			a.FindInDenomf(t.Denom, "%s has no account, so its holder cannot sign", l.describe(account(key.K1())))
 		}
 	})
 	EachKey(a, l.holders, func(key holderKey) {
 		if t := a.tally(key.K1(), "an entry in the holders index"); t != nil && !Has(a, l.books.Has, collections.Join(key.K2(), t.ID)) {
-			a.About(t.Denom, "the holders index lists %s, which does not exist", l.describe(account(key.K2())))
+			a.FindInDenomf(t.Denom, "the holders index lists %s, which does not exist", l.describe(account(key.K2())))
 		}
 	})
 }
@@ -87,7 +87,7 @@ func (a *Audit) escrows() {
 	Each(a, a.ledger.escrows, func(key escrowKey, packed []byte) {
 		t := a.book(key.K1(), escrow(key.K2()), packed, owner{kind: allEscrows})
 		if err := voucher.CheckChannel(key.K2()); t != nil && err != nil {
-			a.About(t.Denom, "in an escrow, %v", err)
+			a.FindInDenomf(t.Denom, "in an escrow, %v", err)
 		}
 	})
 }
@@ -101,12 +101,13 @@ func (a *Audit) holds() {
 	}
 	require := func(key holdKey, holds bool, otherwise string) {
 		if t := a.tally(key.K1(), l.describe(named(key))); t != nil && !holds {
-			a.About(t.Denom, "%s %s", l.describe(named(key)), otherwise)
+			a.FindInDenomf(t.Denom, "%s %s", l.describe(named(key)), otherwise)
 		}
 	}
 	Each(a, l.holdTerms, func(key holdKey, terms state.HoldTerms) {
 		require(key, types.ValidateHoldID(key.K3()) == nil, "has an invalid id")
-		require(key, Has(a, l.holdsByHolder.Has, collections.Join4(key.K1(), sdk.AccAddress(terms.Holder), key.K2(), key.K3())), "is not in its holder's index")
+		require(key, Has(a, l.holdsByHolder.Has, collections.Join4(key.K1(), sdk.AccAddress(terms.Holder), key.K2(), key.K3())),
+			"is not in its holder's index")
 		require(key, Has(a, l.holdQueue.Has, collections.Join(uint64(terms.Deadline), key)), "is not queued at its deadline")
 		if t := a.byID[key.K1()]; t != nil { // a sum may outlast the last unit in a hold
 			t.part(owner{kind: allHolds})
@@ -120,10 +121,12 @@ func (a *Audit) holds() {
 	})
 	EachKey(a, l.holdsByHolder, func(entry holdIndexKey) {
 		key := collections.Join3(entry.K1(), entry.K3(), entry.K4())
-		require(key, entry.K2().Equals(sdk.AccAddress(termsOf(key).Holder)), "is indexed under "+l.Show(entry.K2())+", who is not its holder")
+		require(key, entry.K2().Equals(sdk.AccAddress(termsOf(key).Holder)),
+			"is indexed under "+l.Show(entry.K2())+", who is not its holder")
 	})
 	EachKey(a, l.holdQueue, func(entry collections.Pair[uint64, holdKey]) {
-		require(entry.K2(), uint64(termsOf(entry.K2()).Deadline) == entry.K1(), fmt.Sprintf("is queued at %d, which is not its deadline", entry.K1()))
+		require(entry.K2(), uint64(termsOf(entry.K2()).Deadline) == entry.K1(),
+			fmt.Sprintf("is queued at %d, which is not its deadline", entry.K1()))
 	})
 }
 
@@ -136,7 +139,7 @@ func (a *Audit) sums() {
 			return
 		}
 		if t.parts[o] == nil {
-			a.About(t.Denom, "%s is stored, but there is nothing to add up", l.describe(o))
+			a.FindInDenomf(t.Denom, "%s is stored, but there is nothing to add up", l.describe(o))
 		}
 		a.compare(t.Denom, l.describe(o), a.unpack(t, l.describe(o), packed), "they", t.part(o))
 		delete(t.parts, o)

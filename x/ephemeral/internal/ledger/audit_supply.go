@@ -41,7 +41,7 @@ func (a *Audit) compare(d Denom, total string, stated bucket.Book, parts string,
 	_, live := either.book().Split(a.now.Unix())
 	for _, record := range live {
 		if says, hold := want[record.Expiry], found[record.Expiry]; says != hold {
-			a.About(d, "%s has %s %s, but %s hold %s", total, says.Dec(), unitsExpiring(record.Expiry), parts, hold.Dec())
+			a.FindInDenomf(d, "%s has %s %s, but %s hold %s", total, says.Dec(), unitsExpiring(record.Expiry), parts, hold.Dec())
 		}
 	}
 }
@@ -62,7 +62,7 @@ func (a *Audit) pages() {
 		}
 		for _, entry := range a.unpack(t, what, packed) {
 			if t.scheduled && t.page(entry.Expiry) != key.K2() {
-				a.About(t.Denom, "%s has %s, which belong on page %d", what, unitsExpiring(entry.Expiry), t.page(entry.Expiry))
+				a.FindInDenomf(t.Denom, "%s has %s, which belong on page %d", what, unitsExpiring(entry.Expiry), t.page(entry.Expiry))
 			}
 			t.paged = append(t.paged, entry)
 		}
@@ -91,9 +91,9 @@ func (a *Audit) bound(t *tally) {
 		need = bound.Need(t.Schedule(), a.now, live, t.Controls.AllowPermanent)
 	}
 	if need > int(t.MaxRecords) {
-		a.About(t.Denom, "its schedule and live expiries need %d records; max_records is %d", need, t.MaxRecords)
+		a.FindInDenomf(t.Denom, "its schedule and live expiries need %d records; max_records is %d", need, t.MaxRecords)
 	} else if need > int(t.PeakRecords) {
-		a.About(t.Denom, "its schedule and live expiries need %d records, and the gas ceiling allows for %d", need, t.PeakRecords)
+		a.FindInDenomf(t.Denom, "its schedule and live expiries need %d records, and the gas ceiling allows for %d", need, t.PeakRecords)
 	}
 }
 
@@ -110,7 +110,7 @@ func (a *Audit) totals() {
 	}
 	EachKey(a, a.ledger.denomQueue, func(key collections.Pair[uint64, uint64]) {
 		if t := a.tally(key.K2(), "an entry in the queue of denoms"); t != nil && key.K1() != uint64(stored[t.ID].Due) {
-			a.About(t.Denom, "it is queued at %d, but its totals say %d", key.K1(), stored[t.ID].Due)
+			a.FindInDenomf(t.Denom, "it is queued at %d, but its totals say %d", key.K1(), stored[t.ID].Due)
 		}
 	})
 }
@@ -122,24 +122,25 @@ func (a *Audit) identity(t *tally, totals state.Totals) {
 	sum := func(book bucket.Book) *big.Int { return state.Int(book.Sum()).BigInt() }
 	minted, burned, burnedPermanent := number(totals.Minted), number(totals.Burned), number(totals.BurnedPermanent)
 	if minted.BitLen() > 256 {
-		a.About(t.Denom, "minted has %d bits; the most is 256", minted.BitLen())
+		a.FindInDenomf(t.Denom, "minted has %d bits; the most is 256", minted.BitLen())
 	}
 	held := t.owned.book()
 	lapsedHeld, _ := held.Split(a.now.Unix())
 	lapsedPaged, live := t.unitsPaged().Split(a.now.Unix())
 	expired := slices.MaxFunc([]*big.Int{sum(lapsedHeld), sum(lapsedPaged)}, (*big.Int).Cmp)
 	if least := new(big.Int).Add(sum(live), burned); least.Add(least, expired).Cmp(minted) > 0 {
-		a.About(t.Denom, "minted is %s, but %s are live, %s burned and at least %s expired", minted, sum(live), burned, expired)
+		a.FindInDenomf(t.Denom, "minted is %s, but %s are live, %s burned and at least %s expired", minted, sum(live), burned, expired)
 	}
 	if burnedPermanent.Cmp(burned) > 0 {
-		a.About(t.Denom, "burned_permanent is %s, more than burned (%s)", burnedPermanent, burned)
+		a.FindInDenomf(t.Denom, "burned_permanent is %s, more than burned (%s)", burnedPermanent, burned)
 	}
 	latest := t.lastQueued
 	if timed := expiring(held); len(timed) > 0 {
 		latest = max(latest, timed[len(timed)-1].Expiry)
 	}
 	if latest > totals.LatestExpiry {
-		a.About(t.Denom, "its books or their queue reach %d, later than any expiry that it has issued (%d)", latest, totals.LatestExpiry)
+		a.FindInDenomf(t.Denom, "its books or their queue reach %d, later than any expiry that it has issued (%d)",
+			latest, totals.LatestExpiry)
 	}
 }
 
@@ -151,11 +152,11 @@ func (a *Audit) due(t *tally, totals state.Totals) {
 	}
 	switch {
 	case totals.Due == 0 && next != bucket.Never:
-		a.About(t.Denom, "it needs sweeping at %d, but is never due", next)
+		a.FindInDenomf(t.Denom, "it needs sweeping at %d, but is never due", next)
 	case totals.Due > max(next, a.now.Unix()):
-		a.About(t.Denom, "it needs sweeping at %d, but is not due until %d", next, totals.Due)
+		a.FindInDenomf(t.Denom, "it needs sweeping at %d, but is not due until %d", next, totals.Due)
 	}
 	if totals.Due != 0 && !Has(a, a.ledger.denomQueue.Has, collections.Join(uint64(totals.Due), t.ID)) {
-		a.About(t.Denom, "it is due at %d, but is not in the queue of denoms", totals.Due)
+		a.FindInDenomf(t.Denom, "it is due at %d, but is not in the queue of denoms", totals.Due)
 	}
 }

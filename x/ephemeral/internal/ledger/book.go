@@ -40,16 +40,17 @@ func (c *change) open(o owner) *book {
 		return c.load(o, nil)
 	}
 	packed, err := c.l.cell(c.d.ID, o).get(c.ctx)
-	c.ok(err)
+	c.failOn(err)
 	return c.load(o, packed)
 }
 
 func (c *change) load(o owner, packed []byte) *book {
 	records, err := unpack(c.ctx, packed)
-	c.ok(err)
+	c.failOn(err)
 	b := &book{owner: o, stored: len(records) > 0, queued: len(expiring(records)) > 0}
 	b.lapsed, b.live = records.Split(c.d.Now.Unix())
-	c.books, c.byOwner[o] = append(c.books, b), b
+	c.books = append(c.books, b)
+	c.byOwner[o] = b
 	return b
 }
 
@@ -65,7 +66,8 @@ func (c *change) edit(b *book) []*book {
 		books = append(books, c.open(owner{kind: allHolds}), c.open(heldFor(b.hold.Holder)))
 	}
 	for _, b := range books {
-		if b.changed = true; b.kind != holdBook && b.kind != supplyPage {
+		b.changed = true
+		if b.kind != holdBook && b.kind != supplyPage {
 			c.dropLapsed(b)
 		}
 	}
@@ -89,7 +91,7 @@ func (c *change) dropLapsed(b *book) {
 // add puts records into a book. The supply has them already, so they fit.
 func (c *change) add(b *book, records bucket.Book) {
 	for _, b := range c.edit(b) {
-		c.ok(b.live.Merge(records))
+		c.failOn(b.live.Merge(records))
 		b.growth.note(records, c.allowance)
 	}
 }
@@ -99,7 +101,7 @@ func (c *change) remove(b *book, records bucket.Book) {
 	for _, b := range c.edit(b) {
 		if b.live.Remove(records) != nil {
 			held, asked := b.live.Sum(), records.Sum()
-			c.ok(sdkerrors.ErrInsufficientFunds.Wrapf("the %s%s in %s do not cover the %s asked for, expiry by expiry",
+			c.failOn(sdkerrors.ErrInsufficientFunds.Wrapf("the %s%s in %s do not cover the %s asked for, expiry by expiry",
 				held.Dec(), c.d.Name, c.l.describe(b.owner), asked.Dec()))
 		}
 	}
@@ -142,7 +144,7 @@ func (c *change) take(b *book, s Spend) bucket.Book {
 func (c *change) choose(b *book, s Spend) bucket.Book {
 	source, which := b.live, ""
 	if s.Expiry != 0 {
-		source, which = only(source, s.Expiry), " with the expiry named"
+		source, which = withExpiry(source, s.Expiry), " with the expiry named"
 	} else if s.SkipExpiring {
 		_, source = source.Split(s.NotBefore - 1)
 		which = " at min_expires_at"
@@ -157,15 +159,16 @@ func (c *change) choose(b *book, s Spend) bucket.Book {
 		if b.kind == holdBook {
 			short = types.ErrHoldExceeded
 		}
-		c.ok(short.Wrapf("%s%s is live%s, and %s%[2]s was asked for", held.Dec(), c.d.Name, which, s.Amount.Dec()))
+		c.failOn(short.Wrapf("%s%s is live%s, and %s%[2]s was asked for", held.Dec(), c.d.Name, which, s.Amount.Dec()))
 	case len(taken) > 0 && taken[0].Expiry < s.NotBefore:
-		c.ok(types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d; skip_expiring would leave them", taken[0].Expiry, s.NotBefore))
+		c.failOn(types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d; skip_expiring would leave them",
+			taken[0].Expiry, s.NotBefore))
 	}
 	return taken
 }
 
-// only returns the record with an expiry, if there is one.
-func only(records bucket.Book, expiry int64) bucket.Book {
+// withExpiry returns the record with an expiry, if there is one.
+func withExpiry(records bucket.Book, expiry int64) bucket.Book {
 	if _, rest := records.Split(expiry - 1); len(rest) > 0 && rest[0].Expiry == expiry {
 		return rest[:1]
 	}
@@ -182,15 +185,15 @@ func (c *change) save(b *book) {
 	case b.kind == holdBook:
 		c.saveTerms(b)
 	case b.kind == accountBook && len(records) == 0:
-		c.ok(c.l.holders.Remove(c.ctx, index))
+		c.failOn(c.l.holders.Remove(c.ctx, index))
 	case b.kind == accountBook && !b.stored:
 		c.l.openAccount(c.ctx, b.address())
-		c.ok(c.l.holders.Set(c.ctx, index))
+		c.failOn(c.l.holders.Set(c.ctx, index))
 	}
 	if b.isSwept() && !b.queued {
 		c.enqueue(b)
 	}
-	c.ok(c.l.cell(c.d.ID, b.owner).put(c.ctx, records))
+	c.failOn(c.l.cell(c.d.ID, b.owner).put(c.ctx, records))
 }
 
 // enqueue makes a book due when its last expiring record lapses. That expiry is
@@ -198,6 +201,6 @@ func (c *change) save(b *book) {
 func (c *change) enqueue(b *book) {
 	if timed := expiring(b.live); len(timed) > 0 {
 		due := uint64(timed[len(timed)-1].Expiry)
-		c.ok(c.l.bookQueue.Set(c.ctx, collections.Join4(c.d.ID, due, b.kind == escrowBook, []byte(b.name))))
+		c.failOn(c.l.bookQueue.Set(c.ctx, collections.Join4(c.d.ID, due, b.kind == escrowBook, []byte(b.name))))
 	}
 }

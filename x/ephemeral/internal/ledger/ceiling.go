@@ -110,7 +110,9 @@ func (c *change) extent() extent {
 		for _, entry := range page.lapsed {
 			n += int(min(entry.Expiry%s.Width(), 1))
 		}
-		if e.extra, e.crowded = e.extra+n, max(e.crowded, n); page.page < firstSlotPage || page.page == permanentPage {
+		e.extra += n
+		e.crowded = max(e.crowded, n)
+		if page.page < firstSlotPage || page.page == permanentPage {
 			e.pages += n
 		}
 	}
@@ -157,12 +159,19 @@ type Ceiling struct {
 // Ceiling bounds the ledger's part of a single mint, burn or transfer, with
 // finding the time and the denom, but without creating an account. It assumes
 // full books of the largest amounts, so no other account can break it.
+//
+// Take a transfer of "credits" with 100 buckets, between 20-byte addresses, at the
+// SDK's prices. Reading the clock and the header costs 1,039 + 1,168. Each book's
+// key and header cost 4,254 to read and write, and each of its 101 records 700: 55
+// for the work, 19 bytes at 33, and 6 bytes of gap at 3. The sender's may leave
+// the holders index, for 1,000, and the recipient's may be new, for 6,530. In all
+// that is 2,207 + 2 × 74,954 + 1,000 + 6,530 = 159,645.
 func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) (Ceiling, error) {
 	c := l.begin(ctx, d, Origin{})
 	p, e, peak := PricesOf(ctx), c.extent(), int(d.PeakRecords)
 	records, mintPages, slots := min(d.Schedule().Slots()+e.extra, peak), 1, uint64(0)
 	if d.Adaptive {
-		// Any grant may open a slot. It reads them all, and may settle all their pages.
+		// Any grant may open a slot. It reads them all, and may prune all their pages.
 		records, e.extra, mintPages = peak, e.pages+2*int(d.MaxRecords), 1+slotPages
 		slots = uint64(e.pages+2)*(p.IterNextCostFlat+p.emptyPage(d)) + p.readEntries(2*bucketsPerPage)
 	}

@@ -35,23 +35,25 @@ func (l *Ledger) begin(ctx context.Context, d Denom, by Origin) *change {
 	return &change{l: l, ctx: ctx, d: d, by: by, byOwner: map[owner]*book{}}
 }
 
-// ok records err, and says whether the change is still good.
-func (c *change) ok(err error) bool {
-	if err != nil && c.err == nil {
-		if c.err = err; c.row > 0 {
-			c.err = errorsmod.Wrapf(err, "row %d", c.row)
-		}
+// failOn fails the change with err, unless that is nil or it has failed already.
+func (c *change) failOn(err error) {
+	if err == nil || c.err != nil {
+		return
 	}
-	return c.err == nil
+	c.err = err
+	if c.row > 0 {
+		c.err = errorsmod.Wrapf(err, "row %d", c.row)
+	}
 }
 
 // commit saves what changed, unless a step failed.
 func (c *change) commit() error {
 	if c.err == nil && c.newHeader {
-		c.ok(c.l.headers.Set(c.ctx, c.d.Name, c.d.Header))
+		c.failOn(c.l.headers.Set(c.ctx, c.d.Name, c.d.Header))
 	}
 	for _, b := range c.books {
-		if c.padBook(b); c.err == nil && b.changed {
+		c.padBook(b)
+		if c.err == nil && b.changed {
 			c.save(b)
 		}
 	}

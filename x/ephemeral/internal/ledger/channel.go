@@ -44,10 +44,13 @@ func (l *Ledger) BurnFromEscrow(ctx context.Context, d Denom, channel string, re
 // MintVouchers mints with the expiries that another chain sent, if the denom
 // then has at most maxRecords live ones, or its own limit if that is higher.
 // Records that have already lapsed count as minted and expired, and reach no book.
-func (l *Ledger) MintVouchers(ctx context.Context, d Denom, channel string, recipient sdk.AccAddress, records bucket.Book, maxRecords uint32) error {
+func (l *Ledger) MintVouchers(
+	ctx context.Context, d Denom, channel string, recipient sdk.AccAddress, records bucket.Book, maxRecords uint32,
+) error {
 	c := l.begin(ctx, d, Origin{Channel: channel})
 	late, live := records.Split(d.Now.Unix())
-	c.newHeader, c.d.MaxRecords = maxRecords > d.MaxRecords, max(d.MaxRecords, maxRecords)
+	c.newHeader = maxRecords > d.MaxRecords
+	c.d.MaxRecords = max(d.MaxRecords, maxRecords)
 	c.openPages(0)
 	c.mint(live)
 	c.checkBound()

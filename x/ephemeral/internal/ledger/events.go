@@ -27,7 +27,9 @@ func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...
 	}
 	attributes = append(attributes, more...)
 	for _, cause := range [...]sdk.Attribute{
-		{Key: types.AttributeKeyReference, Value: by.Reference}, {Key: types.AttributeKeyChannel, Value: by.Channel}, {Key: types.AttributeKeyCharge, Value: by.Charge},
+		{Key: types.AttributeKeyReference, Value: by.Reference},
+		{Key: types.AttributeKeyChannel, Value: by.Channel},
+		{Key: types.AttributeKeyCharge, Value: by.Charge},
 	} {
 		if cause.Value != "" {
 			attributes = append(attributes, cause)
@@ -38,7 +40,7 @@ func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...
 
 func (c *change) party(key string, addr sdk.AccAddress) sdk.Attribute {
 	shown, err := c.l.addresses.BytesToString(addr)
-	c.ok(err)
+	c.failOn(err)
 	return sdk.NewAttribute(key, shown)
 }
 
@@ -49,7 +51,8 @@ func (c *change) parties(b *book) []sdk.Attribute {
 		return []sdk.Attribute{c.party(types.AttributeKeyHolder, b.address())}
 	case holdBook:
 		return []sdk.Attribute{
-			c.party(types.AttributeKeyHolder, b.hold.Holder), c.party(types.AttributeKeyCaptor, b.address()), sdk.NewAttribute(types.AttributeKeyHold, b.id),
+			c.party(types.AttributeKeyHolder, b.hold.Holder), c.party(types.AttributeKeyCaptor, b.address()),
+			sdk.NewAttribute(types.AttributeKeyHold, b.id),
 		}
 	}
 	return nil

@@ -17,13 +17,15 @@ func (d Denom) checkLifetime(asked Lifetime) error {
 	s := d.Schedule()
 	switch full := s.Expiry(d.Now); {
 	case asked.Seconds != 0 && asked.Until != 0, asked.Permanent && (asked.Seconds != 0 || asked.Until != 0):
-		return types.ErrInvalidExpiry.Wrapf("set at most one of ttl_seconds (%d), expires_at (%d) and permanent (%t)", asked.Seconds, asked.Until, asked.Permanent)
+		return types.ErrInvalidExpiry.Wrapf("set at most one of ttl_seconds (%d), expires_at (%d) and permanent (%t)",
+			asked.Seconds, asked.Until, asked.Permanent)
 	case asked.Permanent && !d.Controls.AllowPermanent:
 		return types.ErrControlDisabled.Wrapf("%s does not allow permanent units", d.Name)
 	case asked.Seconds < 0 || asked.Seconds > s.TTL:
 		return types.ErrInvalidExpiry.Wrapf("a TTL of %d seconds is not from 1 to the denom's %d", asked.Seconds, s.TTL)
 	case asked.Until != 0 && (asked.Until <= d.Now.Unix() || asked.Until > full):
-		return types.ErrInvalidExpiry.Wrapf("%d must be after now (%d) and no later than a full lifetime (%d)", asked.Until, d.Now.Unix(), full)
+		return types.ErrInvalidExpiry.Wrapf("%d must be after now (%d) and no later than a full lifetime (%d)",
+			asked.Until, d.Now.Unix(), full)
 	}
 	return nil
 }
@@ -32,7 +34,8 @@ func (d Denom) checkLifetime(asked Lifetime) error {
 // ones took, and a grant that names nothing reads none.
 func (c *change) chooseExpiry(asked Lifetime) int64 {
 	c.allowance.pages++
-	if !c.ok(c.d.checkLifetime(asked)) || asked.Permanent {
+	c.failOn(c.d.checkLifetime(asked))
+	if c.err != nil || asked.Permanent {
 		return bucket.Never
 	}
 	s, slots := c.d.Schedule(), &bucket.Slots{}
@@ -45,7 +48,7 @@ func (c *change) chooseExpiry(asked Lifetime) int64 {
 		if !c.d.Adaptive {
 			cause = "is not adaptive"
 		}
-		c.ok(types.ErrInexact.Wrapf("%d is off the grid, whose next edge is %d, and %s %s", wanted, s.Align(wanted), c.d.Name, cause))
+		c.failOn(types.ErrInexact.Wrapf("%d is off the grid, whose next edge is %d, and %s %s", wanted, s.Align(wanted), c.d.Name, cause))
 		return bucket.Never
 	}
 	return expiry
@@ -58,7 +61,8 @@ func (c *change) slots() *bucket.Slots {
 		return c.supply.slots
 	}
 	slots, s := &bucket.Slots{}, c.d.Schedule()
-	if c.supply.slots = slots; !c.d.Adaptive {
+	c.supply.slots = slots
+	if !c.d.Adaptive {
 		return slots
 	}
 	slots.Spare = s.Spare(int(c.d.MaxRecords))

@@ -21,14 +21,14 @@ func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) erro
 	c.supply.readAll = true // it has no pages yet
 	address := func(input string) sdk.AccAddress {
 		addr, err := l.addresses.StringToBytes(input)
-		c.ok(err)
+		c.failOn(err)
 		return addr
 	}
 	parse := func(records []types.UnixRecord) (book bucket.Book) {
 		if len(records) > 0 {
 			var err error
 			book, err = types.ParseBook(records)
-			c.ok(err)
+			c.failOn(err)
 		}
 		return book
 	}
@@ -55,9 +55,9 @@ func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) erro
 	}
 	t := c.totals()
 	t.latestExpiry = g.LatestExpiry
-	c.ok(t.minted.SetFromDecimal(cmp.Or(g.Minted, "0")))
-	c.ok(t.burned.SetFromDecimal(cmp.Or(g.Burned, "0")))
-	c.ok(t.burnedPermanent.SetFromDecimal(cmp.Or(g.BurnedPermanent, "0")))
+	c.failOn(t.minted.SetFromDecimal(cmp.Or(g.Minted, "0")))
+	c.failOn(t.burned.SetFromDecimal(cmp.Or(g.Burned, "0")))
+	c.failOn(t.burnedPermanent.SetFromDecimal(cmp.Or(g.BurnedPermanent, "0")))
 	emptySlots := make(bucket.Book, len(g.EmptySlots))
 	for i, expiry := range g.EmptySlots {
 		emptySlots[i].Expiry = expiry
@@ -78,8 +78,9 @@ func (l *Ledger) Export(ctx context.Context, now time.Time, describe func(Denom,
 			return true, err
 		}
 		c := l.begin(ctx, d, Origin{})
-		position[id], entries = len(entries), append(entries, c.exportDenom())
-		c.ok(describe(d, &entries[position[id]]))
+		position[id] = len(entries)
+		entries = append(entries, c.exportDenom())
+		c.failOn(describe(d, &entries[position[id]]))
 		return false, c.err
 	})
 	if err != nil {
@@ -108,19 +109,21 @@ func (c *change) exportDenom() types.GenesisDenom {
 			g.EmptySlots = append(g.EmptySlots, entry.Expiry)
 		}
 	}
-	c.ok(c.l.escrows.Walk(c.ctx, collections.NewPrefixedPairRange[uint64, string](c.d.ID), func(key escrowKey, packed []byte) (bool, error) {
-		if b := c.load(escrow(key.K2()), packed); len(b.live) > 0 {
-			g.Escrows = append(g.Escrows, types.GenesisEscrow{Channel: key.K2(), Records: state.UnixRecords(b.live)})
-		}
-		return false, nil
-	}))
-	c.ok(c.l.holdTerms.Walk(c.ctx, collections.NewPrefixedTripleRange[uint64, sdk.AccAddress, string](c.d.ID), func(key holdKey, terms state.HoldTerms) (bool, error) {
-		b := c.openHold(key.K2(), key.K3())
-		g.Holds = append(g.Holds, types.GenesisHold{
-			Holder: c.l.Show(terms.Holder), Captor: c.l.Show(key.K2()), Id: key.K3(), Deadline: terms.Deadline,
-			Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-types.MaxRecordsLimit):]),
-		})
-		return false, nil
-	}))
+	c.failOn(c.l.escrows.Walk(c.ctx, collections.NewPrefixedPairRange[uint64, string](c.d.ID),
+		func(key escrowKey, packed []byte) (bool, error) {
+			if b := c.load(escrow(key.K2()), packed); len(b.live) > 0 {
+				g.Escrows = append(g.Escrows, types.GenesisEscrow{Channel: key.K2(), Records: state.UnixRecords(b.live)})
+			}
+			return false, nil
+		}))
+	c.failOn(c.l.holdTerms.Walk(c.ctx, collections.NewPrefixedTripleRange[uint64, sdk.AccAddress, string](c.d.ID),
+		func(key holdKey, terms state.HoldTerms) (bool, error) {
+			b := c.openHold(key.K2(), key.K3())
+			g.Holds = append(g.Holds, types.GenesisHold{
+				Holder: c.l.Show(terms.Holder), Captor: c.l.Show(key.K2()), Id: key.K3(), Deadline: terms.Deadline,
+				Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-types.MaxRecordsLimit):]),
+			})
+			return false, nil
+		}))
 	return g
 }

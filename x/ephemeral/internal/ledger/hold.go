@@ -65,7 +65,7 @@ func (l *Ledger) Hold(ctx context.Context, d Denom, by Origin, rows ...HoldRow) 
 			opened[string(row.Holder)]++
 			c.checkHoldLimit(row.Holder, opened[string(row.Holder)])
 		} else if b.hold.isOpen() && !bytes.Equal(b.hold.Holder, row.Holder) {
-			c.ok(types.ErrInvalidHold.Wrapf("%q holds the units of %s", row.ID, c.l.Show(b.hold.Holder)))
+			c.failOn(types.ErrInvalidHold.Wrapf("%q holds the units of %s", row.ID, c.l.Show(b.hold.Holder)))
 		} else if res := c.checkHold(b, row.UpTo); res.Status != types.RowDone {
 			if res.Status == types.RowOverdue {
 				c.padIdle(row.Holder) // once it has been given back, the row opens it again
@@ -79,7 +79,8 @@ func (l *Ledger) Hold(ctx context.Context, d Denom, by Origin, rows ...HoldRow) 
 		if c.err != nil || opening && len(res.Taken) == 0 {
 			return res.withShortfall(row.Amount)
 		}
-		if b.hold.Holder = row.Holder; row.Deadline != 0 {
+		b.hold.Holder = row.Holder
+		if row.Deadline != 0 {
 			b.hold.Deadline = row.Deadline
 		}
 		// Only a top-up lengthens a hold, so this bounds what it remembers.
@@ -87,7 +88,8 @@ func (l *Ledger) Hold(ctx context.Context, d Denom, by Origin, rows ...HoldRow) 
 			c.forget(b, slices.Clone(b.lapsed[:excess]))
 		}
 		c.add(b, res.Taken)
-		c.emit(types.EventTypeHold, res.Taken, by, append(c.parties(b), sdk.NewAttribute(types.AttributeKeyDeadline, strconv.FormatInt(b.hold.Deadline, 10)))...)
+		c.emit(types.EventTypeHold, res.Taken, by,
+			append(c.parties(b), sdk.NewAttribute(types.AttributeKeyDeadline, strconv.FormatInt(b.hold.Deadline, 10)))...)
 		res.Rest, res.Deadline = slices.Clone(b.live), b.hold.Deadline
 		return res.withShortfall(row.Amount)
 	})
@@ -125,11 +127,12 @@ func (l *Ledger) Capture(ctx context.Context, d Denom, by Origin, rows ...Captur
 
 // cover sets usage against a lapsed record, which stays expired.
 func (c *change) cover(b *book, s Spend) uint256.Int {
-	amount := only(b.lapsed, s.Expiry).Sum()
+	amount := withExpiry(b.lapsed, s.Expiry).Sum()
 	if !amount.Lt(&s.Amount) {
 		amount = s.Amount
 	} else if !s.UpTo {
-		c.ok(types.ErrHoldExceeded.Wrapf("%s%s lapsed in the hold at %d, and %s%[2]s was asked for", amount.Dec(), c.d.Name, s.Expiry, s.Amount.Dec()))
+		c.failOn(types.ErrHoldExceeded.Wrapf("%s%s lapsed in the hold at %d, and %s%[2]s was asked for",
+			amount.Dec(), c.d.Name, s.Expiry, s.Amount.Dec()))
 	}
 	if !amount.IsZero() {
 		covered := bucket.Book{{Amount: amount, Expiry: s.Expiry}}
@@ -141,7 +144,8 @@ func (c *change) cover(b *book, s Spend) uint256.Int {
 
 // forget drops some of a hold's lapsed units.
 func (c *change) forget(b *book, lapsed bucket.Book) {
-	b.changed = c.ok(b.lapsed.Remove(lapsed))
+	c.failOn(b.lapsed.Remove(lapsed))
+	b.changed = true
 	c.emit(types.EventTypePrune, lapsed, Origin{}, c.parties(b)...)
 }
 
@@ -163,7 +167,8 @@ func (l *Ledger) Release(ctx context.Context, d Denom, by Origin, rows ...Releas
 			return c.checkHold(b, row.UpTo)
 		}
 		if row.OnlyIfOverdue && b.hold.Deadline > d.Now.Unix() {
-			c.ok(sdkerrors.ErrUnauthorized.Wrapf("%s is neither the admin nor the captor of %q, whose deadline is %d", c.l.Show(by.Sender), row.ID, b.hold.Deadline))
+			c.failOn(sdkerrors.ErrUnauthorized.Wrapf("%s is neither the admin nor the captor of %q, whose deadline is %d",
+				c.l.Show(by.Sender), row.ID, b.hold.Deadline))
 		}
 		holder := b.hold.Holder
 		return HoldResult{Status: types.RowDone, Holder: holder, Rest: c.closeHold(b)}
@@ -189,12 +194,14 @@ func (c *change) checkHold(b *book, upTo bool) HoldResult {
 	res := HoldResult{Status: types.RowDone, Holder: b.hold.Holder, Deadline: b.hold.Deadline}
 	var err error
 	if !b.hold.isOpen() {
-		res.Status, err = types.RowUnknown, types.ErrHoldNotFound.Wrapf("%s has no open hold %q of %s; opening one takes an amount and a timeout", c.l.Show(b.address()), b.id, c.d.Name)
+		res.Status, err = types.RowUnknown, types.ErrHoldNotFound.Wrapf(
+			"%s has no open hold %q of %s; opening one takes an amount and a timeout", c.l.Show(b.address()), b.id, c.d.Name)
 	} else if b.hold.Deadline <= c.d.Now.Unix() {
-		res.Status, err = types.RowOverdue, types.ErrHoldOverdue.Wrapf("the deadline of %q was %d, and it is now %d", b.id, b.hold.Deadline, c.d.Now.Unix())
+		res.Status, err = types.RowOverdue, types.ErrHoldOverdue.Wrapf("the deadline of %q was %d, and it is now %d",
+			b.id, b.hold.Deadline, c.d.Now.Unix())
 	}
 	if !upTo {
-		c.ok(err)
+		c.failOn(err)
 	}
 	return res
 }
@@ -203,11 +210,11 @@ func (c *change) checkHold(b *book, upTo bool) HoldResult {
 // together with those that this change opens.
 func (c *change) checkHoldLimit(holder sdk.AccAddress, open int) {
 	within := collections.NewSuperPrefixedQuadRange3[uint64, sdk.AccAddress, sdk.AccAddress, string](c.d.ID, holder, c.by.Sender)
-	c.ok(c.l.holdsByHolder.Walk(c.ctx, within, func(holdIndexKey) (bool, error) {
+	c.failOn(c.l.holdsByHolder.Walk(c.ctx, within, func(holdIndexKey) (bool, error) {
 		open++
 		return open > types.MaxHolds, nil
 	}))
 	if open > types.MaxHolds {
-		c.ok(types.ErrHoldLimit.Wrapf("a captor may have %d holds of %s open on %s", types.MaxHolds, c.d.Name, c.l.Show(holder)))
+		c.failOn(types.ErrHoldLimit.Wrapf("a captor may have %d holds of %s open on %s", types.MaxHolds, c.d.Name, c.l.Show(holder)))
 	}
 }

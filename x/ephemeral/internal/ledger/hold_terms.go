@@ -25,7 +25,7 @@ func (c *change) openHold(captor sdk.AccAddress, id string) *book {
 	b := c.open(owner{kind: holdBook, name: string(captor), id: id})
 	if b.hold == nil {
 		terms, err := state.Optional(c.l.holdTerms.Get(c.ctx, collections.Join3(c.d.ID, captor, id)))
-		c.ok(err)
+		c.failOn(err)
 		b.hold = &holdState{terms, terms}
 	}
 	return b
@@ -41,16 +41,16 @@ func (c *change) saveTerms(b *book) {
 	l, key := c.l, collections.Join3(c.d.ID, b.address(), b.id)
 	index := func(holder sdk.AccAddress) holdIndexKey { return collections.Join4(c.d.ID, holder, b.address(), b.id) }
 	if was.Deadline == 0 {
-		c.ok(l.holdsByHolder.Set(c.ctx, index(is.Holder)))
+		c.failOn(l.holdsByHolder.Set(c.ctx, index(is.Holder)))
 	} else {
-		c.ok(l.holdQueue.Remove(c.ctx, collections.Join(uint64(was.Deadline), key)))
+		c.failOn(l.holdQueue.Remove(c.ctx, collections.Join(uint64(was.Deadline), key)))
 	}
 	if is.Deadline == 0 {
-		c.ok(l.holdsByHolder.Remove(c.ctx, index(was.Holder)))
-		c.ok(l.holdTerms.Remove(c.ctx, key))
+		c.failOn(l.holdsByHolder.Remove(c.ctx, index(was.Holder)))
+		c.failOn(l.holdTerms.Remove(c.ctx, key))
 	} else {
-		c.ok(l.holdQueue.Set(c.ctx, collections.Join(uint64(is.Deadline), key)))
-		c.ok(l.holdTerms.Set(c.ctx, key, is))
+		c.failOn(l.holdQueue.Set(c.ctx, collections.Join(uint64(is.Deadline), key)))
+		c.failOn(l.holdTerms.Set(c.ctx, key, is))
 	}
 }
 

@@ -72,7 +72,9 @@ type Ledger struct {
 
 // New declares the ledger's state. It calls openAccount whenever an account
 // gains a book, so that whoever has a book can sign.
-func New(sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address.Codec, openAccount func(context.Context, sdk.AccAddress)) *Ledger {
+func New(
+	sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address.Codec, openAccount func(context.Context, sdk.AccAddress),
+) *Ledger {
 	number, addr := state.NumberKey, sdk.AccAddressKey
 	hold := collections.TripleKeyCodec(number, addr, collections.StringKey)
 	return &Ledger{
@@ -89,15 +91,17 @@ func New(sb *collections.SchemaBuilder, cdc codec.BinaryCodec, addresses address
 		totals:  collections.NewMap(sb, state.TotalsPrefix, "totals", number, codec.CollValue[state.Totals](cdc)),
 		pages:   collections.NewMap(sb, state.PagesPrefix, "pages", collections.PairKeyCodec(number, number), state.PackedValue),
 
-		escrows:      collections.NewMap(sb, state.EscrowsPrefix, "escrows", collections.PairKeyCodec(number, collections.StringKey), state.PackedValue),
+		escrows: collections.NewMap(sb, state.EscrowsPrefix, "escrows",
+			collections.PairKeyCodec(number, collections.StringKey), state.PackedValue),
 		escrowTotals: collections.NewMap(sb, state.EscrowTotalsPrefix, "escrow_totals", number, state.PackedValue),
 
-		holds:         collections.NewMap(sb, state.HoldsPrefix, "holds", hold, state.PackedValue),
-		holdTerms:     collections.NewMap(sb, state.HoldTermsPrefix, "hold_terms", hold, codec.CollValue[state.HoldTerms](cdc)),
-		holdsByHolder: collections.NewKeySet(sb, state.HoldsByHolderPrefix, "holds_by_holder", collections.QuadKeyCodec(number, addr, addr, collections.StringKey)),
-		holdQueue:     collections.NewKeySet(sb, state.HoldQueuePrefix, "hold_queue", collections.PairKeyCodec(number, hold)),
-		holdTotals:    collections.NewMap(sb, state.HoldTotalsPrefix, "hold_totals", number, state.PackedValue),
-		heldFor:       collections.NewMap(sb, state.HeldForPrefix, "held_for", collections.PairKeyCodec(addr, number), state.PackedValue),
+		holds:     collections.NewMap(sb, state.HoldsPrefix, "holds", hold, state.PackedValue),
+		holdTerms: collections.NewMap(sb, state.HoldTermsPrefix, "hold_terms", hold, codec.CollValue[state.HoldTerms](cdc)),
+		holdsByHolder: collections.NewKeySet(sb, state.HoldsByHolderPrefix, "holds_by_holder",
+			collections.QuadKeyCodec(number, addr, addr, collections.StringKey)),
+		holdQueue:  collections.NewKeySet(sb, state.HoldQueuePrefix, "hold_queue", collections.PairKeyCodec(number, hold)),
+		holdTotals: collections.NewMap(sb, state.HoldTotalsPrefix, "hold_totals", number, state.PackedValue),
+		heldFor:    collections.NewMap(sb, state.HeldForPrefix, "held_for", collections.PairKeyCodec(addr, number), state.PackedValue),
 
 		denomQueue: collections.NewKeySet(sb, state.DenomQueuePrefix, "denom_queue", collections.PairKeyCodec(number, number)),
 		bookQueue: collections.NewKeySet(sb, state.BookQueuePrefix, "book_queue",

@@ -19,7 +19,13 @@ import (
 // ones, and the end blocker deletes a book or gives a hold back. In simulation
 // only, a change pays for the most that this can add, so that --gas auto needs
 // no adjustment. It does so where it saves a book or the supply, and where it
-// takes units. An operation adds only what it may skip now and do later.
+// takes units. A row that takes nothing in a simulation may take units when it
+// lands, so it pays for that case.
+//
+// Take a transfer of 1,000 to a holder, each book having one record. By the time
+// it lands, the recipient's record may have lapsed and its book been deleted. So
+// the simulation adds 6,530 to open that book again, and 540 for 18 more bytes: a
+// header of 15, and a record of 3.
 
 // growth is what a change has done to a book that time could make dearer.
 type growth struct {
@@ -28,7 +34,8 @@ type growth struct {
 }
 
 func (g *growth) note(added bucket.Book, a allowance) {
-	g.records, g.laterBytes = g.records+len(added), g.laterBytes+a.takenBytes
+	g.records += len(added)
+	g.laterBytes += a.takenBytes
 	increase(&g.amount, added)
 }
 
@@ -78,7 +85,8 @@ func (c *change) padBook(b *book) {
 		case b.kind == supplyPage && b.changed:
 			return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + p.bytes(maxBookHeaderBytes+maxPageNumberBytes)
 		case len(returning) > 0 || b.kind == accountBook && b.queued && !b.changed:
-			gas = p.Write(e.keyBytes()+1+len(b.name)+len(bucket.Encode(nil, b.live))) + p.entries(len(returning), e.recordBytes(returning.Sum()))
+			gas = p.Write(e.keyBytes()+1+len(b.name)+len(bucket.Encode(nil, b.live))) +
+				p.entries(len(returning), e.recordBytes(returning.Sum()))
 		case g.records == 0:
 			return 0
 		}
@@ -150,7 +158,9 @@ func (c *change) padIdle(holder sdk.AccAddress) {
 
 // laterSpend finds the most records that amount can span once one or more of
 // the oldest have lapsed, and the most pages of the grid that it can then write
-// beyond those that it changes now. It is one pass of a sliding window.
+// beyond those that it changes now. It is one pass of a sliding window. From
+// records of 50, 20, 20 and 30, an amount of 45 spans one now, and three once the
+// first has lapsed.
 //
 // The last window counts even though it falls short of amount: an up-to burn
 // takes it, and so can a spend that follows another by the same holder.

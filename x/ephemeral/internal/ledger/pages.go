@@ -76,9 +76,11 @@ func (c *change) addSupply(records bucket.Book) (isNew bool) {
 		c.markSlots(page, run)
 		if run[0].Amount.BitLen() > bucket.AmountBits || page.live.Merge(run) != nil {
 			held, added := page.live.Sum(), run.Sum()
-			c.ok(types.ErrSupplyLimit.Wrapf("adding %s units to %s would bring one expiry's supply to 2^128 or more", added.Dec(), held.Dec()))
+			c.failOn(types.ErrSupplyLimit.Wrapf("adding %s units to %s would bring one expiry's supply to 2^128 or more",
+				added.Dec(), held.Dec()))
 		}
-		page.changed, isNew = true, isNew || len(page.live) > before
+		page.changed = true
+		isNew = isNew || len(page.live) > before
 	}
 	c.noteExpiries(records)
 	return isNew
@@ -87,15 +89,17 @@ func (c *change) addSupply(records bucket.Book) (isNew bool) {
 // markSlots gives a page an entry for each slot among records that has none.
 func (c *change) markSlots(page *book, records bucket.Book) {
 	for _, record := range records {
-		if c.d.isSlot(record.Expiry) && only(page.live, record.Expiry) == nil {
-			page.changed = c.ok(page.live.Merge(bucket.Book{{Amount: marker, Expiry: record.Expiry}}))
+		if c.d.isSlot(record.Expiry) && withExpiry(page.live, record.Expiry) == nil {
+			c.failOn(page.live.Merge(bucket.Book{{Amount: marker, Expiry: record.Expiry}}))
+			page.changed = true
 		}
 	}
 }
 
 func (c *change) removeSupply(records bucket.Book) {
 	for page, run := range c.byPage(records) {
-		page.changed = c.ok(page.live.Remove(run))
+		c.failOn(page.live.Remove(run))
+		page.changed = true
 	}
 }
 
@@ -114,7 +118,7 @@ func (c *change) openPages(first uint64) []*book {
 }
 
 func (c *change) walkPages(within *collections.PairRange[uint64, uint64], visit func(page owner, packed []byte) (more bool)) {
-	c.ok(c.l.pages.Walk(c.ctx, within, func(key pageKey, packed []byte) (bool, error) {
+	c.failOn(c.l.pages.Walk(c.ctx, within, func(key pageKey, packed []byte) (bool, error) {
 		return !visit(owner{kind: supplyPage, page: key.K2()}, packed), nil
 	}))
 }
@@ -141,7 +145,7 @@ func (d Denom) units(entries bucket.Book) (units bucket.Book) {
 	return units
 }
 
-// liveEntries reads all the pages, and settles the lapsed entries that the sweep
+// liveEntries reads all the pages, and drops the lapsed entries that the sweep
 // has not reached. Its work is max_records entries plus that backlog, all paid for.
 func (c *change) liveEntries() bucket.Book {
 	pages := c.openPages(0)
@@ -154,7 +158,7 @@ func (c *change) liveEntries() bucket.Book {
 // checkBound applies the rule of package bound to the supply as it now stands.
 func (c *change) checkBound() {
 	peak := c.d.PeakRecords
-	c.ok(c.d.reserve(c.liveEntries()))
+	c.failOn(c.d.reserve(c.liveEntries()))
 	c.newHeader = c.newHeader || c.d.PeakRecords != peak
 }
 
@@ -167,6 +171,6 @@ func (c *change) fillPages(units, expiries bucket.Book) {
 		c.markSlots(page, run)
 	}
 	c.noteExpiries(slots)
-	c.ok(c.d.reserve(entries(c.openPages(0))))
+	c.failOn(c.d.reserve(entries(c.openPages(0))))
 	c.newHeader = true
 }

@@ -69,10 +69,11 @@ func (l *Ledger) Denoms(ctx context.Context, now time.Time, req *query.PageReque
 
 // Holders returns a page of the accounts with live records of a denom.
 func (l *Ledger) Holders(ctx context.Context, d Denom, req *query.PageRequest) ([]types.Holder, *query.PageResponse, error) {
-	return paging.Under(ctx, l.holders, collections.PairPrefix[uint64, sdk.AccAddress](d.ID), req, func(key holderKey, _ collections.NoValue) (types.Holder, bool, error) {
-		live, err := l.Live(ctx, d, key.K2())
-		return types.Holder{Address: l.Show(key.K2()), Amount: state.Int(live.Sum())}, len(live) > 0, err
-	})
+	return paging.Under(ctx, l.holders, collections.PairPrefix[uint64, sdk.AccAddress](d.ID), req,
+		func(key holderKey, _ collections.NoValue) (types.Holder, bool, error) {
+			live, err := l.Live(ctx, d, key.K2())
+			return types.Holder{Address: l.Show(key.K2()), Amount: state.Int(live.Sum())}, len(live) > 0, err
+		})
 }
 
 // ChannelEscrow is the live records in a channel's escrow.
@@ -83,10 +84,11 @@ type ChannelEscrow struct {
 
 // Escrows returns a page of the channels that hold live records of a denom.
 func (l *Ledger) Escrows(ctx context.Context, d Denom, req *query.PageRequest) ([]ChannelEscrow, *query.PageResponse, error) {
-	return paging.Under(ctx, l.escrows, collections.PairPrefix[uint64, string](d.ID), req, func(key escrowKey, packed []byte) (ChannelEscrow, bool, error) {
-		live, err := unpackLive(ctx, d.Now, packed)
-		return ChannelEscrow{key.K2(), live}, len(live) > 0, err
-	})
+	return paging.Under(ctx, l.escrows, collections.PairPrefix[uint64, string](d.ID), req,
+		func(key escrowKey, packed []byte) (ChannelEscrow, bool, error) {
+			live, err := unpackLive(ctx, d.Now, packed)
+			return ChannelEscrow{key.K2(), live}, len(live) > 0, err
+		})
 }
 
 // Holding is a holder's live records of a denom, in its account and in holds.
@@ -98,12 +100,16 @@ type Holding struct {
 // Holdings returns a page of a holder's denoms that have live records, which
 // withHeld lets be all in holds. Given denom ids, it looks up only those, so
 // dust in other denoms costs it nothing.
-func (l *Ledger) Holdings(ctx context.Context, holder sdk.AccAddress, only []uint64, withHeld bool, now time.Time, req *query.PageRequest) ([]Holding, *query.PageResponse, error) {
+func (l *Ledger) Holdings(
+	ctx context.Context, holder sdk.AccAddress, only []uint64, withHeld bool, now time.Time, req *query.PageRequest,
+) ([]Holding, *query.PageResponse, error) {
 	list := func(key bookKey, packed []byte) (h Holding, listed bool, err error) {
-		if h.Live, err = unpackLive(ctx, now, packed); err == nil && withHeld {
+		h.Live, err = unpackLive(ctx, now, packed)
+		if err == nil && withHeld {
 			h.Held, err = l.live(ctx, Denom{Header: state.Header{ID: key.K2()}, Now: now}, heldFor(holder))
 		}
-		if listed = len(h.Live)+len(h.Held) > 0; err == nil && listed {
+		listed = len(h.Live)+len(h.Held) > 0
+		if err == nil && listed {
 			h.Denom, err = l.DenomByID(ctx, key.K2(), now)
 		}
 		return h, listed, err
@@ -139,7 +145,9 @@ func (l *Ledger) FindHold(ctx context.Context, d Denom, captor sdk.AccAddress, i
 
 // Holds returns a page of a denom's open holds: those of a holder, a captor or
 // both, if given.
-func (l *Ledger) Holds(ctx context.Context, d Denom, holder, captor sdk.AccAddress, req *query.PageRequest) ([]types.Hold, *query.PageResponse, error) {
+func (l *Ledger) Holds(
+	ctx context.Context, d Denom, holder, captor sdk.AccAddress, req *query.PageRequest,
+) ([]types.Hold, *query.PageResponse, error) {
 	list := func(captor sdk.AccAddress, id string) (types.Hold, bool, error) {
 		hold, err := l.FindHold(ctx, d, captor, id)
 		if hold == nil {
@@ -153,7 +161,9 @@ func (l *Ledger) Holds(ctx context.Context, d Denom, holder, captor sdk.AccAddre
 		if len(captor) > 0 {
 			prefix = collections.TripleSuperPrefix[uint64, addr, string](d.ID, captor)
 		}
-		return paging.Under(ctx, l.holdTerms, prefix, req, func(key holdKey, _ state.HoldTerms) (types.Hold, bool, error) { return list(key.K2(), key.K3()) })
+		return paging.Under(ctx, l.holdTerms, prefix, req, func(key holdKey, _ state.HoldTerms) (types.Hold, bool, error) {
+			return list(key.K2(), key.K3())
+		})
 	}
 	prefix := collections.QuadSuperPrefix[uint64, addr, addr, string](d.ID, holder)
 	if len(captor) > 0 {

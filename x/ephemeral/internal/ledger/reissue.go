@@ -14,7 +14,7 @@ import (
 // It lowers burned and leaves minted alone.
 func (l *Ledger) Refund(ctx context.Context, d Denom, by Origin, recipient sdk.AccAddress, records bucket.Book) error {
 	c := l.begin(ctx, d, by)
-	c.ok(c.totals().unburn(d, records))
+	c.failOn(c.totals().unburn(d, records))
 	if isNew := c.addSupply(records); isNew && d.offSchedule(records) > 0 {
 		c.checkBound()
 	}
@@ -40,7 +40,7 @@ func (l *Ledger) Extend(ctx context.Context, d Denom, by Origin, extensions ...E
 	c := l.begin(ctx, d, by)
 	mark := sdk.NewAttribute(types.AttributeKeyExtension, "true")
 	return apply(c, extensions, func(e Extension) Extended {
-		c.ok(d.checkLifetime(Lifetime{Lifetime: e.Lifetime}))
+		c.failOn(d.checkLifetime(Lifetime{Lifetime: e.Lifetime}))
 		b, from := c.open(account(e.Holder)), e.Records
 		wanted := d.Schedule().Wanted(d.Now, e.Lifetime)
 		if len(from) == 0 {
@@ -48,7 +48,7 @@ func (l *Ledger) Extend(ctx context.Context, d Denom, by Origin, extensions ...E
 			from = slices.Clone(from)
 			c.padSpend(b, b.live, b.live.Sum())
 		} else if last := from[len(from)-1].Expiry; last >= wanted {
-			c.ok(types.ErrInvalidExpiry.Wrapf("the last of the records lasts until %d already", wanted))
+			c.failOn(types.ErrInvalidExpiry.Wrapf("the last of the records lasts until %d already", wanted))
 		}
 		if c.err != nil || len(from) == 0 {
 			c.padIdle(e.Holder)

@@ -36,7 +36,9 @@ func (c *change) totals() *totals {
 	s := &c.supply
 	if !s.loaded {
 		stored, err := state.Optional(c.l.totals.Get(c.ctx, c.d.ID))
-		s.loaded, s.latestExpiry, s.due, s.wasDue = c.ok(err), stored.LatestExpiry, stored.Due, stored.Due
+		c.failOn(err)
+		s.loaded = true
+		s.latestExpiry, s.due, s.wasDue = stored.LatestExpiry, stored.Due, stored.Due
 		s.minted.SetBytes(stored.Minted)
 		s.burned.SetBytes(stored.Burned)
 		s.burnedPermanent.SetBytes(stored.BurnedPermanent)
@@ -48,13 +50,13 @@ func (c *change) saveTotals() {
 	c.padSupply()
 	s := &c.supply
 	if s.due != s.wasDue && s.wasDue != 0 {
-		c.ok(c.l.denomQueue.Remove(c.ctx, collections.Join(uint64(s.wasDue), c.d.ID)))
+		c.failOn(c.l.denomQueue.Remove(c.ctx, collections.Join(uint64(s.wasDue), c.d.ID)))
 	}
 	if s.due != s.wasDue && s.due != 0 {
-		c.ok(c.l.denomQueue.Set(c.ctx, collections.Join(uint64(s.due), c.d.ID)))
+		c.failOn(c.l.denomQueue.Set(c.ctx, collections.Join(uint64(s.due), c.d.ID)))
 	}
 	if s.totals != (totals{}) {
-		c.ok(c.l.totals.Set(c.ctx, c.d.ID, state.Totals{
+		c.failOn(c.l.totals.Set(c.ctx, c.d.ID, state.Totals{
 			Minted: s.minted.Bytes(), Burned: s.burned.Bytes(), BurnedPermanent: s.burnedPermanent.Bytes(),
 			LatestExpiry: s.latestExpiry, Due: s.due,
 		}))
@@ -65,7 +67,8 @@ func (c *change) saveTotals() {
 // last. Only the sweep makes it due later, since only it knows of queued books.
 func (c *change) noteExpiries(records bucket.Book) {
 	if t, timed := c.totals(), expiring(records); len(timed) > 0 {
-		t.latestExpiry, c.allowance.requeue = max(t.latestExpiry, timed[len(timed)-1].Expiry), true
+		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
+		c.allowance.requeue = true
 		if t.due == 0 || timed[0].Expiry < t.due {
 			t.due = timed[0].Expiry
 		}
@@ -100,7 +103,8 @@ func increase(total *uint256.Int, records bucket.Book) {
 func (t *totals) unburn(d Denom, records bucket.Book) error {
 	timed := expiring(records)
 	if n := len(timed); n > 0 && timed[n-1].Expiry > t.latestExpiry {
-		return types.ErrInvalidExpiry.Wrapf("%d is later than any expiry that %s has issued (%d)", timed[n-1].Expiry, d.Name, t.latestExpiry)
+		return types.ErrInvalidExpiry.Wrapf("%d is later than any expiry that %s has issued (%d)",
+			timed[n-1].Expiry, d.Name, t.latestExpiry)
 	}
 	var burnedTimed uint256.Int
 	burnedTimed.Sub(&t.burned, &t.burnedPermanent)
@@ -109,7 +113,8 @@ func (t *totals) unburn(d Denom, records bucket.Book) error {
 		return types.ErrRefundLimit.Wrapf("%s expiring units of %s were asked for, and %s are burned", sum.Dec(), d.Name, burnedTimed.Dec())
 	}
 	if permanent.Gt(&t.burnedPermanent) {
-		return types.ErrRefundLimit.Wrapf("%s permanent units of %s were asked for, and %s are burned", permanent.Dec(), d.Name, t.burnedPermanent.Dec())
+		return types.ErrRefundLimit.Wrapf("%s permanent units of %s were asked for, and %s are burned",
+			permanent.Dec(), d.Name, t.burnedPermanent.Dec())
 	}
 	t.burned.Sub(&t.burned, sum.Add(&sum, &permanent))
 	t.burnedPermanent.Sub(&t.burnedPermanent, &permanent)

@@ -28,7 +28,8 @@ type budget struct {
 // spend pays for a step, at one record or more, if it can. The first step always
 // passes, so that none is too large ever to be taken.
 func (b *budget) spend(records int) bool {
-	if records = max(records, 1); b.started && records > b.left {
+	records = max(records, 1)
+	if b.started && records > b.left {
 		b.left = 0
 		return false
 	}
@@ -73,7 +74,8 @@ func (l *Ledger) attempt(ctx context.Context, id uint64, now time.Time, do func(
 		err = c.commit()
 	}
 	if err != nil {
-		ReportFailure(ctx, err, sdk.NewAttribute(types.AttributeKeyDenom, d.Name), sdk.NewAttribute(types.AttributeKeyDenomID, strconv.FormatUint(id, 10)))
+		ReportFailure(ctx, err, sdk.NewAttribute(types.AttributeKeyDenom, d.Name),
+			sdk.NewAttribute(types.AttributeKeyDenomID, strconv.FormatUint(id, 10)))
 		return false
 	}
 	write()
@@ -84,7 +86,8 @@ func (l *Ledger) attempt(ctx context.Context, id uint64, now time.Time, do func(
 func ReportFailure(ctx context.Context, err error, about ...sdk.Attribute) {
 	sdkCtx, cause := sdk.UnwrapSDKContext(ctx), text.Quote(err.Error())
 	sdkCtx.Logger().Error("x/ephemeral could not finish its clean-up, and will retry; run the audit", "error", cause, "about", about)
-	sdkCtx.EventManager().EmitEvent(sdk.NewEvent(types.EventTypeSweepFailed, append(about, sdk.NewAttribute(types.AttributeKeyError, cause))...))
+	sdkCtx.EventManager().EmitEvent(sdk.NewEvent(types.EventTypeSweepFailed,
+		append(about, sdk.NewAttribute(types.AttributeKeyError, cause))...))
 }
 
 // postpone moves a denom's entry in the queue, even if its totals are what is damaged.
@@ -125,7 +128,8 @@ func (c *change) sweepDenom(wasDue int64, b *budget, share int) {
 	next := bucket.Never
 	for _, o := range pages {
 		page := c.open(o)
-		if c.dropLapsed(page); len(page.live) > 0 {
+		c.dropLapsed(page)
+		if len(page.live) > 0 {
 			next, mayHaveMore = min(next, page.live[0].Expiry), mayHaveMore && o.page >= firstSlotPage
 		}
 	}
@@ -133,7 +137,8 @@ func (c *change) sweepDenom(wasDue int64, b *budget, share int) {
 		next = min(next, int64(waiting[0].K2()))
 	}
 	t := c.totals()
-	switch c.supply.wasDue = wasDue; {
+	c.supply.wasDue = wasDue
+	switch {
 	case mayHaveMore:
 		t.due = now
 	case next == bucket.Never:
@@ -153,7 +158,8 @@ func (c *change) earliestPages() (pages []owner, hasTwo bool) {
 		pages = append(pages, page)
 		return len(pages) < 2
 	})
-	if hasTwo = len(pages) == 2; c.d.Adaptive {
+	hasTwo = len(pages) == 2
+	if c.d.Adaptive {
 		c.walkPages(all().StartInclusive(firstSlotPage).EndExclusive(permanentPage), func(page owner, _ []byte) bool {
 			pages = append(pages, page)
 			return true
@@ -164,10 +170,11 @@ func (c *change) earliestPages() (pages []owner, hasTwo bool) {
 
 // firstQueued reads ahead, since a store may not be written under an iterator.
 func (c *change) firstQueued(limit int) (entries []queueKey) {
-	c.ok(c.l.bookQueue.Walk(c.ctx, collections.NewPrefixedQuadRange[uint64, uint64, bool, []byte](c.d.ID), func(entry queueKey) (bool, error) {
-		entries = append(entries, collections.Join4(c.d.ID, entry.K2(), entry.K3(), slices.Clone(entry.K4())))
-		return len(entries) == limit || entry.K2() > uint64(c.d.Now.Unix()), nil
-	}))
+	c.failOn(c.l.bookQueue.Walk(c.ctx, collections.NewPrefixedQuadRange[uint64, uint64, bool, []byte](c.d.ID),
+		func(entry queueKey) (bool, error) {
+			entries = append(entries, collections.Join4(c.d.ID, entry.K2(), entry.K3(), slices.Clone(entry.K4())))
+			return len(entries) == limit || entry.K2() > uint64(c.d.Now.Unix()), nil
+		}))
 	return entries
 }
 
@@ -182,10 +189,10 @@ func queuedOwner(entry queueKey) owner {
 func (c *change) size(owners ...owner) (records int) {
 	for _, o := range owners {
 		packed, err := c.l.cell(c.d.ID, o).get(c.ctx)
-		n, countErr := count(packed)
-		if c.ok(err) && c.ok(countErr) {
-			records += n
-		}
+		c.failOn(err)
+		n, err := count(packed)
+		c.failOn(err)
+		records += n
 	}
 	return records
 }
@@ -204,6 +211,6 @@ func (c *change) sweepBook(entry queueKey) {
 	if len(b.lapsed) > 0 {
 		c.edit(b)
 	}
-	c.ok(c.l.bookQueue.Remove(c.ctx, entry))
+	c.failOn(c.l.bookQueue.Remove(c.ctx, entry))
 	c.enqueue(b)
 }

@@ -35,13 +35,17 @@ type Source[K, V any] interface {
 type Item[K, V, T any] func(key K, value V) (item T, listed bool, err error)
 
 // All returns one page of source.
-func All[K, V, T any](ctx context.Context, source Source[K, V], req *query.PageRequest, item Item[K, V, T]) ([]T, *query.PageResponse, error) {
+func All[K, V, T any](
+	ctx context.Context, source Source[K, V], req *query.PageRequest, item Item[K, V, T],
+) ([]T, *query.PageResponse, error) {
 	return walk(ctx, []Source[K, V]{source}, nil, req, item)
 }
 
 // Under returns one page of the entries under a partial key, such as a
 // collections.PairPrefix. Keys that only also has are listed with a zero value.
-func Under[K, V, T any](ctx context.Context, source Source[K, V], partial K, req *query.PageRequest, item Item[K, V, T], also ...Source[K, V]) ([]T, *query.PageResponse, error) {
+func Under[K, V, T any](
+	ctx context.Context, source Source[K, V], partial K, req *query.PageRequest, item Item[K, V, T], also ...Source[K, V],
+) ([]T, *query.PageResponse, error) {
 	prefix, err := collections.EncodeKeyWithPrefix(nil, source.KeyCodec(), partial)
 	if err != nil {
 		return nil, nil, err
@@ -49,7 +53,9 @@ func Under[K, V, T any](ctx context.Context, source Source[K, V], partial K, req
 	return walk(ctx, append([]Source[K, V]{source}, also...), prefix, req, item)
 }
 
-func walk[K, V, T any](ctx context.Context, sources []Source[K, V], prefix []byte, req *query.PageRequest, item Item[K, V, T]) ([]T, *query.PageResponse, error) {
+func walk[K, V, T any](
+	ctx context.Context, sources []Source[K, V], prefix []byte, req *query.PageRequest, item Item[K, V, T],
+) ([]T, *query.PageResponse, error) {
 	p := newPage[T](req)
 	start, end, order := slices.Concat(prefix, p.Key), storetypes.PrefixEndBytes(prefix), collections.OrderAscending
 	if p.Reverse {
@@ -61,7 +67,8 @@ func walk[K, V, T any](ctx context.Context, sources []Source[K, V], prefix []byt
 	cursors := make([]cursor[K, V], len(sources))
 	for i := 0; i < len(sources) && p.err == nil; i++ {
 		cursors[i].codec = sources[i].KeyCodec()
-		if cursors[i].entries, p.err = sources[i].IterateRaw(ctx, start, end, order); p.err == nil {
+		cursors[i].entries, p.err = sources[i].IterateRaw(ctx, start, end, order)
+		if p.err == nil {
 			defer cursors[i].entries.Close()
 			p.err = cursors[i].read()
 		}
@@ -70,7 +77,8 @@ func walk[K, V, T any](ctx context.Context, sources []Source[K, V], prefix []byt
 		var next cursor[K, V]
 		for i, c := range cursors {
 			if c.raw != nil && (next.raw == nil || p.compare(c.raw, next.raw) < 0) {
-				if next.raw, next.Key = c.raw, c.Key; i == 0 {
+				next.raw, next.Key = c.raw, c.Key
+				if i == 0 {
 					next.Value = c.Value
 				} else {
 					next.Value = *new(V)
@@ -99,17 +107,21 @@ type cursor[K, V any] struct {
 }
 
 func (c *cursor[K, V]) read() (err error) {
-	if c.raw = nil; !c.entries.Valid() {
+	c.raw = nil
+	if !c.entries.Valid() {
 		return nil
 	}
-	if c.KeyValue, err = c.entries.KeyValue(); err == nil {
+	c.KeyValue, err = c.entries.KeyValue()
+	if err == nil {
 		c.raw, err = collections.EncodeKeyWithPrefix(nil, c.codec, c.Key)
 	}
 	return err
 }
 
 // Keys returns one page of the given keys, once each and in store order.
-func Keys[K, T any](keyCodec codec.KeyCodec[K], keys []K, req *query.PageRequest, item func(K) (T, bool, error)) ([]T, *query.PageResponse, error) {
+func Keys[K, T any](
+	keyCodec codec.KeyCodec[K], keys []K, req *query.PageRequest, item func(K) (T, bool, error),
+) ([]T, *query.PageResponse, error) {
 	p := newPage[T](req)
 	encoded := make([]collections.KeyValue[[]byte, K], len(keys))
 	for i := 0; i < len(keys) && p.err == nil; i++ {
@@ -138,7 +150,8 @@ type page[T any] struct {
 func newPage[T any](req *query.PageRequest) *page[T] {
 	p := &page[T]{PageRequest: *cmp.Or(req, &query.PageRequest{})}
 	if p.Offset != 0 {
-		p.err = types.ErrInvalidList.Wrapf("pagination.offset is %d, but offsets are not supported; pass the last page's next_key as pagination.key", p.Offset)
+		p.err = types.ErrInvalidList.Wrapf(
+			"pagination.offset is %d, but offsets are not supported; pass the last page's next_key as pagination.key", p.Offset)
 	}
 	if len(p.Key) > maxKeyBytes {
 		p.err = types.ErrInvalidList.Wrapf("pagination.key is %d bytes; the most is %d", len(p.Key), maxKeyBytes)
@@ -162,14 +175,18 @@ func (p *page[T]) offer(key []byte, item func() (T, bool, error)) bool {
 		p.nextKey = key
 	}
 	if p.CountTotal && p.scanned == maxScanned {
-		p.err = types.ErrInvalidList.Wrapf("pagination.count_total would scan more than %d keys; leave it out, and count the pages", maxScanned)
+		p.err = types.ErrInvalidList.Wrapf("pagination.count_total would scan more than %d keys; leave it out, and count the pages",
+			maxScanned)
 	}
 	if p.err != nil || p.nextKey != nil && !p.CountTotal {
 		return false
 	}
 	made, listed, err := item()
-	if p.scanned, p.err = p.scanned+1, err; listed {
-		if p.listed++; p.nextKey == nil {
+	p.err = err
+	p.scanned++
+	if listed {
+		p.listed++
+		if p.nextKey == nil {
 			p.items = append(p.items, made)
 		}
 	}

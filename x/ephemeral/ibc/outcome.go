@@ -18,7 +18,7 @@ const maxAcknowledgementBytes = 4096
 
 // OnTimeoutPacket implements porttypes.IBCModule.
 func (r route) OnTimeoutPacket(ctx sdk.Context, _ string, out channeltypes.Packet, _ sdk.AccAddress) error {
-	p, d, err := r.k.recall(ctx, out)
+	p, d, err := r.k.readSent(ctx, out)
 	if err != nil {
 		return err
 	}
@@ -32,7 +32,7 @@ func (r route) OnAcknowledgementPacket(ctx sdk.Context, _ string, out channeltyp
 	if err != nil {
 		return err
 	}
-	p, d, err := r.k.recall(ctx, out)
+	p, d, err := r.k.readSent(ctx, out)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (r route) OnAcknowledgementPacket(ctx sdk.Context, _ string, out channeltyp
 	if !leadsHome(p.Trace, channel) {
 		return nil
 	}
-	held, err := r.k.held(ctx, d, channel, arrivedLive(p.book, ack.GetResult()))
+	held, err := r.k.stillEscrowed(ctx, d, channel, arrivedLive(p.book, ack.GetResult()))
 	if err != nil {
 		return err
 	}
@@ -77,8 +77,8 @@ func arrivedLive(records bucket.Book, result []byte) bucket.Book {
 	return records[n:]
 }
 
-// recall reads a packet that this chain sent.
-func (k *Keeper) recall(ctx context.Context, out channeltypes.Packet) (packet, ledger.Denom, error) {
+// readSent reads a packet that this chain sent.
+func (k *Keeper) readSent(ctx context.Context, out channeltypes.Packet) (packet, ledger.Denom, error) {
 	p, err := parsePacket(ctx, out.Data)
 	if err != nil {
 		return p, ledger.Denom{}, err
@@ -94,19 +94,20 @@ func (k *Keeper) refund(ctx context.Context, d ledger.Denom, channel string, p p
 	if err != nil {
 		return err
 	}
-	held, err := k.held(ctx, d, channel, p.book)
+	held, err := k.stillEscrowed(ctx, d, channel, p.book)
 	if err != nil {
 		return err
 	}
 	return k.core.Ledger.PayFromEscrow(ctx, d, channel, sender, held)
 }
 
-// held is, for each live expiry, the lesser of what is owed and what the
+// stillEscrowed is, for each live expiry, the lesser of what is owed and what the
 // channel's escrow has. Only a dishonest chain can leave it with less.
-func (k *Keeper) held(ctx context.Context, d ledger.Denom, channel string, owed bucket.Book) (held bucket.Book, err error) {
+func (k *Keeper) stillEscrowed(ctx context.Context, d ledger.Denom, channel string, owed bucket.Book) (held bucket.Book, err error) {
 	escrow, err := k.core.Ledger.Escrowed(ctx, d, channel)
 	for _, record := range owed {
-		if _, escrow = escrow.Split(record.Expiry - 1); len(escrow) == 0 || escrow[0].Expiry != record.Expiry {
+		_, escrow = escrow.Split(record.Expiry - 1)
+		if len(escrow) == 0 || escrow[0].Expiry != record.Expiry {
 			continue
 		}
 		if escrow[0].Amount.Lt(&record.Amount) {
