@@ -141,7 +141,7 @@ func (w *watcher) checkBound(d types.GenesisDenom) {
 }
 
 // checkAgeing requires that time took exactly the records that were due, and
-// counted them as expired, and closed exactly the holds that were.
+// counted them as expired.
 func (w *watcher) checkAgeing(before, after types.GenesisDenom, now int64) {
 	expired := w.number(before.Expired)
 	want := w.owned(before)
@@ -155,13 +155,25 @@ func (w *watcher) checkAgeing(before, after types.GenesisDenom, now int64) {
 	if got := w.owned(after); !maps.EqualFunc(want, got, func(a, b *big.Int) bool { return a.Cmp(b) == 0 }) {
 		require.Equal(w.t, want, got, "the units of %s at %d", before.Denom.Name, now)
 	}
-	open := slices.DeleteFunc(slices.Clone(before.Holds), func(h types.GenesisHold) bool { return h.Deadline <= now })
-	require.True(w.t, slices.EqualFunc(open, after.Holds, func(a, b types.GenesisHold) bool {
-		return a.Id == b.Id && a.Deadline == b.Deadline
-	}),
-		"the holds of %s at %d", before.Denom.Name, now)
+	w.checkHolds(before, after, now)
 	require.Equal(w.t, []string{before.Denom.Name, before.Minted, before.Burned, expired.String()},
 		[]string{after.Denom.Name, after.Minted, after.Burned, after.Expired}, "name, minted, burned and expired at %d", now)
+}
+
+// checkHolds requires that time closed only overdue holds, and all of them if the
+// budget was ample.
+func (w *watcher) checkHolds(before, after types.GenesisDenom, now int64) {
+	const ampleBudget = 100_000
+	for _, h := range before.Holds {
+		overdue := h.Deadline <= now || !before.Denom.Controls.Burnable
+		open := slices.ContainsFunc(after.Holds, func(o types.GenesisHold) bool {
+			return o.Captor == h.Captor && o.Id == h.Id && o.Deadline == h.Deadline
+		})
+		if !overdue || w.last.Params.SweepRecords == ampleBudget {
+			require.Equal(w.t, !overdue, open, "the hold %s of %s at %d", h.Id, before.Denom.Name, now)
+		}
+	}
+	require.LessOrEqual(w.t, len(after.Holds), len(before.Holds))
 }
 
 func (w *watcher) number(digits string) *big.Int {

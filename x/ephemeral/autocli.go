@@ -32,6 +32,7 @@ func (AppModule) AutoCLIOptions() *autocliv1.ModuleOptions {
 				rpc("Frozen", "frozen [denom]", "List a denom's frozen accounts"),
 				rpc("Sale", "sale [denom]", "Show a denom's prices and treasury"),
 				rpc("Reference", "reference [signer] [denom] [operation] [reference]", "Show whether an operation with a reference landed"),
+				rpc("Round", "round [denom] [round]", "Show how far a round of grants has got"),
 				rpc("GasCeiling", "gas-ceiling [denom]", "Show the most gas that the handler of a mint, burn or transfer can use"),
 				rpc("Params", "params", "Show the module's params"),
 				rpc("Preview", "preview [denom]", "Show the expiry that a grant would get now, and the denom's slots"),

@@ -52,7 +52,7 @@ func (AppModule) IsOnePerModuleType() {}
 func (AppModule) Name() string { return types.ModuleName }
 
 // ConsensusVersion is the version of the store's layout.
-func (AppModule) ConsensusVersion() uint64 { return 1 }
+func (AppModule) ConsensusVersion() uint64 { return 2 }
 
 // RegisterLegacyAminoCodec implements module.AppModuleBasic.
 func (AppModule) RegisterLegacyAminoCodec(cdc *codec.LegacyAmino) {
@@ -75,6 +75,9 @@ func (AppModule) RegisterGRPCGatewayRoutes(clientCtx client.Context, mux *runtim
 func (m AppModule) RegisterServices(cfg module.Configurator) {
 	types.RegisterMsgServer(cfg.MsgServer(), keeper.NewMsgServer(m.keeper))
 	types.RegisterQueryServer(cfg.QueryServer(), keeper.NewQueryServer(m.keeper))
+	if err := cfg.RegisterMigration(types.ModuleName, 1, m.keeper.Migrate1to2); err != nil {
+		panic(fmt.Sprintf("x/ephemeral: %s", err))
+	}
 }
 
 // GetTxCmd returns "tx ephemeral".
@@ -86,7 +89,7 @@ func (AppModule) GetQueryCmd() *cobra.Command { return cli.NewQueryCmd() }
 // BeginBlock moves the module's clock.
 func (m AppModule) BeginBlock(ctx context.Context) error { return m.keeper.BeginBlock(ctx) }
 
-// EndBlock frees a bounded amount of lapsed state.
+// EndBlock gives overdue holds back and frees lapsed state, within a budget.
 func (m AppModule) EndBlock(ctx context.Context) error { return m.keeper.EndBlock(ctx) }
 
 // DefaultGenesis implements module.HasGenesisBasics.

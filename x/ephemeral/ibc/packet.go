@@ -40,6 +40,7 @@ func parsePacket(ctx context.Context, data []byte) (p packet, err error) {
 		return packet{}, types.ErrInvalidPacket.Wrapf("the data is not PacketData: %s", text.Quote(err.Error()))
 	}
 	ledger.ChargeRecords(ctx, len(p.Records))
+	ledger.ChargeOutput(ctx, len(data)) // its event repeats it
 	if canonical, err := p.Marshal(); err != nil || !bytes.Equal(canonical, data) {
 		return p, types.ErrInvalidPacket.Wrap("the data has unknown fields or is not in canonical form")
 	}

@@ -23,7 +23,7 @@ import (
 // for tests and tools, never for a block.
 func (k *Keeper) Audit(ctx context.Context) ([]string, error) {
 	ctx = sdk.UnwrapSDKContext(ctx).WithGasMeter(storetypes.NewInfiniteGasMeter())
-	a := k.ledger.Audit(ctx, k.accounts.HasAccount)
+	a := k.ledger.Audit(ctx)
 	k.auditAdmins(ctx, a)
 
 	// What a genesis would hold besides books and totals is judged by its rules.
@@ -57,7 +57,7 @@ func (k *Keeper) auditAdmins(ctx context.Context, a *ledger.Audit) {
 	})
 }
 
-// auditDenoms returns each denom with its metadata, roles and sale.
+// auditDenoms returns each denom with its metadata, roles, sale and rounds.
 func (k *Keeper) auditDenoms(ctx context.Context, a *ledger.Audit) []types.GenesisDenom {
 	ledger.Each(a, k.metadata, func(id uint64, _ types.Metadata) { a.Denom(id, "metadata") })
 	// A freeze outlives the control that allowed it.
@@ -72,13 +72,18 @@ func (k *Keeper) auditDenoms(ctx context.Context, a *ledger.Audit) []types.Genes
 		a.Denom(key.K1(), "a role of "+k.show(key.K3()))
 		roles[key.K1()] = append(roles[key.K1()], k.showRole(key))
 	})
+	rounds := map[uint64][]types.GenesisRound{}
+	ledger.Each(a, k.rounds, func(key roundKey, mark string) {
+		a.Denom(key.K1(), "the round "+text.Quote(key.K2()))
+		rounds[key.K1()] = append(rounds[key.K1()], types.GenesisRound{Name: key.K2(), Mark: mark})
+	})
 	var entries []types.GenesisDenom
 	for _, d := range a.Denoms {
 		denom, err := k.describe(ctx, d)
 		if err != nil { // reported with the entry that caused it
 			denom = types.Denom{Name: d.Name, TtlSeconds: d.TtlSeconds, Buckets: d.Buckets, MaxRecords: d.MaxRecords}
 		}
-		entries = append(entries, types.GenesisDenom{Denom: denom, Roles: roles[d.ID], Sale: sales[d.ID]})
+		entries = append(entries, types.GenesisDenom{Denom: denom, Roles: roles[d.ID], Sale: sales[d.ID], Rounds: rounds[d.ID]})
 	}
 	return entries
 }

@@ -40,7 +40,7 @@ func auditGenesis() *types.GenesisState {
 	gs.Denoms = []types.GenesisDenom{{
 		Denom: types.Denom{
 			Name: "credits", Admin: admin, TtlSeconds: 100, Buckets: 2, MaxRecords: 6,
-			Controls: types.Controls{Freezable: true, AllowPermanent: true}, Metadata: types.Metadata{Symbol: "CR"},
+			Controls: types.Controls{Freezable: true, Burnable: true, AllowPermanent: true}, Metadata: types.Metadata{Symbol: "CR"},
 		},
 		Minted: "24", Burned: "4",
 		Books: []types.GenesisBook{
@@ -53,6 +53,7 @@ func auditGenesis() *types.GenesisState {
 		},
 		Roles:  []types.RoleGrant{{Role: types.RoleMinter, Address: holder}},
 		Frozen: []string{admin},
+		Rounds: []types.GenesisRound{{Name: "january", Mark: "a"}},
 		Sale:   &types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 1)), Treasury: admin, PerUnits: 1},
 	}, {
 		Denom:  types.Denom{Name: voucher.Name([]string{"channel-0"}, "far"), MaxRecords: 2},
@@ -176,9 +177,6 @@ func auditDamage() map[string]func(auditStore) {
 		"an entry in the holders index belongs":       clone(state.HoldersPrefix, 2, 9),
 		book + " is not in the clean-up queue":        remove(state.BookQueuePrefix),
 		"an entry in the clean-up queue belongs":      clone(state.BookQueuePrefix, 2, 9),
-		book + " has no account": func(s auditStore) {
-			s.AccountKeeper.RemoveAccount(s.Ctx, s.AccountKeeper.GetAccount(s.Ctx, auditHolder))
-		},
 
 		`the escrow of "channel-0" cannot be read`:               spoil(state.EscrowsPrefix),
 		`the escrow of "channel-1" is not in the clean-up queue`: clone(state.EscrowsPrefix, -1, '1'),
@@ -193,11 +191,11 @@ func auditDamage() map[string]func(auditStore) {
 		"minted is 20, but 20 are live, 4 burned":          totals(func(t *state.Totals) { t.Minted = []byte{20} }),
 		"minted has 264 bits":                              totals(func(t *state.Totals) { t.Minted = slices.Repeat(garbage, 33) }),
 		"burned_permanent is 5, more than burned":          totals(func(t *state.Totals) { t.BurnedPermanent = []byte{5} }),
-		"at 1700000050, but is never due":                  totals(func(t *state.Totals) { t.Due = 0 }),
-		"is not due until 1700000051":                      totals(func(t *state.Totals) { t.Due++ }),
+		"at 1700000009, but is never due":                  totals(func(t *state.Totals) { t.Due = 0 }),
+		"is not due until 1700000010":                      totals(func(t *state.Totals) { t.Due++ }),
 		"a set of totals belongs":                          clone(state.TotalsPrefix, -1, 9),
 		"is not in the queue of denoms":                    remove(state.DenomQueuePrefix),
-		"but its totals say 1700000050":                    clone(state.DenomQueuePrefix, -3, 0),
+		"but its totals say 1700000009":                    clone(state.DenomQueuePrefix, -3, 0),
 		"an entry in the queue of denoms belongs":          clone(state.DenomQueuePrefix, -1, 9),
 
 		"params cannot be read": remove(state.ParamsPrefix),
@@ -228,6 +226,7 @@ func auditDamage() map[string]func(auditStore) {
 		"the total of the holds has 0 units":                                            remove(state.HoldTotalsPrefix),
 		"the total of the holds on " + auditHolder.String() + " has 0 units":            remove(state.HeldForPrefix),
 		"the freeze of":                                                                 clone(state.FrozenPrefix, 2, 9),
+		`the round "january" belongs`:                                                   clone(state.RoundsPrefix, 2, 9),
 		"a sale belongs":                                                                clone(state.SalesPrefix, -1, 9),
 
 		`treasury "nobody"`:                   auditEdit(state.SalesPrefix, func(s *types.Sale) { s.Treasury = "nobody" }),

@@ -2,13 +2,10 @@ package keeper
 
 import (
 	"context"
-	"strconv"
 
 	"github.com/holiman/uint256"
 
 	"cosmossdk.io/math"
-
-	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
@@ -35,8 +32,8 @@ func (k *Keeper) burn(ctx context.Context, d ledger.Denom, by ledger.Origin, amo
 	if err := k.requireActive(ctx, d, by.Sender); err != nil {
 		return nil, err
 	}
-	taken, err := k.ledger.Burn(ctx, d, by, ledger.Debit{Holder: by.Sender, Spend: ledger.Spend{Amount: state.Uint(amount)}})
-	return taken[0], err
+	results, err := k.ledger.Burn(ctx, d, by, ledger.Debit{Holder: by.Sender, Spend: ledger.Spend{Amount: state.Uint(amount)}})
+	return results[0].Taken, err
 }
 
 // BurnFrom ignores its holders' freezes, so that units can be taken back from a
@@ -61,20 +58,20 @@ func (s msgServer) BurnFrom(ctx context.Context, msg *types.MsgBurnFrom) (*types
 	if err != nil {
 		return nil, err
 	}
-	taken, err := s.k.ledger.Burn(ctx, op.denom, op.Origin, debits...)
+	results, err := s.k.ledger.Burn(ctx, op.denom, op.Origin, debits...)
 	if err != nil {
 		return nil, err
 	}
-	results := make([]types.BurnResult, len(debits))
-	for i, debit := range debits {
-		burned := taken[i].Sum()
-		shortfall := debit.Amount.Sub(&debit.Amount, &burned)
-		results[i] = types.BurnResult{
-			Holder: s.k.show(debit.Holder), Burned: burned.Dec(), Shortfall: shortfall.Dec(), Records: state.UnixRecords(taken[i]),
-		}
-		s.announceShortfall(ctx, op.denom, i, debit.Holder, *shortfall)
+	res, burned := &types.MsgBurnFromResponse{}, []bucket.Book{}
+	for _, r := range results {
+		sum := r.Taken.Sum()
+		burned = append(burned, r.Taken)
+		res.Results = append(res.Results, types.BurnResult{
+			Holder: s.k.show(r.Holder), Burned: sum.Dec(), Records: state.UnixRecords(r.Taken),
+			Shortfall: r.Shortfall.Dec(), Held: digitsOrEmpty(r.Held),
+		})
 	}
-	return &types.MsgBurnFromResponse{Results: results}, s.k.writeReceipt(ctx, op, taken...)
+	return res, s.k.writeReceipt(ctx, op, burned...)
 }
 
 // parseSpend reads a row's amount, and the record that it names, if any.
@@ -90,12 +87,10 @@ func parseSpend(digits string, expiresAt int64, permanent, upTo bool) (ledger.Sp
 	return spend, err
 }
 
-// announceShortfall emits what the row at index did not get, if anything.
-func (s msgServer) announceShortfall(
-	ctx context.Context, d ledger.Denom, index int, holder sdk.AccAddress, shortfall uint256.Int, attributes ...string,
-) {
-	if !shortfall.IsZero() {
-		emit(ctx, types.EventTypeShortfall, append([]string{types.AttributeKeyDenom, d.Name, types.AttributeKeyHolder, s.k.show(holder),
-			types.AttributeKeyAmount, shortfall.Dec(), types.AttributeKeyRow, strconv.Itoa(index + 1)}, attributes...)...)
+// digitsOrEmpty is for the amounts that explain a result, which are usually none.
+func digitsOrEmpty(amount uint256.Int) string {
+	if amount.IsZero() {
+		return ""
 	}
+	return amount.Dec()
 }

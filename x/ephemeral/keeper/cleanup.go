@@ -18,8 +18,8 @@ func (k *Keeper) BeginBlock(ctx context.Context) error {
 	return k.ledger.Advance(ctx, sdk.UnwrapSDKContext(ctx).BlockTime())
 }
 
-// EndBlock gives overdue holds back, and frees lapsed records and receipts, each
-// within a budget of its own. Only a damaged store can make one of them fail.
+// EndBlock gives overdue holds back and frees lapsed records, within one budget,
+// and drops lapsed receipts within another. Only a damaged store can make it fail.
 // That is reported and tried again, and never halts the chain.
 func (k *Keeper) EndBlock(ctx context.Context) error {
 	params, paramsErr := k.params.Get(ctx)
@@ -27,7 +27,6 @@ func (k *Keeper) EndBlock(ctx context.Context) error {
 	err := errors.Join(paramsErr, clockErr)
 	if err == nil {
 		err = errors.Join(
-			k.ledger.ReleaseOverdue(ctx, now),
 			k.ledger.Sweep(ctx, now, int(params.SweepRecords)),
 			k.sweepReceipts(ctx, now, int(params.SweepReceipts)),
 		)
@@ -37,6 +36,9 @@ func (k *Keeper) EndBlock(ctx context.Context) error {
 	}
 	return nil
 }
+
+// Migrate1to2 takes the store from the layout of releases 1 and 2 to this one.
+func (k *Keeper) Migrate1to2(ctx sdk.Context) error { return k.ledger.MigrateHoldQueue(ctx) }
 
 func (s msgServer) Prune(ctx context.Context, msg *types.MsgPrune) (*types.MsgPruneResponse, error) {
 	if err := checkLength("holders", len(msg.Holders), types.MaxPruneHolders); err != nil {

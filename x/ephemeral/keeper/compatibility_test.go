@@ -28,8 +28,9 @@ import (
 // key=value, and its export. A change that these tests refuse needs a migration,
 // and new fixtures beside the old.
 const (
-	released = "testdata/v1/"
-	current  = "testdata/v2/"
+	release1 = "testdata/v1/"
+	release2 = "testdata/v2/"
+	current  = "testdata/v3/"
 )
 
 var (
@@ -127,9 +128,12 @@ func TestTheSameHistoryWritesTheSameBytes(t *testing.T) {
 			return strings.HasPrefix(line, fmt.Sprintf("%x", state.ReceiptsPrefix.Bytes()))
 		})
 	}
-	require.Equal(t, withoutReceipts(strings.Fields(string(readFixture(t, released+"store.hex")))), withoutReceipts(c.dump(types.StoreKey)))
+	require.Equal(t, withoutReceipts(strings.Fields(string(readFixture(t, release1+"store.hex")))), withoutReceipts(c.dump(types.StoreKey)))
 
 	laterHistory(c)
+	require.Equal(t, migrated(t, release2).dump(types.StoreKey), c.dump(types.StoreKey))
+
+	c.do(inRound(&types.MsgMintBatch{Sender: admin, Denom: "slots", Rows: []types.MintRow{{Recipient: bob, Amount: "3"}}}, "", "1-of-2"))
 	exported := c.Codec.MustMarshalJSON(c.export())
 	if *writeFixtures {
 		var indented bytes.Buffer
@@ -140,7 +144,8 @@ func TestTheSameHistoryWritesTheSameBytes(t *testing.T) {
 	require.Equal(t, strings.Fields(string(readFixture(t, current+"store.hex"))), c.dump(types.StoreKey))
 	require.JSONEq(t, string(readFixture(t, current+"genesis.json")), string(exported))
 	for _, collection := range c.Keeper.Schema().ListCollections() {
-		require.NotEmpty(t, c.dump(types.StoreKey, collection.GetPrefix()...), "the fixture has no %s", collection.GetName())
+		retired := bytes.Equal(collection.GetPrefix(), state.HoldQueueV1Prefix)
+		require.Equal(t, retired, len(c.dump(types.StoreKey, collection.GetPrefix()...)) == 0, "the fixture's %s", collection.GetName())
 	}
 }
 
@@ -150,27 +155,64 @@ func openStore(t *testing.T, version string) *chain {
 	for line := range strings.FieldsSeq(string(readFixture(t, version+"store.hex"))) {
 		c.Ctx.KVStore(c.StoreKey).Set(c.parseEntry(line))
 	}
-	// The fixture leaves out auth's store.
-	for _, holder := range []string{alice, bob, carol, dave} {
-		c.AccountKeeper.SetAccount(c.Ctx, c.AccountKeeper.NewAccountWithAddress(c.Ctx, account(holder)))
-	}
 	return c
 }
 
-func openGenesis(t *testing.T, version string) *chain {
+func readGenesis(c *chain, version string) *types.GenesisState {
+	data, err := os.ReadFile(version + "genesis.json")
+	require.NoError(c.t, err)
 	var gs types.GenesisState
-	require.NoError(t, emptyChain(t).Codec.UnmarshalJSON(readFixture(t, version+"genesis.json"), &gs))
-	return emptyChain(t, testutil.WithGenesis(&gs))
+	require.NoError(c.t, c.Codec.UnmarshalJSON(data, &gs))
+	// An export writes every list, and an older file lacks those added since.
+	require.NoError(c.t, c.Codec.UnmarshalJSON(c.Codec.MustMarshalJSON(&gs), &gs))
+	return &gs
 }
 
-func TestAReleasedStoreOpens(t *testing.T) { checkFixture(t, openStore(t, released)) }
+func openGenesis(t *testing.T, version string) *chain {
+	return emptyChain(t, testutil.WithGenesis(readGenesis(emptyChain(t), version)))
+}
 
-func TestAReleasedGenesisOpens(t *testing.T) { checkFixture(t, openGenesis(t, released)) }
+// migrated is a released store after the upgrade.
+func migrated(t *testing.T, version string) *chain {
+	c := openStore(t, version)
+	require.NoError(t, c.Keeper.Migrate1to2(c.Ctx))
+	require.Empty(t, c.dump(types.StoreKey, state.HoldQueueV1Prefix...))
+	return c
+}
 
-func TestTheCurrentFixturesOpen(t *testing.T) {
-	for _, c := range []*chain{openStore(t, current), openGenesis(t, current)} {
+func TestRelease1sStoreOpens(t *testing.T) { checkFixture(t, migrated(t, release1)) }
+
+func TestRelease1sGenesisOpens(t *testing.T) { checkFixture(t, openGenesis(t, release1)) }
+
+func TestAHoldFromRelease2ComesBackAtItsDeadline(t *testing.T) {
+	c := migrated(t, release2)
+	holds := func() []types.Hold {
+		return ask[types.QueryHoldsResponse](c, &types.QueryHoldsRequest{Denom: "slots"}).Holds
+	}
+	c.blockAt(700)
+	require.Len(t, holds(), 1)
+	c.blockAt(701)
+	require.Empty(t, holds())
+}
+
+func TestAHoldThatRelease2StrandedComesBackAtOnce(t *testing.T) {
+	c := openStore(t, release2)
+	c.do(&types.MsgRenounceControls{Sender: admin, Denom: "slots", Controls: types.Controls{Burnable: true}})
+	c.blockAt(104)
+	require.NotEmpty(t, c.holdLeftovers(), "as in release 2, the denom's queue does not have it")
+	require.NoError(t, c.Keeper.Migrate1to2(c.Ctx))
+	c.blockAt(105)
+	require.Empty(t, c.holdLeftovers())
+	c.audit()
+}
+
+func TestTheLaterFixturesOpen(t *testing.T) {
+	for c, version := range map[*chain]string{
+		migrated(t, release2): release2, openGenesis(t, release2): release2, openStore(t, current): current,
+		openGenesis(t, current): current,
+	} {
 		c.audit()
-		require.JSONEq(t, string(readFixture(t, current+"genesis.json")), string(c.Codec.MustMarshalJSON(c.export())))
+		require.Equal(t, readGenesis(c, version), c.export())
 		c.refuse(&types.MsgHold{Sender: admin, Denom: "slots", Rows: hold(alice, "job", "5", 600).Rows, Reference: "hold-1"},
 			types.ErrDuplicateReference)
 		c.do(&types.MsgCapture{Sender: admin, Denom: "slots", Rows: []types.CaptureRow{{Id: "job", Amount: "1", ExpiresAt: start + 103}}})

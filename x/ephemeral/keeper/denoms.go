@@ -32,6 +32,9 @@ func (s msgServer) CreateDenom(ctx context.Context, msg *types.MsgCreateDenom) (
 	if err != nil {
 		return nil, err
 	}
+	if err := s.k.requireUnknownToBank(ctx, denom.Name); err != nil {
+		return nil, err
+	}
 	now, err := s.k.ledger.Now(ctx)
 	if err != nil {
 		return nil, err
@@ -103,9 +106,6 @@ func (k *Keeper) createDenom(ctx context.Context, denom types.Denom, now time.Ti
 	if taken {
 		return d, types.ErrDenomExists.Wrap(d.Name)
 	}
-	if !strings.Contains(d.Name, "/") && k.isBankDenom(ctx, d.Name) {
-		return d, types.ErrDenomExists.Wrapf("%s is a bank denom", d.Name)
-	}
 	if err := k.ledger.Create(ctx, &d); err != nil {
 		return d, err
 	}
@@ -122,6 +122,14 @@ func (k *Keeper) createDenom(ctx context.Context, denom types.Denom, now time.Ti
 		return d, err
 	}
 	return d, k.setMetadata(ctx, d, denom.Metadata)
+}
+
+// requireUnknownToBank refuses a new short name that would shadow a bank denom.
+func (k *Keeper) requireUnknownToBank(ctx context.Context, name string) error {
+	if !strings.Contains(name, "/") && k.isBankDenom(ctx, name) {
+		return types.ErrDenomExists.Wrapf("%s is a bank denom", name)
+	}
+	return nil
 }
 
 func (k *Keeper) isBankDenom(ctx context.Context, name string) bool {

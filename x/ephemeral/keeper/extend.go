@@ -1,7 +1,11 @@
 package keeper
 
 import (
+	"cmp"
 	"context"
+	"strings"
+
+	"github.com/holiman/uint256"
 
 	errorsmod "cosmossdk.io/errors"
 
@@ -41,18 +45,44 @@ func (s msgServer) Extend(ctx context.Context, msg *types.MsgExtend) (*types.Msg
 		if err != nil {
 			return nil, err
 		}
+		if err := requireMoved(op.denom, extended); err != nil {
+			return nil, err
+		}
 		res, moved := &types.MsgExtendResponse{}, []bucket.Book{}
 		for i, e := range extended {
 			// Only now is the amount known, which a send restriction is told.
 			if err := s.requireReceivable(ctx, &op, extensions[i], e.To); err != nil {
 				return nil, errorsmod.Wrapf(err, "row %d", i+1)
 			}
-			moved, res.Results = append(moved, e.To), append(res.Results, types.ExtendResult{
+			moved = append(moved, e.To)
+			res.Results = append(res.Results, types.ExtendResult{
 				Moved: state.UnixRecords(e.From), Records: state.UnixRecords(e.To),
+				Held: digitsOrEmpty(e.Held), Lasting: digitsOrEmpty(e.Lasting),
 			})
 		}
 		return res, s.k.writeReceipt(ctx, op, moved...)
 	})
+}
+
+// requireMoved refuses an extension that did nothing, which leaves its reference
+// free for when there is something to move.
+func requireMoved(d ledger.Denom, rows []ledger.Extended) error {
+	var held, lasting uint256.Int
+	for _, row := range rows {
+		if len(row.From) > 0 {
+			return nil
+		}
+		held.Add(&held, &row.Held)
+		lasting.Add(&lasting, &row.Lasting)
+	}
+	var causes []string
+	if !held.IsZero() {
+		causes = append(causes, held.Dec()+d.Name+" is in holds, which an extension does not reach")
+	}
+	if !lasting.IsZero() {
+		causes = append(causes, lasting.Dec()+d.Name+" lasts long enough already")
+	}
+	return types.ErrNothingToExtend.Wrap(cmp.Or(strings.Join(causes, ", and "), "no account named has any "+d.Name))
 }
 
 func (s msgServer) requireReceivable(ctx context.Context, op *operation, e ledger.Extension, records bucket.Book) error {

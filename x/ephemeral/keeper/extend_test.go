@@ -64,3 +64,19 @@ func TestAnExtensionCanDoNoMoreThanAMint(t *testing.T) {
 	})
 	c.refuse(row("1@+500", 600), sdkerrors.ErrUnauthorized, "diverts")
 }
+
+func TestAnExtensionThatMovesNothingFailsAndSaysWhy(t *testing.T) {
+	c := holdChain(t)
+	c.do(mintFor(bob, 7, 100), hold(bob, "job", "7", 60))
+	forBob := extend(types.ExtendRow{Holder: bob}, types.ExtendRow{Holder: dave})
+	forBob.Reference = "goodwill"
+	c.refuse(forBob, types.ErrNothingToExtend, "7credits is in holds")
+	c.refuse(extend(types.ExtendRow{Holder: dave}), types.ErrNothingToExtend, "no account named has any")
+	c.refuse(extend(types.ExtendRow{Holder: alice, TtlSeconds: 100}), types.ErrNothingToExtend, "100credits lasts long enough already")
+
+	res := reply[types.MsgExtendResponse](c, extend(types.ExtendRow{Holder: alice}, forBob.Rows[0], forBob.Rows[1]))
+	require.Equal(t, []string{"30@+1000,,70", ",7,", ",,"},
+		column(res.Results, func(r types.ExtendResult) string { return show(r.Records) + "," + r.Held + "," + r.Lasting }))
+	c.do(release(carol, "job"), forBob)
+	c.requireBook(bob, "7@+1000")
+}

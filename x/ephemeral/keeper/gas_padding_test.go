@@ -1,23 +1,19 @@
 package keeper_test
 
 import (
-	"flag"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"cosmossdk.io/math"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
-
-var gasSeeds = flag.Uint64("gas-seeds", 60, "how many random histories to test simulated gas on")
 
 // gasAfter runs a message wait from now, on a branch on which an end blocker
 // ran at sweep from now, or none did if that is negative.
@@ -27,7 +23,7 @@ func (c *chain) gasAfter(sweep, wait time.Duration, msg sdk.Msg) (uint64, error)
 	if sweep >= 0 {
 		require.NoError(c.t, c.Keeper.EndBlock(ctx.WithBlockTime(now.Add(sweep))))
 	}
-	return c.gasOf(ctx.WithBlockTime(now.Add(wait)), msg)
+	return c.gasOf(ctx.WithBlockTime(now.Add(wait)).WithBlockHeight(ctx.BlockHeight()+int64(wait/time.Second)), msg)
 }
 
 func (c *chain) simulatedGas(msg sdk.Msg) (uint64, error) {
@@ -113,182 +109,91 @@ func TestSimulationAddsLittleToTypicalMessages(t *testing.T) {
 		require.LessOrEqual(t, simulated-used, most, "%T", msg)
 	}
 
-	// A book of dust adds the bytes that it could come to move, and only once.
+	// A book of dust adds what it could come to move and list, and only once.
 	c.do(mintFor(carol, 1_000_000, 1))
 	c.fill(carol, 100)
 	used, err := c.gasOf(c.Ctx, transfer(carol, bob, 1000))
 	require.NoError(t, err)
 	simulated, err := c.simulatedGas(transfer(carol, bob, 1000))
 	require.NoError(t, err)
-	require.Less(t, simulated-used, uint64(18_000))
+	later, err := c.gasAfter(-1, 10*time.Second, transfer(carol, bob, 1000))
+	require.NoError(t, err)
+	require.Less(t, simulated-later, uint64(6000), "it uses %d now, and %d later", used, later)
 }
 
-// gasWalk draws messages for a denom with three holders.
-type gasWalk struct {
-	*chain
-	*rand.Rand
-	schedule bucket.Schedule
-	burned   []types.UnixRecord
-}
-
-func (w *gasWalk) holder() string { return []string{alice, bob, carol}[w.IntN(3)] }
-
-func (w *gasWalk) drawSchedule() bucket.Schedule {
-	buckets := []uint32{1, 3, 20, 40, 140}[w.IntN(5)]
-	return bucket.Schedule{TTL: 1 + w.Int64N(int64(buckets)*20), Buckets: buckets}
-}
-
-// amount favours dust and the sizes at which a packed amount gains a byte.
-func (w *gasWalk) amount() math.Int {
-	if w.IntN(3) == 0 {
-		return math.NewInt(1 + w.Int64N(3))
-	}
-	return pow2([]uint{6, 13, 20, 62, 111}[w.IntN(5)]).SubRaw(w.Int64N(3))
-}
-
-// part is one unit, or what some of a holder's records add up to, give or take one.
-func (w *gasWalk) part(holder string) math.Int {
-	book, sum := ask[types.QueryRecordsResponse](w.chain, &types.QueryRecordsRequest{Address: holder, Denom: credits}).Records,
-		math.ZeroInt()
-	for _, record := range book[:min(len(book), w.IntN(1+[]int{2, len(book)}[w.IntN(2)]))] {
-		sum = sum.Add(record.Amount)
-	}
-	return math.MaxInt(sum.AddRaw(w.Int64N(3)-1), math.OneInt())
-}
-
-func (w *gasWalk) row() types.MintRow {
-	row := types.MintRow{Recipient: w.holder(), Amount: w.amount().String()}
-	switch w.IntN(8) {
-	case 0:
-		row.Permanent = true
-	case 1:
-		row.ExpiresAt = w.Ctx.BlockTime().Unix() + 1 + w.Int64N(w.schedule.TTL)
-	case 2, 3, 4, 5:
-		row.TtlSeconds = 1 + w.Int64N(w.schedule.TTL)
-	}
-	return row
-}
-
-func (w *gasWalk) batch(rows int) sdk.Msg {
-	msg := &types.MsgMintBatch{Sender: admin, Denom: credits}
-	for range rows {
-		msg.Rows = append(msg.Rows, w.row())
-	}
-	return msg
-}
-
-func (w *gasWalk) message() sdk.Msg {
-	holder, reference := w.holder(), []string{"", "", fmt.Sprint("order-", w.IntN(5))}[w.IntN(3)]
-	id := fmt.Sprint(castName(holder), w.IntN(2))
-	switch w.IntN(20) {
-	case 14, 15:
-		return with(hold(holder, id, w.part(holder).String(), 1+w.Int64N(2*w.schedule.TTL)), func(m *types.MsgHold) {
-			m.Sender, m.UpTo = admin, w.IntN(2) == 0
-		})
-	case 16, 17:
-		return &types.MsgCapture{
-			Sender: admin, Denom: credits, UpTo: true,
-			Rows: []types.CaptureRow{{Id: id, Amount: w.amount().String(), KeepOpen: w.IntN(2) == 0}},
-		}
-	case 18:
-		return &types.MsgRelease{Sender: admin, Denom: credits, Rows: []types.ReleaseRow{{Id: id}}}
-	case 19:
-		row := w.row()
-		return extend(types.ExtendRow{Holder: holder, TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt})
-	case 0, 1:
-		row := w.row()
-		return &types.MsgMint{Sender: admin, Recipient: holder, Amount: sdk.NewCoin(credits, w.amount()), Reference: reference,
-			TtlSeconds: row.TtlSeconds, ExpiresAt: row.ExpiresAt, Permanent: row.Permanent}
-	case 2, 3:
-		return w.batch(1 + w.IntN(12))
-	case 4, 5, 6:
-		return &types.MsgTransfer{Sender: holder, Recipient: w.holder(), Amount: sdk.NewCoin(credits, w.part(holder))}
-	case 7, 8:
-		return &types.MsgBurn{Sender: holder, Amount: sdk.NewCoin(credits, w.part(holder)), Reference: reference}
-	case 9:
-		msg := &types.MsgBurnFrom{Sender: admin, Denom: credits, UpTo: w.IntN(2) == 0, Reference: reference}
-		for range 1 + w.IntN(4) {
-			holder = w.holder()
-			msg.Rows = append(msg.Rows, types.BurnRow{Holder: holder, Amount: w.part(holder).String()})
-		}
-		return msg
-	case 10:
-		return &types.MsgRefund{Sender: admin, Recipient: holder, Denom: credits, Records: w.burned, Reference: reference}
-	case 11:
-		return &types.MsgPrune{Sender: admin, Denom: credits, Holders: []string{holder, w.holder()}}
-	case 12:
-		return &types.MsgBuy{
-			Sender: dave, Recipient: holder, Amount: coin(1+w.Int64N(100), credits), MaxPayment: coin(100, stake), Reference: reference,
+func TestSimulationCoversWhatHoldsAndSlotsAdd(t *testing.T) {
+	for name, tc := range map[string]struct {
+		setup []sdk.Msg
+		msg   sdk.Msg
+	}{
+		"a deadline is the same now, and later another": {[]sdk.Msg{hold(alice, "job", "50", 3600)}, hold(alice, "job", "", 3600)},
+		"a hold comes back to a denom that is no longer burnable": {
+			[]sdk.Msg{hold(alice, "job", "60", 5), renounce(types.Controls{Burnable: true})}, burn(alice, 40),
+		},
+		"slots lapse under a refund": {
+			[]sdk.Msg{setAdaptive(types.AdaptiveOn), takeSlots(bob, 100), burn(alice, 1)}, refund(alice, "1@+999"),
+		},
+	} {
+		c := holdChain(t)
+		c.do(tc.setup...)
+		simulated, err := c.simulatedGas(tc.msg)
+		require.NoError(t, err)
+		for _, wait := range []time.Duration{time.Second, 10 * time.Second, 300 * time.Second} {
+			for _, sweep := range []time.Duration{-1, wait} {
+				later, err := c.gasAfter(sweep, wait, tc.msg)
+				require.NoError(t, err)
+				assert.GreaterOrEqual(t, simulated, later, "%s, after %s", name, wait)
+			}
 		}
 	}
-	s := w.drawSchedule()
-	return &types.MsgSetSchedule{Sender: admin, Denom: credits, TtlSeconds: s.TTL, Buckets: s.Buckets}
 }
 
-// apply makes a message part of the history, apart from most schedule changes,
-// so that books fill up.
-func (w *gasWalk) apply(msg sdk.Msg) {
-	switch msg := msg.(type) {
-	case *types.MsgSetSchedule:
-		if w.IntN(3) == 0 {
-			w.do(msg)
-			w.schedule = bucket.Schedule{TTL: msg.TtlSeconds, Buckets: msg.Buckets}
-		}
-	case *types.MsgBurn:
-		w.burned = reply[types.MsgBurnResponse](w.chain, msg).Records
-	default:
-		w.do(msg)
+// requireSimulationIsEnough runs a message at several later times, if it can be
+// simulated now. It says whether it could, and whether time made it dearer.
+func (c *chain) requireSimulationIsEnough(r *rand.Rand, lifetime time.Duration, msg sdk.Msg) (valid, dearer bool) {
+	simulated, err := c.simulatedGas(msg)
+	if err != nil {
+		return false, false
 	}
+	now, err := c.gasOf(c.Ctx, msg)
+	require.NoError(c.t, err)
+	for i := range 7 {
+		wait := time.Duration(r.Int64N(int64(3 * lifetime >> i)))
+		sweep := []time.Duration{-1, wait / 2, wait}[r.IntN(3)]
+		// A message that time has made invalid fails whatever its gas.
+		if later, err := c.gasAfter(sweep, wait, msg); err == nil {
+			require.GreaterOrEqual(c.t, simulated, later, "swept after %s, run after %s: %T %[3]v", sweep, wait, msg)
+			dearer = dearer || later > now
+		}
+	}
+	return true, dearer
+}
+
+func TestSimulationCoversEveryMessage(t *testing.T) {
+	eachMessage(t, func(t *testing.T, _ string, build func() sdk.Msg) {
+		valid, _ := busyChain(t).requireSimulationIsEnough(rand.New(rand.NewPCG(1, 0)), 1000*time.Second, build())
+		require.True(t, valid)
+	})
 }
 
 func TestSimulationCoversAnyLaterTime(t *testing.T) {
-	const steps, waits = 40, 6
-	dearer := map[string]int{}
+	const steps = 50
+	madeDearer := map[string]bool{}
 	for seed := range *gasSeeds {
-		w := &gasWalk{chain: emptyChain(t), Rand: rand.New(rand.NewPCG(seed, 0))}
-		w.schedule = w.drawSchedule()
-		w.create(credits, w.schedule.TTL, w.schedule.Buckets, everyPower)
-		if seed%2 == 1 {
-			w.do(setAdaptive(types.AdaptiveOn))
-		}
-		w.setParams(func(p *types.Params) {
-			p.SweepRecords, p.ReferenceSeconds = []uint32{1, 1000}[w.IntN(2)], w.schedule.TTL/4+1
-		})
-		w.Fund(account(dave), 1_000_000, stake)
-		w.do(&types.MsgSetSale{Sender: admin, Denom: credits, Sale: types.Sale{Prices: sdk.Coins{coin(1, stake)}, Treasury: admin}})
-		w.do(w.batch(1 + w.IntN(2*int(w.schedule.Buckets))))
-		// Iterating over a cache is much quicker than over a tree's unsaved keys.
-		w.Ctx, _ = w.Ctx.CacheContext()
-		for step := range steps {
-			lifetime := time.Duration(w.schedule.TTL) * time.Second
-			w.Advance(time.Duration(w.Int64N(int64(lifetime / 20))))
-			msg := w.message()
-			simulated, err := w.simulatedGas(msg)
-			if err != nil {
-				continue
-			}
-			now, err := w.gasOf(w.Ctx, msg)
-			require.NoError(t, err)
-			for i := range waits {
-				wait := time.Duration(w.Int64N(int64(3 * lifetime >> i)))
-				sweep := []time.Duration{-1, wait / 2, wait}[w.IntN(3)]
-				// A message that time has made invalid fails whatever its gas.
-				if later, err := w.gasAfter(sweep, wait, msg); err == nil {
-					require.GreaterOrEqual(t, simulated, later, "seed %d, step %d, swept after %s, run after %s: %T %[5]v",
-						seed, step, sweep, wait, msg)
-					if later > now {
-						dearer[fmt.Sprintf("%T", msg)]++
-					}
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			w := newGasWalk(t, seed)
+			for range steps {
+				w.nextBlock()
+				msg := w.message()
+				valid, dearer := w.requireSimulationIsEnough(w.Rand, w.lifetime(), msg)
+				madeDearer[messageName(msg)] = madeDearer[messageName(msg)] || dearer
+				if valid {
+					w.apply(msg)
 				}
 			}
-			w.apply(msg)
-		}
+		})
 	}
-	for _, msg := range []sdk.Msg{
-		&types.MsgMint{}, &types.MsgMintBatch{}, &types.MsgTransfer{}, &types.MsgBurn{}, &types.MsgBurnFrom{},
-		&types.MsgPrune{}, &types.MsgBuy{},
-		&types.MsgHold{}, &types.MsgExtend{},
-	} {
-		require.Positive(t, dearer[fmt.Sprintf("%T", msg)], "time never made a %T dearer, so the walk does not test it", msg)
+	for name := range strings.FieldsSeq("Mint MintBatch Transfer Burn BurnFrom Refund Prune Buy Hold Capture Release Extend SetSchedule") {
+		require.True(t, madeDearer["Msg"+name], "time never made a Msg%s dearer, so the walk does not test it", name)
 	}
 }

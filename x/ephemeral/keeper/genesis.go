@@ -17,7 +17,7 @@ import (
 )
 
 // InitGenesis validates and stores a genesis. It runs after auth and bank,
-// since it creates holders' accounts and checks short names against bank's.
+// since it creates holders' accounts and checks new short names against bank's.
 // It takes no fee and emits no event.
 func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error {
 	if err := gs.Validate(k.addresses); err != nil {
@@ -34,6 +34,11 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 	ids := make(map[string]uint64, len(gs.Denoms))
 	for _, entry := range gs.Denoms {
 		d, err := k.createDenom(ctx, entry.Denom, clock)
+		// A file with a clock may be an export, of a chain whose bank came by the
+		// name after the denom was created.
+		if err == nil && gs.Clock == nil {
+			err = k.requireUnknownToBank(ctx, d.Name)
+		}
 		if err == nil {
 			err = k.importDenom(ctx, d, entry)
 		}
@@ -82,6 +87,11 @@ func (k *Keeper) importDenom(ctx context.Context, d ledger.Denom, entry types.Ge
 			return err
 		}
 	}
+	for _, round := range entry.Rounds {
+		if err := k.setMark(ctx, d, round.Name, round.Mark); err != nil {
+			return err
+		}
+	}
 	if entry.Sale != nil {
 		if err := k.sales.Set(ctx, d.ID, *entry.Sale); err != nil {
 			return err
@@ -119,6 +129,13 @@ func (k *Keeper) exportDenom(ctx context.Context, d ledger.Denom, entry *types.G
 		return err
 	}
 	entry.Sale, err = k.sale(ctx, d)
+	if err != nil {
+		return err
+	}
+	err = k.rounds.Walk(ctx, collections.NewPrefixedPairRange[uint64, string](d.ID), func(key roundKey, mark string) (bool, error) {
+		entry.Rounds = append(entry.Rounds, types.GenesisRound{Name: key.K2(), Mark: mark})
+		return false, nil
+	})
 	if err != nil {
 		return err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
+	banktypes "github.com/cosmos/cosmos-sdk/x/bank/types"
 
 	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -161,10 +162,12 @@ func TestABadGenesisIsRefused(t *testing.T) {
 	}
 }
 
-func TestAGenesisMayNotShadowABankDenom(t *testing.T) {
+func TestANewChainMayNotShadowABankDenom(t *testing.T) {
 	c := emptyChain(t)
 	c.Fund(account(alice), 1, credits)
-	requireCode(t, c.Keeper.InitGenesis(c.Ctx, smallGenesis()), types.ErrDenomExists, "credits is a bank denom")
+	gs := types.DefaultGenesis()
+	gs.Denoms = []types.GenesisDenom{{Denom: types.Denom{Name: credits, TtlSeconds: 100, Buckets: 10, MaxRecords: 20}}}
+	requireCode(t, c.Keeper.InitGenesis(c.Ctx, gs), types.ErrDenomExists, "credits is a bank denom")
 }
 
 func TestAnImportTakesNoFeeAndKeepsTheAdmin(t *testing.T) {
@@ -193,4 +196,39 @@ func TestUnitsBurnedBeforeAnExportCanBeRefundedAfterIt(t *testing.T) {
 	c = c.requireRoundTrip()
 	c.refuse(refund(alice, "1@+1001"), types.ErrInvalidExpiry)
 	c.do(refund(alice, "60@+1000,40@never"))
+}
+
+func TestAHoldKeepsAllItsLapsedRecordsThroughAnExport(t *testing.T) {
+	const k = types.MaxRecordsLimit - 1
+	c := emptyChain(t)
+	c.setParams(func(p *types.Params) { p.MaxRecords = k + 1 })
+	c.create(credits, k, k, types.Controls{Burnable: true})
+	for round := range int64(2) {
+		rows := make([]types.MintRow, k)
+		for i := range rows {
+			rows[i] = types.MintRow{Recipient: alice, Amount: "1", TtlSeconds: int64(i + 1)}
+		}
+		c.do(mintBatch(rows[:1000]...), mintBatch(rows[1000:]...), from(admin, hold(alice, "job", fmt.Sprint(k), 9999)))
+		c.at((round + 1) * k)
+	}
+	query := &types.QueryHoldRequest{Denom: credits, Captor: admin, Id: "job"}
+	before := ask[types.QueryHoldResponse](c, query).Hold
+	require.Len(t, before.Lapsed, 2*k)
+	c = c.requireRoundTrip()
+	require.Len(t, ask[types.QueryHoldResponse](c, query).Hold.Lapsed, 2*k)
+	covered := reply[types.MsgCaptureResponse](c, from(admin, capture(types.CaptureRow{Id: "job", Amount: "1", ExpiresAt: start + 1})))
+	require.Equal(t, "1", covered.Results[0].Covered)
+}
+
+func TestAnExportImportsWhateverBankHasGained(t *testing.T) {
+	for name, gain := range map[string]func(*chain){
+		"supply":   func(c *chain) { c.Fund(account(bob), 1, credits) },
+		"metadata": func(c *chain) { c.BankKeeper.SetDenomMetaData(c.Ctx, banktypes.Metadata{Base: credits}) },
+	} {
+		c, next := stockedChain(t), emptyChain(t)
+		gain(c)
+		gain(next)
+		require.NoError(t, next.Keeper.InitGenesis(next.Ctx.WithBlockTime(time.Time{}), c.export()), name)
+		require.Equal(t, c.export(), next.export())
+	}
 }

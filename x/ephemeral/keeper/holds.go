@@ -5,6 +5,10 @@ import (
 	"context"
 	"errors"
 
+	"cosmossdk.io/collections"
+
+	sdk "github.com/cosmos/cosmos-sdk/types"
+
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/ledger"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
@@ -21,14 +25,13 @@ func (s msgServer) Hold(ctx context.Context, msg *types.MsgHold) (*types.MsgHold
 		return nil, err
 	}
 	rows, err := parseRows(ctx, &op, msg.Rows, func(row types.HoldRow) (ledger.HoldRow, error) {
-		parsed, err := s.parseHoldRow(op.denom, row)
+		parsed, err := s.parseHoldRow(op.denom, row, msg.UpTo)
 		op.noteAccount(parsed.Holder)
-		parsed.UpTo = msg.UpTo
 		if err == nil && row.Amount != "" {
 			err = s.k.requireActive(ctx, op.denom, parsed.Holder)
 		}
-		parsed.Frozen = msg.UpTo && errors.Is(err, types.ErrFrozen)
-		if parsed.Frozen {
+		if msg.UpTo && errors.Is(err, types.ErrFrozen) {
+			parsed.Frozen = true
 			return parsed, nil
 		}
 		return parsed, err
@@ -41,23 +44,27 @@ func (s msgServer) Hold(ctx context.Context, msg *types.MsgHold) (*types.MsgHold
 		return nil, err
 	}
 	res, held := &types.MsgHoldResponse{}, []bucket.Book{}
-	for i, r := range results {
-		held, res.Results = append(held, r.Taken), append(res.Results, types.HoldResult{
-			Status: r.Status, Records: state.UnixRecords(r.Taken), Shortfall: r.Shortfall.Dec(),
-			Held: state.UnixRecords(r.Rest), Deadline: r.Deadline,
+	for _, r := range results {
+		held = append(held, r.Taken)
+		res.Results = append(res.Results, types.HoldResult{
+			Status: r.Status, Records: state.UnixRecords(r.Taken), Held: state.UnixRecords(r.Rest), Deadline: r.Deadline,
+			Shortfall: r.Shortfall.Dec(), Skipped: digitsOrEmpty(r.Skipped), HeldElsewhere: digitsOrEmpty(r.Held),
 		})
-		s.announceShortfall(ctx, op.denom, i, rows[i].Holder, r.Shortfall, types.AttributeKeyHold, rows[i].ID)
 	}
 	return res, s.k.writeReceipt(ctx, op, held...)
 }
 
-func (s msgServer) parseHoldRow(d ledger.Denom, row types.HoldRow) (parsed ledger.HoldRow, err error) {
+func (s msgServer) parseHoldRow(d ledger.Denom, row types.HoldRow, upTo bool) (parsed ledger.HoldRow, err error) {
 	if err := types.ValidateHoldID(row.Id); err != nil {
 		return parsed, err
 	}
 	if row.TimeoutSeconds < 0 || row.TimeoutSeconds > types.MaxHoldSeconds {
 		return parsed, types.ErrInvalidHold.Wrapf("a timeout of %d seconds is not from 1 second to 400 days (%d)",
 			row.TimeoutSeconds, types.MaxHoldSeconds)
+	}
+	parsed.Spend = ledger.Spend{NotBefore: row.MinExpiresAt, SkipExpiring: row.SkipExpiring, UpTo: upTo}
+	if err := parsed.Check(); err != nil {
+		return parsed, err
 	}
 	if row.TimeoutSeconds > 0 {
 		parsed.Deadline = bucket.CeilSecond(d.Now) + row.TimeoutSeconds
@@ -95,14 +102,14 @@ func (s msgServer) Capture(ctx context.Context, msg *types.MsgCapture) (*types.M
 		return nil, err
 	}
 	res, burned := &types.MsgCaptureResponse{}, []bucket.Book{}
-	for i, r := range results {
+	for _, r := range results {
 		sum := r.Taken.Sum()
-		burned, res.Results = append(burned, r.Taken), append(res.Results, types.CaptureResult{
+		burned = append(burned, r.Taken)
+		res.Results = append(res.Results, types.CaptureResult{
 			Status: r.Status, Holder: s.k.show(r.Holder), Burned: sum.Dec(), Covered: r.Covered.Dec(), Shortfall: r.Shortfall.Dec(),
-			Records: state.UnixRecords(r.Taken), Released: state.UnixRecords(r.Rest),
+			Records: state.UnixRecords(r.Taken), Released: state.UnixRecords(r.Rest), Lapsed: digitsOrEmpty(r.Lapsed),
 		})
 		op.noteAccount(r.Holder)
-		s.announceShortfall(ctx, op.denom, i, r.Holder, r.Shortfall, types.AttributeKeyHold, rows[i].ID)
 	}
 	return res, s.k.writeReceipt(ctx, op, burned...)
 }
@@ -123,8 +130,12 @@ func (s msgServer) Release(ctx context.Context, msg *types.MsgRelease) (*types.M
 	}
 	rows, err := parseRows(ctx, &op, msg.Rows, func(row types.ReleaseRow) (ledger.ReleaseRow, error) {
 		captor, err := s.k.address("captor", cmp.Or(row.Captor, msg.Sender))
-		return ledger.ReleaseRow{Captor: captor, ID: row.Id, OnlyIfOverdue: !isAdmin && !captor.Equals(op.Sender), UpTo: msg.UpTo},
-			cmp.Or(types.ValidateHoldID(row.Id), err)
+		parsed := ledger.ReleaseRow{Captor: captor, ID: row.Id, UpTo: msg.UpTo}
+		err = cmp.Or(types.ValidateHoldID(row.Id), err)
+		if err == nil && !isAdmin && !captor.Equals(op.Sender) {
+			parsed.OnlyIfOverdue, err = s.k.couldCapture(ctx, op.denom, captor)
+		}
+		return parsed, err
 	})
 	if err != nil {
 		return nil, err
@@ -135,12 +146,21 @@ func (s msgServer) Release(ctx context.Context, msg *types.MsgRelease) (*types.M
 	}
 	res, released := &types.MsgReleaseResponse{}, []bucket.Book{}
 	for _, r := range results {
-		released, res.Results = append(released, r.Rest), append(res.Results, types.ReleaseResult{
+		released = append(released, r.Rest)
+		res.Results = append(res.Results, types.ReleaseResult{
 			Status: r.Status, Holder: s.k.show(r.Holder), Records: state.UnixRecords(r.Rest),
 		})
 		op.noteAccount(r.Holder)
 	}
 	return res, s.k.writeReceipt(ctx, op, released...)
+}
+
+// couldCapture says whether a captor is a burner, or could be made one again.
+func (k *Keeper) couldCapture(ctx context.Context, d ledger.Denom, captor sdk.AccAddress) (bool, error) {
+	if hasAdmin, err := k.admins.Has(ctx, d.ID); err != nil || hasAdmin {
+		return hasAdmin, err
+	}
+	return k.roles.Has(ctx, collections.Join3(d.ID, uint64(types.RoleBurner), captor))
 }
 
 func (q queryServer) Hold(ctx context.Context, req *types.QueryHoldRequest) (*types.QueryHoldResponse, error) {

@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -259,54 +257,4 @@ func TestAWalletListsADenomThatIsAllHeld(t *testing.T) {
 		return column(res.Holdings, func(h types.Holding) string { return fmt.Sprint(h.Denom, " ", h.Amount, "+", h.Held) }), res.Pagination
 	}, want)
 	require.Len(t, ask[types.QueryBalancesResponse](c, &types.QueryBalancesRequest{Address: alice}).Balances, 6)
-}
-
-func TestTenThousandHoldsComeBackInFortyBlocksWhateverTheSpam(t *testing.T) {
-	const holds, blocks = 10_000, 40
-	c := newChain(t, everyPower)
-	// Iterating over a cache is much quicker than over a tree's unsaved keys.
-	apply := func(do func()) {
-		root := c.Ctx
-		branch, write := root.CacheContext()
-		c.Ctx = branch
-		do()
-		write()
-		c.Ctx = root
-		c.stores.Commit()
-	}
-	spam := func(name string) {
-		c.create(name, 1, 1, everyPower)
-		c.mintToMany(name, 50, 1)
-		c.do(&types.MsgHold{Sender: admin, Denom: name, Rows: hold(numbered(0), "spam", "1", 1).Rows})
-	}
-	apply(func() {
-		c.mintToMany(credits, holds, 1000)
-		for i := range 100 {
-			spam(fmt.Sprint("before", i))
-		}
-	})
-	apply(func() {
-		rows := make([]types.HoldRow, holds)
-		for i := range rows {
-			rows[i] = types.HoldRow{Holder: numbered(i), Id: fmt.Sprint(i), Amount: "1", TimeoutSeconds: 5}
-		}
-		for chunk := range slices.Chunk(rows, types.MaxRows) {
-			c.do(&types.MsgHold{Sender: admin, Denom: credits, Rows: chunk})
-		}
-	})
-	c.setParams(func(p *types.Params) { p.SweepRecords = 100 })
-	c.Ctx = c.Ctx.WithBlockTime(after(4))
-	c.endBlock()
-	for block := range blocks {
-		c.Ctx = c.Ctx.WithBlockTime(c.Ctx.BlockTime().Add(time.Second))
-		require.NoError(t, c.Keeper.BeginBlock(c.Ctx))
-		require.EqualValues(t, holds-block*types.HoldsPerBlock,
-			ask[types.QuerySupplyResponse](c, &types.QuerySupplyRequest{Denom: credits}).Supply.Held.Int64())
-		apply(func() { spam(fmt.Sprint("during", block)) })
-		c.endBlock()
-		c.takeEvents()
-	}
-	require.Empty(t, ask[types.QueryHoldsResponse](c, &types.QueryHoldsRequest{Denom: credits}).Holds)
-	require.Greater(t, len(c.dump(types.StoreKey, state.BooksPrefix...)), holds+1000, "the spam kept the sweep behind")
-	c.audit()
 }

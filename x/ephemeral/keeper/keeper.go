@@ -23,6 +23,7 @@ type (
 	adminKey   = collections.Pair[sdk.AccAddress, uint64]                 // admin, denom id
 	roleKey    = collections.Triple[uint64, uint64, sdk.AccAddress]       // denom id, role, account
 	frozenKey  = collections.Pair[uint64, sdk.AccAddress]                 // denom id, account
+	roundKey   = collections.Pair[uint64, string]                         // denom id, round
 	receiptKey = collections.Quad[sdk.AccAddress, uint64, string, string] // signer, denom id, operation, reference
 )
 
@@ -46,6 +47,7 @@ type Keeper struct {
 	sales        collections.Map[uint64, types.Sale]
 	receipts     collections.Map[receiptKey, state.Receipt]
 	receiptQueue collections.KeySet[collections.Pair[uint64, receiptKey]]
+	rounds       collections.Map[roundKey, string]
 }
 
 // NewKeeper wires the module. authority is the address that sets params and
@@ -70,6 +72,8 @@ func NewKeeper(
 		sales:        collections.NewMap(sb, state.SalesPrefix, "sales", number, codec.CollValue[types.Sale](cdc)),
 		receipts:     collections.NewMap(sb, state.ReceiptsPrefix, "receipts", receipt, codec.CollValue[state.Receipt](cdc)),
 		receiptQueue: collections.NewKeySet(sb, state.ReceiptQueuePrefix, "receipt_queue", collections.PairKeyCodec(number, receipt)),
+		rounds: collections.NewMap(sb, state.RoundsPrefix, "rounds",
+			collections.PairKeyCodec(number, collections.StringKey), collections.StringValue),
 	}
 	k.ledger = ledger.New(sb, cdc, k.addresses, k.openAccount)
 	for name, module := range accounts.GetModulePermissions() {

@@ -204,6 +204,7 @@ func TestErrorCodesArePinned(t *testing.T) {
 		22: types.ErrInvalidSale, 23: types.ErrNotForSale, 24: types.ErrPriceTooHigh, 25: types.ErrExpiresTooSoon,
 		26: types.ErrReferenceConflict, 27: types.ErrInexact, 28: types.ErrHoldNotFound, 29: types.ErrHoldOverdue,
 		30: types.ErrHoldExceeded, 31: types.ErrInvalidHold, 32: types.ErrHoldLimit, 33: types.ErrChargeChanged,
+		34: types.ErrNothingToExtend, 35: types.ErrRoundMoved,
 	} {
 		require.Equal(t, "ephemeral", err.Codespace())
 		require.Equal(t, code, err.ABCICode(), err)

@@ -45,6 +45,9 @@ func (s msgServer) MintBatch(ctx context.Context, msg *types.MsgMintBatch) (*typ
 	if err != nil {
 		return nil, err
 	}
+	if err := s.k.checkRound(ctx, op.denom, msg); err != nil {
+		return nil, err
+	}
 	grants, err := parseRows(ctx, &op, msg.Rows, func(row types.MintRow) (ledger.Grant, error) {
 		amount, err := types.ParseAmount(row.Amount)
 		if err != nil {
@@ -63,6 +66,11 @@ func (s msgServer) MintBatch(ctx context.Context, msg *types.MsgMintBatch) (*typ
 	minted, err := s.k.ledger.Mint(ctx, op.denom, op.Origin, grants...)
 	if err != nil {
 		return nil, err
+	}
+	if msg.Round != "" {
+		if err := s.k.setMark(ctx, op.denom, msg.Round, msg.MarkAfter); err != nil {
+			return nil, err
+		}
 	}
 	return &types.MsgMintBatchResponse{Records: state.UnixRecords(minted)}, s.k.writeReceipt(ctx, op, minted)
 }

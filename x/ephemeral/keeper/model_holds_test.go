@@ -53,7 +53,13 @@ func (m *model) hold(row types.HoldRow, upTo bool) (lots, *errorsmod.Error) {
 	case (open || amount == 0 || row.TimeoutSeconds == 0) && m.unusable(row.Id) != nil:
 		return nil, failIf(!upTo, m.unusable(row.Id))
 	}
-	taken := m.take(row.Holder, amount, 0)
+	if oldest := m.live.of(row.Holder); amount > 0 && !row.SkipExpiring && slices.ContainsFunc(oldest, func(l lot) bool {
+		return l.expiry < row.MinExpiresAt
+	}) {
+		return nil, cmp.Or(failIf(!upTo && oldest.sum() < amount, sdkerrors.ErrInsufficientFunds), failIf(!upTo, types.ErrExpiresTooSoon))
+	}
+	var taken lots
+	m.live, taken = m.live.without(row.Holder, amount, func(l lot) bool { return l.expiry >= row.MinExpiresAt })
 	if open || len(taken) > 0 {
 		t.holder = row.Holder
 		if row.TimeoutSeconds > 0 {
@@ -93,12 +99,10 @@ func (m *model) release(id string) lots {
 	return back
 }
 
-func (m *model) releaseOverdue() {
-	for id, t := range m.holds {
-		if m.lapsed(t.deadline) {
-			m.release(id)
-		}
-	}
+// isOverdue says that nobody can capture an open hold any more.
+func (m *model) isOverdue(id string) bool {
+	t, open := m.holds[id]
+	return open && (m.lapsed(t.deadline) || !m.controls.Burnable)
 }
 
 func (m *model) extend(row types.ExtendRow) (lots, *errorsmod.Error) {
@@ -139,6 +143,9 @@ func (w *world) hold(t *rapid.T) {
 			row.Amount = ""
 		} else if rarely(t, "only the amount") {
 			row.TimeoutSeconds = 0
+		}
+		if rarely(t, "an earliest expiry") {
+			row.MinExpiresAt, row.SkipExpiring = m.secondAfter(rapid.Int64Range(1, m.ttl).Draw(t, "life")), rapid.Bool().Draw(t, "skip")
 		}
 		msg.Rows = append(msg.Rows, row)
 	}
@@ -193,9 +200,9 @@ func (w *world) release(t *rapid.T) {
 		Rows: []types.ReleaseRow{{Id: id, Captor: admin}},
 	}
 	w.expect(m, msg, func(m *model) ([]lots, *errorsmod.Error) {
-		open, ok := m.holds[id]
-		return []lots{m.release(id)},
-			cmp.Or(failIf(!ok, types.ErrHoldNotFound), failIf(msg.Sender != admin && !m.lapsed(open.deadline), sdkerrors.ErrUnauthorized))
+		_, open := m.holds[id]
+		err := cmp.Or(failIf(!open, types.ErrHoldNotFound), failIf(msg.Sender != admin && !m.isOverdue(id), sdkerrors.ErrUnauthorized))
+		return []lots{m.release(id)}, err
 	})
 }
 
@@ -216,7 +223,7 @@ func (w *world) extend(t *rapid.T) {
 			rows, first = append(rows, slices.Clone(moved)), cmp.Or(first, err)
 			frozen = cmp.Or(frozen, failIf(len(moved) > 0 && m.frozen[row.Holder], types.ErrFrozen))
 		}
-		return rows, cmp.Or(first, frozen)
+		return rows, cmp.Or(first, frozen, failIf(len(slices.Concat(rows...)) == 0, types.ErrNothingToExtend))
 	})
 }
 

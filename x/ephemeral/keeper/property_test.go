@@ -59,7 +59,7 @@ func TestTheGuaranteesHoldWithEveryFeature(t *testing.T) {
 		"MsgRefund invalid expiry", "MsgMint reference was used for another request",
 		"MsgTransfer account is frozen", "MsgBurn denom is paused",
 		"MsgTransfer units expire too soon", "MsgBurnFrom insufficient funds", "export with the sweep behind",
-		"MsgHold ok", "MsgCapture ok", "MsgRelease ok", "MsgExtend ok", "MsgMint expiry would be rounded",
+		"MsgHold ok", "MsgCapture ok", "MsgRelease ok", "MsgExtend ok", "MsgExtend nothing to extend", "MsgMint expiry would be rounded",
 	})
 }
 
@@ -76,7 +76,7 @@ func TestTheGuaranteesHoldUnderHoldsAndSlots(t *testing.T) {
 	})
 	for _, outcome := range []string{
 		"covered", "slots full", "MsgCapture hold not found", "MsgCapture hold is overdue",
-		"MsgCapture amount exceeds the hold", "MsgRelease unauthorized",
+		"MsgCapture amount exceeds the hold", "MsgRelease unauthorized", "MsgHold units expire too soon",
 	} {
 		require.True(t, outcomes[outcome], outcome)
 	}
@@ -188,13 +188,20 @@ func (w *world) expect(m *model, msg sdk.Msg, step func(*model) ([]lots, *errors
 }
 
 // crossOffEvents crosses off what each expire or prune event lists. An event that
-// comes early, twice or with the wrong amount finds nothing to match.
+// comes early, twice or with the wrong amount finds nothing to match. It also
+// follows the end blocker in giving holds back, as its budget allows.
 func (w *world) crossOffEvents() {
 	for _, event := range w.takeEvents() {
-		if event.Type != types.EventTypeExpire && event.Type != types.EventTypePrune || attribute(event, "hold") != "" {
+		timedOut, id := event.Type == types.EventTypeUnhold && attribute(event, "sender") == "", attribute(event, "hold")
+		if !timedOut && (event.Type != types.EventTypeExpire && event.Type != types.EventTypePrune || id != "") {
 			continue
 		}
 		m := w.models[slices.IndexFunc(w.models, func(m *model) bool { return m.name == attribute(event, "denom") })]
+		if timedOut {
+			require.True(w.t, m.isOverdue(id), "%v", event)
+			require.Equal(w.t, fmt.Sprint(m.release(id).sum()), attribute(event, "amount"))
+			continue
+		}
 		awaited, holder := &m.unannounced, attribute(event, "holder")
 		if event.Type == types.EventTypePrune {
 			awaited = &m.unpruned
@@ -262,7 +269,9 @@ func (w *world) pass(d time.Duration) {
 	// The block that just ended could only announce what had lapsed by then.
 	w.crossOffEvents()
 	for _, m := range w.models {
-		m.releaseOverdue()
+		for id := range m.holds {
+			require.False(w.t, m.isOverdue(id) && w.params.SweepRecords == 1000, "the hold %s did not come back", id)
+		}
 		m.advance(w.Ctx.BlockTime())
 	}
 }
@@ -311,8 +320,6 @@ func (w *world) restart(t *rapid.T) {
 	}
 	w.compare()
 	w.SetTime(*exported.Clock)
-	for _, m := range w.models {
-		m.releaseOverdue()
-	}
+	w.crossOffEvents()
 	w.openShop()
 }

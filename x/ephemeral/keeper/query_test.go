@@ -102,7 +102,7 @@ func TestBadInputInEveryQuery(t *testing.T) {
 	c := busyChain(t)
 	valid := map[string]any{
 		"Address": alice, "Signer": alice, "Admin": admin, "Denom": credits, "Denoms": []string{credits},
-		"Operation": "mint", "Reference": "ref",
+		"Operation": "mint", "Reference": "ref", "Round": "january",
 		"Holder": alice, "Captor": admin, "Id": "job",
 	}
 	cases := []struct {
@@ -111,14 +111,14 @@ func TestBadInputInEveryQuery(t *testing.T) {
 		code   codes.Code
 	}{
 		{"Address Signer Admin Holder Captor", badAddresses(t), codes.InvalidArgument},
-		{"Address Signer Operation Reference", []any{""}, codes.InvalidArgument},
+		{"Address Signer Operation Reference Round", []any{""}, codes.InvalidArgument},
 		{"Denom", badDenoms, codes.InvalidArgument},
 		{"Denom", []any{"points"}, codes.NotFound},
 		{"Denoms", []any{[]string{credits, "!"}}, codes.InvalidArgument},
 		{"Denoms", []any{[]string{credits, "points"}}, codes.NotFound},
 		{"Operation", []any{"transfer", "Mint", "\x00"}, codes.InvalidArgument},
 		{"TtlSeconds ExpiresAt", []any{int64(-1), int64(1 << 62)}, codes.InvalidArgument},
-		{"Reference Id", []any{"a\x00b", strings.Repeat("a", 129)}, codes.InvalidArgument},
+		{"Reference Round Id", []any{"a\x00b", strings.Repeat("a", 129)}, codes.InvalidArgument},
 		{"Pagination", []any{&query.PageRequest{Offset: 1}, &query.PageRequest{Key: make([]byte, 513)}}, codes.InvalidArgument},
 		{"AddressBytes", []any{uint32(256)}, codes.InvalidArgument},
 	}

@@ -19,6 +19,10 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
+// laterReceiptBytes is what a receipt can gain between a simulation and a block: a
+// longer height, and the 42 digits of a thousand of the largest amounts.
+const laterReceiptBytes = 8 + 42
+
 // operation is a message that may carry a reference, from beginOnce to writeReceipt.
 type operation struct {
 	ledger.Origin
@@ -98,6 +102,7 @@ func (k *Keeper) writeReceipt(ctx context.Context, op operation, moved ...bucket
 		sum := records.Sum()
 		total.Add(&total, &sum)
 	}
+	ledger.PadStoredBytes(ctx, laterReceiptBytes)
 	now := op.denom.Now
 	return k.setReceipt(ctx, op.key(), op.stale, state.Receipt{
 		Amount: total.Dec(), Digest: op.digest, Account: op.account, Rows: uint32(op.rows),

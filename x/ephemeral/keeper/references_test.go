@@ -1,6 +1,7 @@
 package keeper_test
 
 import (
+	"encoding/hex"
 	"reflect"
 	"slices"
 	"strings"
@@ -147,7 +148,7 @@ func TestAReferenceUsedForSomethingElseSaysSo(t *testing.T) {
 // A field that the digest missed would let another request pass for a retry.
 func TestADigestCoversEveryFieldOfARequest(t *testing.T) {
 	// These are in the receipt's key, or only guard a request.
-	left := strings.Fields("Sender Denom Amount.Denom Reference MaxPayment.Amount MinExpiresAt RefundedBefore")
+	left := strings.Fields("Sender Denom Amount.Denom Reference MaxPayment.Amount MinExpiresAt Rows.MinExpiresAt RefundedBefore")
 	var vary func(msg sdk.Msg, v reflect.Value, path string)
 	vary = func(msg sdk.Msg, v reflect.Value, path string) {
 		other := map[reflect.Kind]func() any{
@@ -179,4 +180,9 @@ func TestADigestCoversEveryFieldOfARequest(t *testing.T) {
 			vary(msg, reflect.ValueOf(msg).Elem(), "")
 		}
 	}
+}
+
+func TestADigestIsTheSameForAnAddressInHex(t *testing.T) {
+	inHex := "0x" + strings.ToUpper(hex.EncodeToString(account(bob)))
+	require.Equal(t, types.Digest(mint(bob, 5)), types.Digest(mint(inHex, 5)))
 }

@@ -45,10 +45,8 @@ func (s msgServer) Refund(ctx context.Context, msg *types.MsgRefund) (*types.Msg
 		return nil, err
 	}
 	op.Charge = msg.Charge
-	if len(live) > 0 {
-		if err := s.k.ledger.Refund(ctx, op.denom, op.Origin, recipient, live); err != nil {
-			return nil, err
-		}
+	if err := s.k.ledger.Refund(ctx, op.denom, op.Origin, recipient, records); err != nil {
+		return nil, err
 	}
 	if msg.Charge != "" {
 		if err := s.countRefund(ctx, op.denom, counter, records); err != nil {

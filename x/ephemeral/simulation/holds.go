@@ -3,6 +3,7 @@ package simulation
 import (
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"cosmossdk.io/math"
@@ -23,6 +24,26 @@ func (s *step) requireHold(captor, id string, want book) {
 	})
 }
 
+// heldFor predicts how a result gives a holder's held units of some expiries.
+func (s *step) heldFor(holder string, matches func(expiry int64) bool) string {
+	sum := math.ZeroInt()
+	for _, h := range s.queryHoldsOn(holder) {
+		for expiry, amount := range toBook(h.Records) {
+			if matches(expiry) {
+				sum = sum.Add(amount)
+			}
+		}
+	}
+	return digitsOrEmpty(sum)
+}
+
+func digitsOrEmpty(amount math.Int) string {
+	if amount.IsZero() {
+		return ""
+	}
+	return amount.String()
+}
+
 // hold opens a hold or tops one up, from few enough ids to do both.
 func (s *step) hold() sdk.Msg {
 	if !s.openAny(0, isBurnable) {
@@ -39,7 +60,12 @@ func (s *step) hold() sdk.Msg {
 	}
 	from := s.book(row.Holder)
 	amount := s.spendable(from)
-	taken := from.take(amount, from.expiries()...)
+	expiries := from.expiries()
+	if len(expiries) > 0 && oneIn(s.r, 4) {
+		expiries = expiries[s.r.Intn(len(expiries)):]
+		row.MinExpiresAt, row.SkipExpiring = expiries[0], true
+	}
+	taken := from.take(amount, expiries...)
 	s.refuseIf(taken.sum().LT(amount), sdkerrors.ErrInsufficientFunds)
 	s.needActive(s.sender, row.Holder)
 	held.addAll(taken)
@@ -117,7 +143,9 @@ func (s *step) release() sdk.Msg {
 		return nil
 	}
 	s.sender = pick(s.r, h.Captor, h.Captor, s.denom.Admin, s.anyone())
-	s.refuseIf(s.sender != h.Captor && s.sender != s.denom.Admin && h.Deadline.After(s.now), sdkerrors.ErrUnauthorized)
+	couldBurn := s.denom.Admin != "" || slices.Contains(s.queryRoles(), types.RoleGrant{Role: types.RoleBurner, Address: h.Captor})
+	capturable := h.Deadline.After(s.now) && isBurnable(s.denom) && couldBurn
+	s.refuseIf(s.sender != h.Captor && s.sender != s.denom.Admin && capturable, sdkerrors.ErrUnauthorized)
 	rest := toBook(h.Records)
 	s.giveBack(h, rest)
 	s.response = &types.MsgReleaseResponse{
@@ -140,12 +168,14 @@ func (s *step) extend() sdk.Msg {
 			moved.addAll(from.take(from[expiry], expiry))
 		}
 	}
+	s.refuseIf(len(moved) == 0, types.ErrNothingToExtend)
 	if len(moved) > 0 {
+		held, lasting := s.heldFor(row.Holder, func(expiry int64) bool { return expiry < row.ExpiresAt }), digitsOrEmpty(from.sum())
 		to := book{s.place(row.ExpiresAt, true, false): moved.sum()}
 		from.addAll(to)
 		s.needActive(row.Holder)
 		s.mayOverflow()
-		result = types.ExtendResult{Moved: moved.records(), Records: to.records()}
+		result = types.ExtendResult{Moved: moved.records(), Records: to.records(), Held: held, Lasting: lasting}
 	}
 	s.response = &types.MsgExtendResponse{Results: []types.ExtendResult{result}}
 	return &types.MsgExtend{

@@ -67,6 +67,13 @@ func (s *step) queryHolds() []types.Hold {
 	return must(s.query.Holds(s.ctx, &types.QueryHoldsRequest{Denom: s.denom.Name})).Holds
 }
 
+func (s *step) queryHoldsOn(holder string) []types.Hold {
+	return allPages(func(page *query.PageRequest) ([]types.Hold, *query.PageResponse) {
+		res := must(s.query.Holds(s.ctx, &types.QueryHoldsRequest{Denom: s.denom.Name, Holder: holder, Pagination: page}))
+		return res.Holds, res.Pagination
+	})
+}
+
 func toBook(records []types.Record) book {
 	b := make(book, len(records))
 	for _, r := range records {

@@ -141,9 +141,12 @@ func (s *step) debit(upTo bool) (types.BurnRow, types.BurnResult) {
 	shortfall := amount.Sub(burned.sum())
 	s.refuseIf(!upTo && shortfall.IsPositive(), sdkerrors.ErrInsufficientFunds)
 	s.destroy(row.Holder, burned)
-	return row, types.BurnResult{
-		Holder: row.Holder, Burned: burned.sum().String(), Shortfall: shortfall.String(), Records: burned.records(),
+	result := types.BurnResult{Holder: row.Holder, Burned: burned.sum().String(), Shortfall: shortfall.String(), Records: burned.records()}
+	if shortfall.IsPositive() {
+		named := row.ExpiresAt != 0 || row.Permanent
+		result.Held = s.heldFor(row.Holder, func(expiry int64) bool { return !named || expiry == expiries[0] })
 	}
+	return row, result
 }
 
 // prune must change nothing that a query shows.

@@ -15,8 +15,8 @@ import (
 // results, nor how an address or an amount was spelled.
 //
 // It leaves out what only guards a request and may differ on a retry: how much
-// a buyer would pay at most, the earliest expiry that it accepts, and which
-// records a refund of a charge has got to.
+// a buyer would pay at most, the earliest expiry that a purchase or a hold accepts,
+// and which records a refund of a charge has got to.
 //
 // Receipts outlive upgrades, so a field added here must write nothing when unset.
 func Digest(msg sdk.Msg) string {
@@ -29,7 +29,8 @@ func Digest(msg sdk.Msg) string {
 		}
 		fmt.Fprint(hash, "\x1e")
 	}
-	account, digits := strings.ToLower, func(amount string) string { return strings.TrimLeft(amount, "0") }
+	account := canonicalAddress
+	digits := func(amount string) string { return strings.TrimLeft(amount, "0") }
 	records := func(records []UnixRecord) {
 		for _, r := range records {
 			line("record", digits(r.Amount), r.ExpiresAt, r.Permanent)
@@ -42,6 +43,9 @@ func Digest(msg sdk.Msg) string {
 	case *MsgMintBatch:
 		for _, r := range m.Rows {
 			line(account(r.Recipient), digits(r.Amount), r.TtlSeconds, r.ExpiresAt, r.Permanent, r.Exact)
+		}
+		if m.Round+m.MarkBefore+m.MarkAfter != "" {
+			line("round", m.Round, m.MarkBefore, m.MarkAfter)
 		}
 	case *MsgBurn:
 		line(m.Amount.Amount)
@@ -64,6 +68,9 @@ func Digest(msg sdk.Msg) string {
 		line(m.UpTo)
 		for _, r := range m.Rows {
 			line(account(r.Holder), r.Id, digits(r.Amount), r.TimeoutSeconds)
+			if r.SkipExpiring {
+				line("skip_expiring")
+			}
 		}
 	case *MsgCapture:
 		line(m.UpTo)
@@ -84,4 +91,14 @@ func Digest(msg sdk.Msg) string {
 		return ""
 	}
 	return hex.EncodeToString(hash.Sum(nil))
+}
+
+// canonicalAddress gives each address one spelling without an address codec. Bech32
+// ignores case, and an EVM chain's codec also takes an address in hex.
+func canonicalAddress(input string) string {
+	input = strings.ToLower(input)
+	if addr, err := hex.DecodeString(strings.TrimPrefix(input, "0x")); err == nil && len(addr) == 20 {
+		return sdk.AccAddress(addr).String()
+	}
+	return input
 }

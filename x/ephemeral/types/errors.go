@@ -43,6 +43,7 @@ var (
 	ErrHoldLimit          = register(32, codes.FailedPrecondition, "too many holds")
 	ErrChargeChanged      = register(33, codes.FailedPrecondition, "refunds of the charge have changed")
 	ErrNothingToExtend    = register(34, codes.FailedPrecondition, "nothing to extend")
+	ErrRoundMoved         = register(35, codes.FailedPrecondition, "round has moved on")
 )
 
 func register(code uint32, grpcCode codes.Code, description string) *errorsmod.Error {

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"cosmossdk.io/core/address"
@@ -76,7 +75,7 @@ func (gs GenesisState) validate(addresses address.Codec, check faultFn) {
 	for i, receipt := range gs.Receipts {
 		check := check.within("receipt %d", i+1)
 		check(receipt.validate(addresses, denoms))
-		key := [4]string{strings.ToLower(receipt.Signer), receipt.Denom, receipt.Operation, receipt.Reference}
+		key := [4]string{canonicalAddress(receipt.Signer), receipt.Denom, receipt.Operation, receipt.Reference}
 		if seen[key] {
 			check(fmt.Errorf("reference %s appears twice", text.Quote(receipt.Reference)))
 		}

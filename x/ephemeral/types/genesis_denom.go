@@ -32,6 +32,7 @@ func (g GenesisDenom) validate(addresses address.Codec, clock *time.Time, check 
 		g.Denom.validate(addresses, check)
 	}
 	g.validateAccess(addresses, check)
+	g.validateRounds(check)
 	if g.Sale != nil {
 		_, err := text.Address(addresses, "treasury", g.Sale.Treasury)
 		check(err)
@@ -107,6 +108,18 @@ func (g GenesisDenom) validateAccess(addresses address.Codec, check faultFn) {
 	frozen := make(addressSet, len(g.Frozen))
 	for _, account := range g.Frozen {
 		check(frozen.add(addresses, "frozen account", account))
+	}
+}
+
+func (g GenesisDenom) validateRounds(check faultFn) {
+	seen := make(map[string]bool, len(g.Rounds))
+	for _, round := range g.Rounds {
+		check := check.within("the round %s", text.Quote(round.Name))
+		check(cmp.Or(ValidateReference(round.Name), ValidateReference(round.Mark)))
+		if seen[round.Name] {
+			check(errors.New("it appears twice"))
+		}
+		seen[round.Name] = true
 	}
 }
 

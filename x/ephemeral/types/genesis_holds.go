@@ -51,14 +51,20 @@ func (h GenesisHold) validate(now int64) error {
 	if len(h.Records) > 0 && !h.Records[0].Permanent && h.Records[0].ExpiresAt <= now {
 		return ErrInvalidExpiry.Wrapf("its first record lapsed at %d, so belongs in lapsed", h.Records[0].ExpiresAt)
 	}
-	if len(h.Lapsed) == 0 {
-		return nil
-	}
-	lapsed, err := ParseBook(h.Lapsed)
-	if err == nil && lapsed[len(lapsed)-1].Expiry > now {
-		err = ErrInvalidExpiry.Wrapf("its last lapsed record is still live at the clock (%d)", now)
+	lapsed, err := h.LapsedBook()
+	if len(lapsed) > 0 && lapsed[len(lapsed)-1].Expiry > now {
+		return ErrInvalidExpiry.Wrapf("its last lapsed record is still live at the clock (%d)", now)
 	}
 	return err
+}
+
+// LapsedBook checks a hold's lapsed records and gives them as a book. A top-up
+// leaves a hold max_records of each kind, and then its live ones can lapse too.
+func (h GenesisHold) LapsedBook() (bucket.Book, error) {
+	if len(h.Lapsed) == 0 {
+		return nil, nil
+	}
+	return parseBook(h.Lapsed, 2*MaxRecordsLimit-len(h.Records))
 }
 
 // addEmptySlots checks the empty slots, and adds them to supply with no amount.

@@ -37,7 +37,4 @@ const (
 	// GasPerRecord is charged for each record or supply entry read, on top of
 	// store gas. docs/performance.md derives it from CPU time.
 	GasPerRecord = 55
-	// HoldsPerBlock is the most overdue holds that the end blocker gives back in
-	// a block.
-	HoldsPerBlock = 250
 )

@@ -11,9 +11,11 @@ import (
 const maxExpiry = maxClock + 2*MaxTTLSeconds
 
 // ParseBook checks records from a message or genesis and gives them as a book.
-func ParseBook(records []UnixRecord) (bucket.Book, error) {
-	if len(records) == 0 || len(records) > MaxRecordsLimit {
-		return nil, ErrInvalidList.Wrapf("%d records; there must be 1 to %d", len(records), MaxRecordsLimit)
+func ParseBook(records []UnixRecord) (bucket.Book, error) { return parseBook(records, MaxRecordsLimit) }
+
+func parseBook(records []UnixRecord, most int) (bucket.Book, error) {
+	if len(records) == 0 || len(records) > most {
+		return nil, ErrInvalidList.Wrapf("%d records; there must be 1 to %d", len(records), most)
 	}
 	book := make(bucket.Book, len(records))
 	for i, record := range records {

@@ -63,6 +63,9 @@ const MsgMintBatchShape: Shape = [
   { key: "denom", aminoKey: "denom", kind: "string" },
   { key: "rows", aminoKey: "rows", kind: MintRowShape, repeated: true },
   { key: "reference", aminoKey: "reference", kind: "string" },
+  { key: "round", aminoKey: "round", kind: "string" },
+  { key: "markBefore", aminoKey: "mark_before", kind: "string" },
+  { key: "markAfter", aminoKey: "mark_after", kind: "string" },
 ];
 
 const MsgTransferShape: Shape = [

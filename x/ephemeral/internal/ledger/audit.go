@@ -7,8 +7,6 @@ import (
 
 	"cosmossdk.io/collections"
 
-	sdk "github.com/cosmos/cosmos-sdk/types"
-
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/text"
@@ -41,6 +39,7 @@ type tally struct {
 	paged       bucket.Book    // in its pages
 	firstQueued int64
 	lastQueued  int64
+	firstHold   int64 // when the first in its queue of holds is due back
 }
 
 func (t *tally) part(sum owner) sums {
@@ -51,7 +50,7 @@ func (t *tally) part(sum owner) sums {
 }
 
 // Audit checks the ledger's invariants at the stored clock.
-func (l *Ledger) Audit(ctx context.Context, hasAccount func(context.Context, sdk.AccAddress) bool) *Audit {
+func (l *Ledger) Audit(ctx context.Context) *Audit {
 	a := &Audit{ctx: ctx, ledger: l, byID: map[uint64]*tally{}}
 	var err error
 	a.now, err = l.Clock(ctx)
@@ -60,7 +59,7 @@ func (l *Ledger) Audit(ctx context.Context, hasAccount func(context.Context, sdk
 	}
 	a.headers()
 	a.bookQueue()
-	a.accounts(hasAccount)
+	a.accounts()
 	a.escrows()
 	a.holds()
 	a.sums()
@@ -158,7 +157,8 @@ func (a *Audit) headers() {
 		// The keeper names what is wrong with a schedule.
 		scheduled := d.IsVoucher() || types.ValidateSchedule(d.TtlSeconds, d.Buckets, types.MaxRecordsLimit) == nil
 		a.byID[d.ID] = &tally{
-			Denom: d, scheduled: scheduled, queued: map[owner]bool{}, owned: sums{}, parts: map[owner]sums{}, firstQueued: bucket.Never,
+			Denom: d, scheduled: scheduled, queued: map[owner]bool{}, owned: sums{}, parts: map[owner]sums{},
+			firstQueued: bucket.Never, firstHold: bucket.Never,
 		}
 		a.Denoms = append(a.Denoms, d)
 	})

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -65,15 +64,12 @@ func (a *Audit) unpack(t *tally, what string, packed []byte) bucket.Book {
 	return book
 }
 
-func (a *Audit) accounts(hasAccount func(context.Context, sdk.AccAddress) bool) {
+func (a *Audit) accounts() {
 	l := a.ledger
 	Each(a, l.books, func(key bookKey, packed []byte) {
 		t := a.book(key.K2(), account(key.K1()), packed)
 		if t != nil && !Has(a, l.holders.Has, collections.Join(t.ID, key.K1())) {
 			a.FindInDenomf(t.Denom, "%s is not in the holders index", l.describe(account(key.K1())))
-		}
-		if t != nil && !hasAccount(a.ctx, key.K1()) {
-			a.FindInDenomf(t.Denom, "%s has no account, so its holder cannot sign", l.describe(account(key.K1())))
 		}
 	})
 	EachKey(a, l.holders, func(key holderKey) {
@@ -94,7 +90,7 @@ func (a *Audit) escrows() {
 
 func (a *Audit) holds() {
 	l := a.ledger
-	named := func(key holdKey) owner { return owner{kind: holdBook, name: string(key.K2()), id: key.K3()} }
+	named := func(key holdKey) owner { return hold(key.K2(), key.K3()) }
 	termsOf := func(key holdKey) state.HoldTerms {
 		terms, _ := l.holdTerms.Get(a.ctx, key) // one that is missing or unreadable matches nothing
 		return terms
@@ -108,7 +104,8 @@ func (a *Audit) holds() {
 		require(key, types.ValidateHoldID(key.K3()) == nil, "has an invalid id")
 		require(key, Has(a, l.holdsByHolder.Has, collections.Join4(key.K1(), sdk.AccAddress(terms.Holder), key.K2(), key.K3())),
 			"is not in its holder's index")
-		require(key, Has(a, l.holdQueue.Has, collections.Join(uint64(terms.Deadline), key)), "is not queued at its deadline")
+		queued := Has(a, l.holdQueue.Has, collections.Join4(key.K1(), uint64(terms.Deadline), key.K2(), key.K3()))
+		require(key, queued, "is not queued at its deadline")
 		if t := a.byID[key.K1()]; t != nil { // a sum may outlast the last unit in a hold
 			t.part(owner{kind: allHolds})
 			t.part(heldFor(terms.Holder))
@@ -124,9 +121,13 @@ func (a *Audit) holds() {
 		require(key, entry.K2().Equals(sdk.AccAddress(termsOf(key).Holder)),
 			"is indexed under "+l.Show(entry.K2())+", who is not its holder")
 	})
-	EachKey(a, l.holdQueue, func(entry collections.Pair[uint64, holdKey]) {
-		require(entry.K2(), uint64(termsOf(entry.K2()).Deadline) == entry.K1(),
-			fmt.Sprintf("is queued at %d, which is not its deadline", entry.K1()))
+	EachKey(a, l.holdQueue, func(entry holdQueueKey) {
+		key := collections.Join3(entry.K1(), entry.K3(), entry.K4())
+		deadline := termsOf(key).Deadline
+		require(key, uint64(deadline) == entry.K2(), fmt.Sprintf("is queued at %d, which is not its deadline", entry.K2()))
+		if t := a.byID[key.K1()]; t != nil && deadline != 0 {
+			t.firstHold = min(t.firstHold, t.returnTime(deadline))
+		}
 	})
 }
 

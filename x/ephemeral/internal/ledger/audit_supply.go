@@ -146,7 +146,7 @@ func (a *Audit) identity(t *tally, totals state.Totals) {
 
 // due checks that the sweep will come to a denom in time.
 func (a *Audit) due(t *tally, totals state.Totals) {
-	next := t.firstQueued
+	next := min(t.firstQueued, t.firstHold)
 	if len(t.paged) > 0 {
 		next = min(next, t.paged[0].Expiry)
 	}

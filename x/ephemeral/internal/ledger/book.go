@@ -159,7 +159,8 @@ func (c *change) choose(b *book, s Spend) bucket.Book {
 		if b.kind == holdBook {
 			short = types.ErrHoldExceeded
 		}
-		c.failOn(short.Wrapf("%s%s is live%s, and %s%[2]s was asked for", held.Dec(), c.d.Name, which, s.Amount.Dec()))
+		c.failOn(short.Wrapf("%s%s is live%s, and %s%[2]s was asked for%[5]s",
+			held.Dec(), c.d.Name, which, s.Amount.Dec(), c.unreached(b, s).explain(c.d.Name)))
 	case len(taken) > 0 && taken[0].Expiry < s.NotBefore:
 		c.failOn(types.ErrExpiresTooSoon.Wrapf("the oldest units expire at %d, before %d; skip_expiring would leave them",
 			taken[0].Expiry, s.NotBefore))

@@ -27,12 +27,18 @@ type change struct {
 	byOwner   map[owner]*book
 	supply    supplyChange
 	newHeader bool
-	events    sdk.Events
-	allowance allowance
+	// holdCounts are the sender's open holds, by holder. It is only ever looked up.
+	holdCounts map[string]int
+
+	events      sdk.Events
+	outputBytes int    // of the events and the results
+	gasBefore   uint64 // what the transaction had used when the change began
+	allowance   allowance
 }
 
 func (l *Ledger) begin(ctx context.Context, d Denom, by Origin) *change {
-	return &change{l: l, ctx: ctx, d: d, by: by, byOwner: map[owner]*book{}}
+	gas := sdk.UnwrapSDKContext(ctx).GasMeter().GasConsumed()
+	return &change{l: l, ctx: ctx, d: d, by: by, byOwner: map[owner]*book{}, gasBefore: gas}
 }
 
 // failOn fails the change with err, unless that is nil or it has failed already.
@@ -61,6 +67,7 @@ func (c *change) commit() error {
 		c.saveTotals()
 	}
 	if c.err == nil {
+		c.payForOutput()
 		sdk.UnwrapSDKContext(c.ctx).EventManager().EmitEvents(c.events)
 	}
 	return c.err

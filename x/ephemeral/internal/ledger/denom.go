@@ -78,10 +78,16 @@ func (l *Ledger) Create(ctx context.Context, d *Denom) error {
 }
 
 // SetControls stores the flags that share the header with the schedule. They
-// are there so that a transfer reads one key for both.
+// are there so that a transfer reads one key for both. Giving up
+// burnable makes every hold overdue.
 func (l *Ledger) SetControls(ctx context.Context, d Denom, controls types.Controls, paused bool) error {
-	d.Controls, d.Paused = controls, paused
-	return l.headers.Set(ctx, d.Name, d.Header)
+	c := l.begin(ctx, d, Origin{})
+	c.d.Controls, c.d.Paused = controls, paused
+	c.newHeader = true
+	if d.Controls.Burnable && !controls.Burnable && len(c.firstHolds(1)) > 0 {
+		c.makeDue(d.Now.Unix())
+	}
+	return c.commit()
 }
 
 // Reschedule changes the expiries of later grants, if the live ones still fit

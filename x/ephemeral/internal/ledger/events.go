@@ -35,13 +35,16 @@ func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...
 			attributes = append(attributes, cause)
 		}
 	}
-	c.events = append(c.events, sdk.NewEvent(eventType, attributes...))
+	c.addEvent(sdk.NewEvent(eventType, attributes...))
+}
+
+func (c *change) addEvent(event sdk.Event) {
+	c.events = append(c.events, event)
+	c.outputBytes += eventBytes(event)
 }
 
 func (c *change) party(key string, addr sdk.AccAddress) sdk.Attribute {
-	shown, err := c.l.addresses.BytesToString(addr)
-	c.failOn(err)
-	return sdk.NewAttribute(key, shown)
+	return sdk.NewAttribute(key, c.l.Show(addr))
 }
 
 // parties says whose a book is. An escrow is named by its origin's channel.

@@ -74,6 +74,7 @@ func (c *change) slots() *bucket.Slots {
 			slots.Taken = append(slots.Taken, record.Expiry)
 		}
 	}
+	c.allowance.prunesPages = len(lapsed)+len(live) > int(c.d.MaxRecords)
 	// This keeps the slot pages under twice max_records, however late the sweep is.
 	if len(lapsed)+len(slots.Taken) > int(c.d.MaxRecords) {
 		for _, page := range pages {

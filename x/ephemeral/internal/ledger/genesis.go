@@ -49,7 +49,10 @@ func (l *Ledger) Import(ctx context.Context, d Denom, g types.GenesisDenom) erro
 	}
 	for _, entry := range g.Holds {
 		b := c.openHold(address(entry.Captor), entry.Id)
-		b.lapsed, b.hold.HoldTerms = parse(entry.Lapsed), state.HoldTerms{Holder: address(entry.Holder), Deadline: entry.Deadline}
+		lapsed, err := entry.LapsedBook()
+		c.failOn(err)
+		b.lapsed = lapsed
+		b.hold.HoldTerms = state.HoldTerms{Holder: address(entry.Holder), Deadline: entry.Deadline}
 		add(b, entry.Records)
 		l.openAccount(ctx, b.hold.Holder)
 	}
@@ -121,7 +124,7 @@ func (c *change) exportDenom() types.GenesisDenom {
 			b := c.openHold(key.K2(), key.K3())
 			g.Holds = append(g.Holds, types.GenesisHold{
 				Holder: c.l.Show(terms.Holder), Captor: c.l.Show(key.K2()), Id: key.K3(), Deadline: terms.Deadline,
-				Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed[max(0, len(b.lapsed)-types.MaxRecordsLimit):]),
+				Records: state.UnixRecords(b.live), Lapsed: state.UnixRecords(b.lapsed),
 			})
 			return false, nil
 		}))

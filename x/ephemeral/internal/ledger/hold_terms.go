@@ -1,15 +1,13 @@
 package ledger
 
 import (
-	"context"
-	"time"
+	"slices"
 
 	"cosmossdk.io/collections"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // holdState is what a hold has besides its book. It lasts until the hold is
@@ -22,7 +20,7 @@ type holdState struct {
 func (h *holdState) isOpen() bool { return h.Deadline != 0 }
 
 func (c *change) openHold(captor sdk.AccAddress, id string) *book {
-	b := c.open(owner{kind: holdBook, name: string(captor), id: id})
+	b := c.open(hold(captor, id))
 	if b.hold == nil {
 		terms, err := state.Optional(c.l.holdTerms.Get(c.ctx, collections.Join3(c.d.ID, captor, id)))
 		c.failOn(err)
@@ -30,6 +28,17 @@ func (c *change) openHold(captor sdk.AccAddress, id string) *book {
 	}
 	return b
 }
+
+// returnTime is when a hold is due to go back to its holder: at its deadline, or
+// at once if the denom is no longer burnable, since nobody can then capture it.
+func (d Denom) returnTime(deadline int64) int64 {
+	if d.Controls.Burnable {
+		return deadline
+	}
+	return min(deadline, max(d.Now.Unix(), 1))
+}
+
+func (d Denom) isOverdue(deadline int64) bool { return d.returnTime(deadline) <= d.Now.Unix() }
 
 // saveTerms keeps a hold's terms, index entry and queue entry in step. One
 // change never both closes and opens a hold, so its holder is never replaced.
@@ -40,37 +49,34 @@ func (c *change) saveTerms(b *book) {
 	}
 	l, key := c.l, collections.Join3(c.d.ID, b.address(), b.id)
 	index := func(holder sdk.AccAddress) holdIndexKey { return collections.Join4(c.d.ID, holder, b.address(), b.id) }
+	queued := func(deadline int64) holdQueueKey {
+		return collections.Join4(c.d.ID, uint64(deadline), b.address(), b.id)
+	}
 	if was.Deadline == 0 {
 		c.failOn(l.holdsByHolder.Set(c.ctx, index(is.Holder)))
 	} else {
-		c.failOn(l.holdQueue.Remove(c.ctx, collections.Join(uint64(was.Deadline), key)))
+		c.failOn(l.holdQueue.Remove(c.ctx, queued(was.Deadline)))
 	}
 	if is.Deadline == 0 {
 		c.failOn(l.holdsByHolder.Remove(c.ctx, index(was.Holder)))
 		c.failOn(l.holdTerms.Remove(c.ctx, key))
 	} else {
-		c.failOn(l.holdQueue.Set(c.ctx, collections.Join(uint64(is.Deadline), key)))
+		c.queueHold(queued(is.Deadline))
 		c.failOn(l.holdTerms.Set(c.ctx, key, is))
 	}
 }
 
-// ReleaseOverdue gives back the HoldsPerBlock holds whose deadlines passed first.
-// They have a queue and a budget of their own, and a deadline is always set in
-// the future, so nothing done later can delay a hold that is due.
-func (l *Ledger) ReleaseOverdue(ctx context.Context, now time.Time) error {
-	due, err := state.Due(ctx, l.holdQueue, now, types.HoldsPerBlock)
-	for i := 0; i < len(due) && err == nil; i++ {
-		key := due[i].K2()
-		if err = l.holdQueue.Remove(ctx, due[i]); err != nil {
-			break
-		}
-		if !l.attempt(ctx, key.K1(), now, func(c *change) {
-			if b := c.openHold(key.K2(), key.K3()); c.checkHold(b, true).Status == types.RowOverdue {
-				c.closeHold(b)
-			}
-		}) {
-			err = l.holdQueue.Set(ctx, collections.Join(uint64(now.Unix()+retrySeconds), key))
-		}
-	}
-	return err
+func (c *change) queueHold(entry holdQueueKey) {
+	c.failOn(c.l.holdQueue.Set(c.ctx, entry))
+	c.makeDue(c.d.returnTime(int64(entry.K2())))
+}
+
+// firstHolds reads the denom's queue of holds, up to the first that is not overdue.
+func (c *change) firstHolds(limit int) (entries []holdQueueKey) {
+	within := collections.NewPrefixedQuadRange[uint64, uint64, sdk.AccAddress, string](c.d.ID)
+	c.failOn(c.l.holdQueue.Walk(c.ctx, within, func(entry holdQueueKey) (bool, error) {
+		entries = append(entries, collections.Join4(c.d.ID, entry.K2(), slices.Clone(entry.K3()), entry.K4()))
+		return len(entries) == limit || !c.d.isOverdue(int64(entry.K2())), nil
+	}))
+	return entries
 }

@@ -35,6 +35,8 @@ type (
 	holdKey   = collections.Triple[uint64, sdk.AccAddress, string] // denom id, captor, hold id
 	// holdIndexKey is a denom id, a holder, a captor and a hold id.
 	holdIndexKey = collections.Quad[uint64, sdk.AccAddress, sdk.AccAddress, string]
+	// holdQueueKey is a denom id, a deadline, a captor and a hold id.
+	holdQueueKey = collections.Quad[uint64, uint64, sdk.AccAddress, string]
 	// queueKey is a denom id, a due time, whether the book is an escrow, and its
 	// account or channel.
 	queueKey = collections.Quad[uint64, uint64, bool, []byte]
@@ -60,14 +62,16 @@ type Ledger struct {
 	holds         collections.Map[holdKey, []byte]
 	holdTerms     collections.Map[holdKey, state.HoldTerms]
 	holdsByHolder collections.KeySet[holdIndexKey]
-	holdQueue     collections.KeySet[collections.Pair[uint64, holdKey]] // by deadline
 	holdTotals    collections.Map[uint64, []byte]
 	heldFor       collections.Map[bookKey, []byte]
 
-	// A denom is due no later than its next expiry or its first queued book,
-	// unless it is due already.
+	// A denom is due no later than its next expiry or its first queued book or
+	// hold, unless it is due already.
 	denomQueue collections.KeySet[collections.Pair[uint64, uint64]] // due time, denom id
 	bookQueue  collections.KeySet[queueKey]
+	holdQueue  collections.KeySet[holdQueueKey]
+	// Version 1 of the store queued the holds of all denoms together, by deadline.
+	holdQueueV1 collections.KeySet[collections.Pair[uint64, holdKey]]
 }
 
 // New declares the ledger's state. It calls openAccount whenever an account
@@ -99,13 +103,15 @@ func New(
 		holdTerms: collections.NewMap(sb, state.HoldTermsPrefix, "hold_terms", hold, codec.CollValue[state.HoldTerms](cdc)),
 		holdsByHolder: collections.NewKeySet(sb, state.HoldsByHolderPrefix, "holds_by_holder",
 			collections.QuadKeyCodec(number, addr, addr, collections.StringKey)),
-		holdQueue:  collections.NewKeySet(sb, state.HoldQueuePrefix, "hold_queue", collections.PairKeyCodec(number, hold)),
 		holdTotals: collections.NewMap(sb, state.HoldTotalsPrefix, "hold_totals", number, state.PackedValue),
 		heldFor:    collections.NewMap(sb, state.HeldForPrefix, "held_for", collections.PairKeyCodec(addr, number), state.PackedValue),
 
 		denomQueue: collections.NewKeySet(sb, state.DenomQueuePrefix, "denom_queue", collections.PairKeyCodec(number, number)),
 		bookQueue: collections.NewKeySet(sb, state.BookQueuePrefix, "book_queue",
 			collections.QuadKeyCodec(number, number, collections.BoolKey, collections.BytesKey)),
+		holdQueue: collections.NewKeySet(sb, state.HoldQueuePrefix, "hold_queue",
+			collections.QuadKeyCodec(number, number, addr, collections.StringKey)),
+		holdQueueV1: collections.NewKeySet(sb, state.HoldQueueV1Prefix, "hold_queue_v1", collections.PairKeyCodec(number, hold)),
 	}
 }
 
@@ -165,6 +171,10 @@ func count(packed []byte) (int, error) {
 
 // Show gives a checked address as text, and no address as "".
 func (l *Ledger) Show(addr sdk.AccAddress) string {
+	// The SDK's codec does the same, but an EVM chain's gives "cosmos1550dq7".
+	if len(addr) == 0 {
+		return ""
+	}
 	shown, err := l.addresses.BytesToString(addr)
 	if err != nil {
 		return fmt.Sprintf("%X", []byte(addr))

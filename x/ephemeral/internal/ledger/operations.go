@@ -26,6 +26,7 @@ func (l *Ledger) Mint(ctx context.Context, d Denom, by Origin, grants ...Grant) 
 		c.mint(minted)
 		c.add(c.open(account(grant.Recipient)), minted)
 		c.emit(types.EventTypeMint, minted, by, c.party(types.AttributeKeyRecipient, grant.Recipient))
+		c.countResult(minted)
 		return minted[0]
 	})
 }
@@ -36,14 +37,15 @@ type Debit struct {
 	Spend
 }
 
-// Burn destroys units, and returns what each debit took.
-func (l *Ledger) Burn(ctx context.Context, d Denom, by Origin, debits ...Debit) ([]bucket.Book, error) {
+// Burn destroys units, and returns what became of each debit.
+func (l *Ledger) Burn(ctx context.Context, d Denom, by Origin, debits ...Debit) ([]RowResult, error) {
 	c := l.begin(ctx, d, by)
-	return apply(c, debits, func(debit Debit) bucket.Book {
+	return apply(c, debits, func(debit Debit) RowResult {
 		from := c.open(account(debit.Holder))
-		taken := c.take(from, debit.Spend)
-		c.burn(from, taken)
-		return taken
+		res := RowResult{Status: types.RowDone, Holder: debit.Holder, Taken: c.take(from, debit.Spend)}
+		c.burn(from, res.Taken)
+		c.noteUnreached(&res, from, debit.Spend)
+		return c.finishRow(res, debit.Amount, "")
 	})
 }
 
@@ -57,6 +59,7 @@ func (l *Ledger) Transfer(ctx context.Context, d Denom, sender, recipient sdk.Ac
 	}
 	c.add(c.open(account(recipient)), moved)
 	c.emit(types.EventTypeTransfer, moved, c.by, c.party(types.AttributeKeyRecipient, recipient))
+	c.countResult(moved)
 	return moved, c.commit()
 }
 

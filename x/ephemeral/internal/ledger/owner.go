@@ -41,14 +41,18 @@ func account(addr sdk.AccAddress) owner { return owner{kind: accountBook, name: 
 
 func escrow(channel string) owner { return owner{kind: escrowBook, name: channel} }
 
+func hold(captor sdk.AccAddress, id string) owner {
+	return owner{kind: holdBook, name: string(captor), id: id}
+}
+
 func heldFor(addr sdk.AccAddress) owner { return owner{kind: holdsOfUser, name: string(addr)} }
 
 func (o owner) address() sdk.AccAddress { return sdk.AccAddress(o.name) }
 
 func (o owner) isSum() bool { return o.kind >= supplyPage }
 
-// isSwept says that the clean-up queue prunes the book. A hold needs no entry
-// there, since it closes at its deadline.
+// isSwept says that the clean-up queue prunes the book. A hold has a queue of its
+// own, and closes at its deadline.
 func (o owner) isSwept() bool { return o.kind == accountBook || o.kind == escrowBook }
 
 // describe names a book in an error or a finding.

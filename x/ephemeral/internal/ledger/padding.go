@@ -35,17 +35,22 @@ type growth struct {
 
 func (g *growth) note(added bucket.Book, a allowance) {
 	g.records += len(added)
-	g.laterBytes += a.takenBytes
+	g.laterBytes += a.taken.storedBytes
 	increase(&g.amount, added)
 }
 
 // allowance is the same for the change as a whole.
 type allowance struct {
-	takenBytes int  // the most that the units last taken could come to fill
-	pages      int  // how many more it could come to write
-	requeue    bool // it added an expiry, which could come to be the first
-	extent     *extent
+	taken       span // the most that the units last taken could come to
+	pages       int  // how many more it could come to write
+	prunesPages bool // it drops what has lapsed from the pages that it reads
+	requeue     bool // it set a time, which could come to be the denom's first
+	outputBytes int  // how many more its results and events could come to have
+	extent      *extent
 }
+
+// span is how much room some records take.
+type span struct{ storedBytes, listedBytes, pages int }
 
 func simulating(ctx context.Context) bool {
 	return sdk.UnwrapSDKContext(ctx).ExecMode() == sdk.ExecModeSimulate
@@ -67,48 +72,96 @@ func (c *change) unmetered() *change {
 	return c.l.begin(sdk.UnwrapSDKContext(c.ctx).WithGasMeter(storetypes.NewInfiniteGasMeter()), c.d, Origin{})
 }
 
+// PadStoredBytes lets a simulation pay for bytes that a stored value could gain.
+func PadStoredBytes(ctx context.Context, bytes int) {
+	if simulating(ctx) {
+		sdk.UnwrapSDKContext(ctx).GasMeter().ConsumeGas(uint64(bytes)*PricesOf(ctx).WriteCostPerByte, "ephemeral simulation")
+	}
+}
+
 // returning is what the end blocker could give back to a book in the meantime.
 func (c *change) returning(b *book) bucket.Book {
-	if b.kind != accountBook || !c.d.Controls.Burnable {
+	if b.kind != accountBook {
 		return nil
 	}
 	return c.unmetered().open(heldFor(b.address())).live
 }
 
+// spendable is all that a holder has stored or could be given back.
+func (c *change) spendable(holder sdk.AccAddress) bucket.Book {
+	b := c.unmetered().open(account(holder))
+	return slices.Concat(b.live, c.returning(b))
+}
+
+// allowEvent counts an event about a book that time could add to the output.
+func (c *change) allowEvent(b *book, records bucket.Book) {
+	c.allowance.outputBytes += emptyEventBytes + len(c.d.Name) + digits(records.Sum()) + listedBytes(records)
+	if b.kind != supplyPage {
+		c.allowance.outputBytes += addressTextBytes(b.address())
+	}
+	if b.kind == holdBook {
+		c.allowance.outputBytes += addressTextBytes(b.hold.stored.Holder) + len(b.id)
+	}
+}
+
 // padBook pays for a book that is written where it is now deleted or only read,
 // for added records that may not merge, for the gaps that a finer step would put
-// between the others, and for opening the book again.
+// between the others, for opening the book again, and for announcing what lapses.
 func (c *change) padBook(b *book) {
 	c.pad(func(p Prices, e extent) (gas uint64) {
+		if b.kind == supplyPage {
+			return c.padPage(p, e, b)
+		}
 		g, returning := b.growth, c.returning(b)
+		if b.kind == holdBook || b.kind == accountBook && (b.queued || len(returning) > 0) {
+			c.allowEvent(b, slices.Concat(b.live, returning))
+		}
 		switch {
-		case b.kind == supplyPage && b.changed:
-			return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + p.bytes(maxBookHeaderBytes+maxPageNumberBytes)
 		case len(returning) > 0 || b.kind == accountBook && b.queued && !b.changed:
-			gas = p.Write(e.keyBytes()+1+len(b.name)+len(bucket.Encode(nil, b.live))) +
-				p.entries(len(returning), e.recordBytes(returning.Sum()))
+			gas = p.rewrite(e, b) + p.entries(len(returning), e.recordBytes(returning.Sum()))
 		case g.records == 0:
 			return 0
 		}
 		added := min(g.records, int(e.PeakRecords))
 		gas += p.WriteCostPerByte*uint64(maxBookHeaderBytes+g.laterBytes+added*e.recordBytes(g.amount)+len(b.live)*e.gapBytes()) +
 			uint64(g.rereads*(added+len(returning)))*types.GasPerRecord
-		switch {
-		case b.stored && b.isSwept() && g.records > 0:
+		if b.stored && b.isSwept() && g.records > 0 {
 			gas += p.opening(e.Denom, len(b.name))
-		case b.kind == holdBook && b.hold.stored.Deadline != 0:
-			gas += 3 * p.Write(e.keyBytes()+maxTimeKeyBytes+len(b.name)+len(b.id)+len(b.hold.Holder)+8)
 		}
 		return gas
 	})
 }
 
-// padSupply pays for the totals growing, for more pages, all full, and for
-// making the denom due earlier.
+// rewrite is the gas for writing a book's live records.
+func (p Prices) rewrite(e extent, b *book) uint64 {
+	return p.Write(e.keyBytes() + 1 + len(b.name) + len(b.id) + len(bucket.Encode(nil, b.live)))
+}
+
+func (c *change) padPage(p Prices, e extent, b *book) uint64 {
+	if c.allowance.prunesPages {
+		for i := range expiring(b.live) {
+			c.allowEvent(b, b.live[i:i+1])
+		}
+	}
+	growing := p.bytes(maxBookHeaderBytes + maxPageNumberBytes)
+	switch {
+	case b.changed:
+		return max(p.WriteCostFlat, p.DeleteCost) - p.DeleteCost + growing
+	case c.allowance.prunesPages:
+		return p.rewrite(e, b) + growing
+	}
+	return 0
+}
+
+// padSupply pays for the totals growing or changing at all, for more pages, all
+// full, and for making the denom due earlier.
 func (c *change) padSupply() {
 	c.pad(func(p Prices, e extent) uint64 {
 		size := e.recordBytes(c.supply.minted)
 		gas := p.entries(1, size+maxBookHeaderBytes+maxPageNumberBytes)
+		if c.supply.totals == c.supply.stored {
+			gas += p.Write(e.keyBytes() + 3*size)
+		}
 		if more := min(c.allowance.pages, e.maxPages()); more > 0 {
 			gas += uint64(more)*p.emptyPage(e.Denom) + p.entries(e.maxEntries(more), size)
 		}
@@ -127,15 +180,78 @@ func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
 	}
 	c.pad(func(p Prices, e extent) uint64 {
 		records, pages := laterSpend(c.d, source, amount)
-		returning := len(c.returning(b))
-		if returning > 0 {
-			records, pages = len(source)+returning, len(source)+returning
+		returning := c.returning(b)
+		all := slices.Concat(source, returning)
+		if len(returning) > 0 {
+			records, pages = len(all), len(all)
 		} else if c.d.Adaptive && records > 0 {
 			pages = records + 1 // slot pages are in no order
 		}
-		c.allowance.pages, c.allowance.takenBytes = c.allowance.pages+pages, records*e.recordBytes(amount)
-		return p.readEntries(returning) // even if the book is not saved
+		listed := min(records*(recordFrameBytes+digits(amount)), listedBytes(all))
+		c.allowTaken(span{records * e.recordBytes(amount), listed, pages})
+		return p.readEntries(len(returning)) // even if the book is not saved
 	})
+}
+
+// allowTaken notes what a row could come to take. An event and the result would
+// list it, and padBook counts the first of those.
+func (c *change) allowTaken(most span) {
+	c.allowance.taken = most
+	c.allowance.outputBytes += most.listedBytes
+}
+
+// padShortfall pays for a spend that could come to fall short and say why, or to
+// be covered.
+func (c *change) padShortfall(b *book, s Spend) {
+	c.pad(func(Prices, extent) uint64 {
+		asked := bucket.Book{{Amount: s.Amount}}
+		if b.kind == holdBook && s.Expiry != 0 {
+			c.allowEvent(b, asked)
+		}
+		if s.UpTo {
+			u := c.unreached(b, s)
+			c.allowEvent(b, asked)
+			c.allowance.outputBytes += 2 * digits(s.Amount, u.Held, b.live.Sum())
+		}
+		return 0
+	})
+}
+
+// padExtension is for a row that names no records. Later it could move all that
+// its holder has or is given back.
+func (c *change) padExtension(b *book, moved bucket.Book) {
+	if len(moved) == 0 {
+		c.padIdle(b.address())
+	}
+	c.pad(func(p Prices, e extent) uint64 {
+		all := c.spendable(b.address())
+		c.allowTaken(span{e.recordBytes(all.Sum()), listedBytes(all), len(all)})
+		c.allowance.outputBytes += 6 * digits(all.Sum()) // their sum, in two events and the result
+		return 0
+	})
+}
+
+// padHoldRow pays for a deadline that is the same now and later another, and for
+// a hold that the end blocker closes and the row then opens again.
+func (c *change) padHoldRow(b *book, row HoldRow) {
+	c.pad(func(p Prices, e extent) (gas uint64) {
+		c.allowance.outputBytes += listedBytes(c.spendable(row.Holder)) // which the hold could come to have
+		if row.Deadline == 0 {
+			return 0
+		}
+		c.totals()
+		c.allowance.requeue = true
+		if row.canOpen() {
+			c.countHolds(row.Holder)
+		}
+		if b.hold.isOpen() {
+			gas = 3 * p.Write(e.keyBytes()+maxTimeKeyBytes+len(b.name)+len(b.id)+len(row.Holder)+8)
+		}
+		return gas
+	})
+	if row.canOpen() && b.hold.isOpen() && c.d.isOverdue(b.hold.Deadline) {
+		c.padIdle(row.Holder)
+	}
 }
 
 // padIdle is for a row that takes nothing now, and so saves nothing to pad. It
@@ -143,14 +259,15 @@ func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
 // could be given back: opening a hold, or changing the supply.
 func (c *change) padIdle(holder sdk.AccAddress) {
 	c.pad(func(p Prices, e extent) uint64 {
-		stored := c.unmetered()
-		b := stored.open(account(holder))
-		all := slices.Concat(b.live, c.returning(b))
+		all := c.spendable(holder)
 		if len(all) == 0 {
 			return 0
 		}
-		const keysOfAHold = 8
-		size, pages := e.recordBytes(stored.totals().minted), min(len(all)+1, e.maxPages())
+		const keysOfAHold, eventsOfARow = 8, 3
+		longestEvent := emptyEventBytes + len(c.d.Name) + len(c.by.Reference) + types.MaxHoldIDBytes +
+			addressTextBytes(holder) + 2*addressTextBytes(c.by.Sender)
+		c.allowance.outputBytes += eventsOfARow*longestEvent + 3*listedBytes(all)
+		size, pages := e.recordBytes(c.unmetered().totals().minted), min(len(all)+1, e.maxPages())
 		return keysOfAHold*p.update(2*len(holder)+types.MaxHoldIDBytes+maxBookHeaderBytes) + uint64(pages)*p.emptyPage(e.Denom) +
 			p.entries(4*len(all)+e.maxEntries(e.maxPages()), size)
 	})

@@ -97,6 +97,7 @@ func (c *change) markSlots(page *book, records bucket.Book) {
 }
 
 func (c *change) removeSupply(records bucket.Book) {
+	c.allowance.pages += c.allowance.taken.pages
 	for page, run := range c.byPage(records) {
 		c.failOn(page.live.Remove(run))
 		page.changed = true
@@ -149,6 +150,7 @@ func (d Denom) units(entries bucket.Book) (units bucket.Book) {
 // has not reached. Its work is max_records entries plus that backlog, all paid for.
 func (c *change) liveEntries() bucket.Book {
 	pages := c.openPages(0)
+	c.allowance.prunesPages = true
 	for _, page := range pages {
 		c.dropLapsed(page)
 	}

@@ -21,6 +21,7 @@ type totals struct {
 // supplyChange is what a change knows of the supply, besides its open pages.
 type supplyChange struct {
 	totals
+	stored totals
 	loaded bool
 	wasDue int64 // the time of the denom's entry in the queue
 
@@ -42,6 +43,7 @@ func (c *change) totals() *totals {
 		s.minted.SetBytes(stored.Minted)
 		s.burned.SetBytes(stored.Burned)
 		s.burnedPermanent.SetBytes(stored.BurnedPermanent)
+		s.stored = s.totals
 	}
 	return &s.totals
 }
@@ -55,7 +57,7 @@ func (c *change) saveTotals() {
 	if s.due != s.wasDue && s.due != 0 {
 		c.failOn(c.l.denomQueue.Set(c.ctx, collections.Join(uint64(s.due), c.d.ID)))
 	}
-	if s.totals != (totals{}) {
+	if s.totals != s.stored {
 		c.failOn(c.l.totals.Set(c.ctx, c.d.ID, state.Totals{
 			Minted: s.minted.Bytes(), Burned: s.burned.Bytes(), BurnedPermanent: s.burnedPermanent.Bytes(),
 			LatestExpiry: s.latestExpiry, Due: s.due,
@@ -64,14 +66,20 @@ func (c *change) saveTotals() {
 }
 
 // noteExpiries makes the denom due by the first expiry in records, and notes the
-// last. Only the sweep makes it due later, since only it knows of queued books.
+// last.
 func (c *change) noteExpiries(records bucket.Book) {
 	if t, timed := c.totals(), expiring(records); len(timed) > 0 {
 		t.latestExpiry = max(t.latestExpiry, timed[len(timed)-1].Expiry)
-		c.allowance.requeue = true
-		if t.due == 0 || timed[0].Expiry < t.due {
-			t.due = timed[0].Expiry
-		}
+		c.makeDue(timed[0].Expiry)
+	}
+}
+
+// makeDue makes the denom due by a time. Only the sweep makes it due later, since
+// only it knows of all that is queued.
+func (c *change) makeDue(unix int64) {
+	c.allowance.requeue = true
+	if t := c.totals(); t.due == 0 || unix < t.due {
+		t.due = unix
 	}
 }
 

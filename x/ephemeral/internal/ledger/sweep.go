@@ -37,13 +37,13 @@ func (b *budget) spend(records int) bool {
 	return true
 }
 
-// Sweep frees lapsed state and emits its events, reading at most records
-// records. Nothing waits for it.
+// Sweep gives overdue holds back, frees lapsed state and emits the events of both,
+// reading at most records records.
 //
 // Due denoms take turns in order of due time, each with an equal share of the
 // budget, and one with work left is due again at the current second. So, from
 // the second after it is due, a denom waits for one turn of each denom ahead of
-// it, however many holders those have.
+// it, however many holders and holds those have.
 func (l *Ledger) Sweep(ctx context.Context, now time.Time, records int) error {
 	for b := (budget{left: records}); b.left > 0; {
 		due, err := state.Due(ctx, l.denomQueue, now, b.left)
@@ -64,7 +64,7 @@ func (l *Ledger) Sweep(ctx context.Context, now time.Time, records int) error {
 }
 
 // attempt commits a change that a block hook makes, or else drops and reports
-// it. No balance needs such work, so damage to one denom must not halt a chain.
+// it, since damage to one denom must not halt a chain.
 func (l *Ledger) attempt(ctx context.Context, id uint64, now time.Time, do func(*change)) bool {
 	branch, write := sdk.UnwrapSDKContext(ctx).CacheContext()
 	d, err := l.DenomByID(branch, id, now)
@@ -104,37 +104,60 @@ func (l *Ledger) postpone(ctx context.Context, entry collections.Pair[uint64, ui
 	return l.denomQueue.Set(ctx, collections.Join(uint64(until), entry.K2()))
 }
 
-// sweepDenom is one denom's turn. Its first step takes the earliest pages and
-// the first due book together, so that both advance on any budget. Then it
-// prunes books until share is spent.
+// task is an entry in one of a denom's queues: a book to prune, or a hold to give back.
+type task struct {
+	due     int64
+	records func() int // how many it will read
+	run     func()
+}
+
+// sweepDenom is one denom's turn. Its first step takes the earliest pages, the
+// first due book and the first overdue hold together, so that all advance on any
+// budget. Until share is spent, it then gives more holds back, since balances wait
+// for those, and then prunes more books.
 func (c *change) sweepDenom(wasDue int64, b *budget, share int) {
 	now, stop := c.d.Now.Unix(), max(b.left-share, 0)
 	pages, mayHaveMore := c.earliestPages()
-	// Each book costs at least a record, so one of these is always left over
-	// unless the queue is empty.
-	waiting := c.firstQueued(share + 1)
-	isDue := func() bool { return c.err == nil && len(waiting) > 0 && waiting[0].K2() <= uint64(now) }
-	first := c.size(pages...)
-	if isDue() {
-		first += c.queuedSize(waiting[0])
+	// Each task costs at least a record, so one of each list is always left over
+	// unless its queue is empty.
+	books, holds := c.bookTasks(share+1), c.holdTasks(share+1)
+	hasDue := func(tasks []task) bool { return c.err == nil && len(tasks) > 0 && tasks[0].due <= now }
+	var first []task
+	for _, tasks := range []*[]task{&books, &holds} {
+		if hasDue(*tasks) {
+			first = append(first, (*tasks)[0])
+			*tasks = (*tasks)[1:]
+		}
 	}
-	if !b.spend(first) {
+	records := c.countRecords(pages...)
+	for _, t := range first {
+		records += t.records()
+	}
+	if !b.spend(records) {
 		return
 	}
-	for paid := true; isDue() && (paid || b.left > stop && b.spend(c.queuedSize(waiting[0]))); paid = false {
-		c.sweepBook(waiting[0])
-		waiting = waiting[1:]
+	for _, t := range first {
+		t.run()
 	}
 	next := bucket.Never
+	for _, tasks := range [][]task{holds, books} {
+		for hasDue(tasks) && b.left > stop {
+			if b.spend(tasks[0].records()) {
+				tasks[0].run()
+				tasks = tasks[1:]
+			}
+		}
+		if len(tasks) > 0 {
+			next = min(next, tasks[0].due)
+		}
+	}
 	for _, o := range pages {
 		page := c.open(o)
 		c.dropLapsed(page)
 		if len(page.live) > 0 {
-			next, mayHaveMore = min(next, page.live[0].Expiry), mayHaveMore && o.page >= firstSlotPage
+			next = min(next, page.live[0].Expiry)
+			mayHaveMore = mayHaveMore && o.page >= firstSlotPage
 		}
-	}
-	if len(waiting) > 0 {
-		next = min(next, int64(waiting[0].K2()))
 	}
 	t := c.totals()
 	c.supply.wasDue = wasDue
@@ -168,14 +191,30 @@ func (c *change) earliestPages() (pages []owner, hasTwo bool) {
 	return pages, hasTwo
 }
 
-// firstQueued reads ahead, since a store may not be written under an iterator.
-func (c *change) firstQueued(limit int) (entries []queueKey) {
-	c.failOn(c.l.bookQueue.Walk(c.ctx, collections.NewPrefixedQuadRange[uint64, uint64, bool, []byte](c.d.ID),
-		func(entry queueKey) (bool, error) {
-			entries = append(entries, collections.Join4(c.d.ID, entry.K2(), entry.K3(), slices.Clone(entry.K4())))
-			return len(entries) == limit || entry.K2() > uint64(c.d.Now.Unix()), nil
-		}))
-	return entries
+// bookTasks reads ahead, since a store may not be written under an iterator.
+func (c *change) bookTasks(limit int) (tasks []task) {
+	within := collections.NewPrefixedQuadRange[uint64, uint64, bool, []byte](c.d.ID)
+	c.failOn(c.l.bookQueue.Walk(c.ctx, within, func(entry queueKey) (bool, error) {
+		entry = collections.Join4(c.d.ID, entry.K2(), entry.K3(), slices.Clone(entry.K4()))
+		tasks = append(tasks, task{
+			due:     int64(entry.K2()),
+			records: func() int { return c.countQueuedBook(entry) },
+			run:     func() { c.sweepBook(entry) },
+		})
+		return len(tasks) == limit || entry.K2() > uint64(c.d.Now.Unix()), nil
+	}))
+	return tasks
+}
+
+func (c *change) holdTasks(limit int) (tasks []task) {
+	for _, entry := range c.firstHolds(limit) {
+		tasks = append(tasks, task{
+			due:     c.d.returnTime(int64(entry.K2())),
+			records: func() int { return c.countQueuedHold(entry) },
+			run:     func() { c.returnHold(entry) },
+		})
+	}
+	return tasks
 }
 
 func queuedOwner(entry queueKey) owner {
@@ -185,9 +224,15 @@ func queuedOwner(entry queueKey) owner {
 	return account(entry.K4())
 }
 
-// size counts the records in stored books without decoding them.
-func (c *change) size(owners ...owner) (records int) {
+// countRecords is what opening some books would be charged for. It decodes none.
+func (c *change) countRecords(owners ...owner) (records int) {
 	for _, o := range owners {
+		if b := c.byOwner[o]; b != nil {
+			if !o.isSum() {
+				records += len(b.lapsed) + len(b.live)
+			}
+			continue
+		}
 		packed, err := c.l.cell(c.d.ID, o).get(c.ctx)
 		c.failOn(err)
 		n, err := count(packed)
@@ -197,11 +242,17 @@ func (c *change) size(owners ...owner) (records int) {
 	return records
 }
 
-func (c *change) queuedSize(entry queueKey) int {
+func (c *change) countQueuedBook(entry queueKey) int {
 	if entry.K3() {
-		return c.size(queuedOwner(entry), owner{kind: allEscrows})
+		return c.countRecords(queuedOwner(entry), owner{kind: allEscrows})
 	}
-	return c.size(queuedOwner(entry))
+	return c.countRecords(queuedOwner(entry))
+}
+
+func (c *change) countQueuedHold(entry holdQueueKey) int {
+	terms, err := state.Optional(c.l.holdTerms.Get(c.ctx, collections.Join3(c.d.ID, entry.K3(), entry.K4())))
+	c.failOn(err)
+	return c.countRecords(hold(entry.K3(), entry.K4()), owner{kind: allHolds}, heldFor(terms.Holder), account(terms.Holder))
 }
 
 // sweepBook prunes a book, and queues it again if it still has an expiring
@@ -213,4 +264,13 @@ func (c *change) sweepBook(entry queueKey) {
 	}
 	c.failOn(c.l.bookQueue.Remove(c.ctx, entry))
 	c.enqueue(b)
+	b.queued = len(expiring(b.live)) > 0
+}
+
+// returnHold gives an overdue hold back. An entry with no such hold is just dropped.
+func (c *change) returnHold(entry holdQueueKey) {
+	c.failOn(c.l.holdQueue.Remove(c.ctx, entry))
+	if b := c.openHold(entry.K3(), entry.K4()); b.hold.isOpen() && c.d.isOverdue(b.hold.Deadline) {
+		c.closeHold(b)
+	}
 }

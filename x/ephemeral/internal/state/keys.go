@@ -34,9 +34,10 @@ var (
 	HoldsPrefix         = collections.NewPrefix(13)
 	HoldTermsPrefix     = collections.NewPrefix(14)
 	HoldsByHolderPrefix = collections.NewPrefix(15)
-	HoldQueuePrefix     = collections.NewPrefix(16)
+	HoldQueueV1Prefix   = collections.NewPrefix(16) // empty from version 2 on
 	HoldTotalsPrefix    = collections.NewPrefix(17)
 	HeldForPrefix       = collections.NewPrefix(18)
+	HoldQueuePrefix     = collections.NewPrefix(19)
 )
 
 // The keeper's prefixes.
@@ -50,6 +51,7 @@ var (
 	SalesPrefix        = collections.NewPrefix(38)
 	ReceiptsPrefix     = collections.NewPrefix(39)
 	ReceiptQueuePrefix = collections.NewPrefix(40)
+	RoundsPrefix       = collections.NewPrefix(41)
 )
 
 // NumberKey writes a number as its length and then its big-endian bytes, so

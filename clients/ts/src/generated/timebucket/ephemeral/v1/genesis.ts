@@ -51,6 +51,13 @@ export interface GenesisDenom {
    * refund may still need them.
    */
   emptySlots: bigint[];
+  rounds: GenesisRound[];
+}
+
+/** GenesisRound is a round of grants, and the mark that its latest batch left. */
+export interface GenesisRound {
+  name: string;
+  mark: string;
 }
 
 /**
@@ -195,6 +202,7 @@ function createBaseGenesisDenom(): GenesisDenom {
     escrows: [],
     holds: [],
     emptySlots: [],
+    rounds: [],
   };
 }
 
@@ -248,6 +256,9 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
         writer.int64(v);
       }
       writer.join();
+    }
+    for (const v of message.rounds) {
+      GenesisRound.encode(v!, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -379,6 +390,14 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
 
             break;
           }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.rounds.push(GenesisRound.decode(reader, reader.uint32()));
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -411,6 +430,74 @@ export const GenesisDenom: MessageFns<GenesisDenom> = {
     message.escrows = object.escrows?.map((e) => GenesisEscrow.fromPartial(e)) || [];
     message.holds = object.holds?.map((e) => GenesisHold.fromPartial(e)) || [];
     message.emptySlots = object.emptySlots?.map((e) => BigInt(e)) || [];
+    message.rounds = object.rounds?.map((e) => GenesisRound.fromPartial(e)) || [];
+    return message;
+  },
+};
+
+function createBaseGenesisRound(): GenesisRound {
+  return { name: "", mark: "" };
+}
+
+export const GenesisRound: MessageFns<GenesisRound> = {
+  encode(message: GenesisRound, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.name !== "") {
+      writer.uint32(10).string(message.name);
+    }
+    if (message.mark !== "") {
+      writer.uint32(18).string(message.mark);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): GenesisRound {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseGenesisRound();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.name = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.mark = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<GenesisRound>): GenesisRound {
+    return GenesisRound.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<GenesisRound>): GenesisRound {
+    const message = createBaseGenesisRound();
+    message.name = object.name ?? "";
+    message.mark = object.mark ?? "";
     return message;
   },
 };

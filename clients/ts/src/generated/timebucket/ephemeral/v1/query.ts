@@ -223,6 +223,18 @@ export interface QuerySaleResponse {
   sale: Sale | undefined;
 }
 
+/** QueryRoundRequest asks Query/Round. */
+export interface QueryRoundRequest {
+  denom: string;
+  round: string;
+}
+
+/** QueryRoundResponse answers Query/Round. */
+export interface QueryRoundResponse {
+  /** Empty if the round has not begun. */
+  mark: string;
+}
+
 /** QueryReferenceRequest asks Query/Reference. */
 export interface QueryReferenceRequest {
   signer: string;
@@ -2373,6 +2385,128 @@ export const QuerySaleResponse: MessageFns<QuerySaleResponse> = {
   },
 };
 
+function createBaseQueryRoundRequest(): QueryRoundRequest {
+  return { denom: "", round: "" };
+}
+
+export const QueryRoundRequest: MessageFns<QueryRoundRequest> = {
+  encode(message: QueryRoundRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.denom !== "") {
+      writer.uint32(10).string(message.denom);
+    }
+    if (message.round !== "") {
+      writer.uint32(18).string(message.round);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryRoundRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryRoundRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.denom = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.round = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryRoundRequest>): QueryRoundRequest {
+    return QueryRoundRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryRoundRequest>): QueryRoundRequest {
+    const message = createBaseQueryRoundRequest();
+    message.denom = object.denom ?? "";
+    message.round = object.round ?? "";
+    return message;
+  },
+};
+
+function createBaseQueryRoundResponse(): QueryRoundResponse {
+  return { mark: "" };
+}
+
+export const QueryRoundResponse: MessageFns<QueryRoundResponse> = {
+  encode(message: QueryRoundResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.mark !== "") {
+      writer.uint32(10).string(message.mark);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryRoundResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryRoundResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.mark = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<QueryRoundResponse>): QueryRoundResponse {
+    return QueryRoundResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<QueryRoundResponse>): QueryRoundResponse {
+    const message = createBaseQueryRoundResponse();
+    message.mark = object.mark ?? "";
+    return message;
+  },
+};
+
 function createBaseQueryReferenceRequest(): QueryReferenceRequest {
   return { signer: "", denom: "", operation: "", reference: "" };
 }
@@ -4059,6 +4193,56 @@ export const QueryDefinition = {
               101,
               114,
               125,
+            ]) as Uint8Array,
+          ],
+        },
+      },
+    },
+    /** Round gives the mark that the latest batch of a round of grants left. */
+    round: {
+      name: "Round",
+      requestType: QueryRoundRequest as typeof QueryRoundRequest,
+      requestStream: false,
+      responseType: QueryRoundResponse as typeof QueryRoundResponse,
+      responseStream: false,
+      options: {
+        _unknownFields: {
+          88880008: [new Uint8Array([1]) as Uint8Array],
+          578365826: [
+            new Uint8Array([
+              32,
+              18,
+              30,
+              47,
+              116,
+              105,
+              109,
+              101,
+              98,
+              117,
+              99,
+              107,
+              101,
+              116,
+              47,
+              101,
+              112,
+              104,
+              101,
+              109,
+              101,
+              114,
+              97,
+              108,
+              47,
+              118,
+              49,
+              47,
+              114,
+              111,
+              117,
+              110,
+              100,
             ]) as Uint8Array,
           ],
         },

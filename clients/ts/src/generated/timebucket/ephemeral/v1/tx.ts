@@ -116,6 +116,16 @@ export interface MsgMintBatch {
    * refused for params.reference_seconds. At most 128 bytes.
    */
   reference: string;
+  /**
+   * Names a round of grants, whose mark lasts as long as the denom and is shared
+   * by all its minters. The batch lands only if the mark is mark_before, and
+   * leaves it as mark_after. At most 128 bytes.
+   */
+  round: string;
+  /** Empty for a round that has not begun. At most 128 bytes. */
+  markBefore: string;
+  /** 1 to 128 bytes if a round is named, and other than mark_before. */
+  markAfter: string;
 }
 
 /** MintRow is one grant in MsgMintBatch. */
@@ -1157,7 +1167,7 @@ export const MsgMintResponse: MessageFns<MsgMintResponse> = {
 };
 
 function createBaseMsgMintBatch(): MsgMintBatch {
-  return { sender: "", denom: "", rows: [], reference: "" };
+  return { sender: "", denom: "", rows: [], reference: "", round: "", markBefore: "", markAfter: "" };
 }
 
 export const MsgMintBatch: MessageFns<MsgMintBatch> = {
@@ -1173,6 +1183,15 @@ export const MsgMintBatch: MessageFns<MsgMintBatch> = {
     }
     if (message.reference !== "") {
       writer.uint32(34).string(message.reference);
+    }
+    if (message.round !== "") {
+      writer.uint32(42).string(message.round);
+    }
+    if (message.markBefore !== "") {
+      writer.uint32(50).string(message.markBefore);
+    }
+    if (message.markAfter !== "") {
+      writer.uint32(58).string(message.markAfter);
     }
     return writer;
   },
@@ -1222,6 +1241,30 @@ export const MsgMintBatch: MessageFns<MsgMintBatch> = {
             message.reference = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.round = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.markBefore = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.markAfter = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1243,6 +1286,9 @@ export const MsgMintBatch: MessageFns<MsgMintBatch> = {
     message.denom = object.denom ?? "";
     message.rows = object.rows?.map((e) => MintRow.fromPartial(e)) || [];
     message.reference = object.reference ?? "";
+    message.round = object.round ?? "";
+    message.markBefore = object.markBefore ?? "";
+    message.markAfter = object.markAfter ?? "";
     return message;
   },
 };
