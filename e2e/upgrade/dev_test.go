@@ -27,6 +27,8 @@ func TestDevResumesAStoppedHome(t *testing.T) {
 		n.checkAudit("%s", n.write("export.json", n.run("export")))
 		if r == release1 {
 			require.Contains(t, n.refuse("rollback"), "with release 1's ephemerald")
+		} else {
+			n.run("rollback")
 		}
 
 		// None of that has shut the release out.
