@@ -1,52 +1,24 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
-	"log"
-	"net"
-	"net/http"
-	"net/http/httputil"
-	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
-	"syscall"
-	"time"
 
-	"github.com/timebucket/ephemeral/billing/internal/front"
 	"github.com/timebucket/ephemeral/internal/loopback"
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
-
-// servePlainProxy has the meter's own transport, buffers and GOGC, so that the ratio
-// shows the cost of metering alone.
-func servePlainProxy(ctx context.Context, address, upstream string) error {
-	target, err := url.Parse(upstream)
-	if err != nil {
-		return err
-	}
-	front.TuneGC()
-	proxy := httputil.NewSingleHostReverseProxy(target)
-	proxy.Transport, proxy.BufferPool = front.Transport(ctx, 0), new(front.Buffers)
-	proxy.ErrorLog = log.New(io.Discard, "", 0) // The load generator hangs up on its last requests.
-	server := &http.Server{Addr: address, Handler: proxy}
-	context.AfterFunc(ctx, func() { _ = server.Close() }) // It has nothing to lose.
-	if err := server.ListenAndServe(); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
-}
 
 // server is a child process. Only a meter listens on admin.
 type server struct {
+	*process.Process
 	address, admin string
-	exited         chan struct{}
 	stop           func() error
 }
 
@@ -55,81 +27,101 @@ func (r *rig) start(ctx context.Context, command func(*server) (*exec.Cmd, error
 	if err != nil {
 		return nil, err
 	}
-	s := &server{address: loopback.Address(ports.API), admin: loopback.Address(ports.RPC), exited: make(chan struct{})}
+	s := &server{address: loopback.Address(ports.API), admin: loopback.Address(ports.RPC)}
 	cmd, err := command(s)
 	if err != nil {
 		return nil, err
 	}
-	var log bytes.Buffer
-	cmd.Stderr = &log
-	if err := cmd.Start(); err != nil {
+	if s.Process, err = process.Start(cmd); err != nil {
 		return nil, err
 	}
-	var exit error
-	go func() {
-		if err := cmd.Wait(); err != nil {
-			exit = fmt.Errorf("%s: %w\n%s", cmd.Path, err, &log)
-		}
-		close(s.exited)
-	}()
-	s.stop = sync.OnceValue(func() error {
-		_ = cmd.Process.Signal(syscall.SIGTERM) // It fails only if the process has exited.
-		<-s.exited
-		return exit
-	})
+	s.stop = sync.OnceValue(s.Stop)
 	r.servers = append(r.servers, s)
-	return s, s.await(ctx, func() bool {
-		connection, err := net.Dial("tcp", s.address)
-		return err == nil && connection.Close() == nil
-	})
+	return s, s.AwaitListening(ctx, s.address)
 }
 
-func (s *server) await(ctx context.Context, done func() bool) error {
-	ctx, cancel := context.WithTimeout(ctx, 5*time.Minute)
-	defer cancel()
-	for !done() {
-		select {
-		case <-s.exited:
-			return errors.New("a server has exited")
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(100 * time.Millisecond):
-		}
-	}
-	return nil
-}
+const meterConfig = `
+idle: 1h
+wait: 2m
+settle_on_stop: 2m
+routes:
+  - {method: POST, path: ` + chatPath + `, tokens: {small: {input: 150000, cached_input: 75000, output: 600000}}}
+`
 
 func (r *rig) startMeter(ctx context.Context, key string, flags ...string) (*server, error) {
 	return r.start(ctx, func(s *server) (*exec.Cmd, error) {
+		config, err := r.write("meter.yaml", meterConfig)
 		return exec.Command(filepath.Join(r.build, "ephemeral-billing"), append([]string{
-			"meter", "--home", r.dir, "--denom", denom, "--from", key, "--config", filepath.Join(r.dir, "meter.yaml"),
+			"meter", "--home", r.dir, "--denom", denom, "--from", key, "--config", config,
 			"--upstream", r.upstream.URL, "--listen", s.address, "--admin-listen", s.admin,
-		}, flags...)...), nil
+		}, flags...)...), err
 	})
 }
 
-func (r *rig) startPlainProxy(ctx context.Context) (*server, error) {
+// startSelf runs this program in one of the roles that its flags name.
+func (r *rig) startSelf(ctx context.Context, role, argument string) (*server, error) {
 	return r.start(ctx, func(s *server) (*exec.Cmd, error) {
 		self, err := os.Executable()
-		return exec.Command(self, "-plain-proxy", s.address, r.upstream.URL), err
+		return exec.Command(self, "-"+role, s.address, argument), err
 	})
 }
 
-const nginxConfig = `
-daemon off; worker_processes auto; pid nginx.pid; events {}
+const nginxConfig = `%s
+daemon off; worker_processes auto; pid %s.pid; events {}
 http {
     access_log off; keepalive_requests 1000000;
     client_body_temp_path a; proxy_temp_path b; fastcgi_temp_path c; uwsgi_temp_path d; scgi_temp_path e;
     upstream api { server %s; keepalive 128; keepalive_requests 1000000; }
-    server { listen %s; location / { proxy_pass http://api; proxy_http_version 1.1; proxy_set_header Connection ""; } }
+    server { listen %s; location / { %s proxy_pass http://api; proxy_http_version 1.1; proxy_set_header Connection ""; } }
 }`
 
-func (r *rig) startNginx(ctx context.Context) (*server, error) {
+// startNginx adds modules to the top of the file, and gate to its one location.
+func (r *rig) startNginx(ctx context.Context, name, modules, gate string) (*server, error) {
 	return r.start(ctx, func(s *server) (*exec.Cmd, error) {
-		file := filepath.Join(r.dir, "nginx.conf")
-		err := os.WriteFile(file, fmt.Appendf(nil, nginxConfig, r.upstream.Listener.Addr(), s.address), 0o600)
-		return exec.Command("nginx", "-e", "stderr", "-p", r.dir, "-c", file), err
+		config, err := r.write(name+".conf", fmt.Sprintf(nginxConfig, modules, name, r.upstream.Listener.Addr(), s.address, gate))
+		return exec.Command("nginx", "-e", "stderr", "-p", r.dir, "-c", config), err
 	})
+}
+
+const (
+	luaModules = "load_module /usr/lib/nginx/modules/ndk_http_module.so; load_module /usr/lib/nginx/modules/ngx_http_lua_module.so;"
+	// takeCredit runs in Redis, where each key's balance is under its Authorization header.
+	takeCredit = `if tonumber(redis.call("GET", KEYS[1]) or 0) < 1 then return -1 end return redis.call("DECR", KEYS[1])`
+	luaGate    = `access_by_lua_block {
+        local redis = require("nginx.redis"):new()
+        assert(redis:connect("127.0.0.1", %s))
+        local left = assert(redis:evalsha("%s", 1, ngx.var.http_authorization))
+        redis:set_keepalive(60000, 128)
+        if left < 0 then return ngx.exit(402) end
+        ngx.header["Credits-Remaining"] = left
+    }`
+)
+
+// startRedisGate is what a team would build in the meter's place: nginx, with a script that takes a credit from Redis.
+func (r *rig) startRedisGate(ctx context.Context) (*server, error) {
+	var port string
+	_, err := r.start(ctx, func(s *server) (*exec.Cmd, error) {
+		_, port, _ = strings.Cut(s.address, ":")
+		return exec.Command("redis-server", "--bind", "127.0.0.1", "--port", port, "--dir", r.dir, "--appendonly", "yes", "--save", ""), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	redis := func(command ...string) ([]byte, error) {
+		return exec.CommandContext(ctx, "redis-cli", slices.Concat([]string{"-e", "-h", "127.0.0.1", "-p", port}, command)...).Output()
+	}
+	balances := []string{"MSET"}
+	for _, key := range r.warmKeys() {
+		balances = append(balances, "Bearer "+key, credits)
+	}
+	if _, err := redis(balances...); err != nil {
+		return nil, fmt.Errorf("funding the keys in Redis: %w", err)
+	}
+	hash, err := redis("SCRIPT", "LOAD", takeCredit)
+	if err != nil {
+		return nil, fmt.Errorf("loading the script into Redis: %w", err)
+	}
+	return r.startNginx(ctx, "gate", luaModules, fmt.Sprintf(luaGate, port, strings.TrimSpace(string(hash))))
 }
 
 // metrics returns a meter's, by their names with any labels.
