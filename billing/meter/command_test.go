@@ -74,13 +74,17 @@ func (p process) awaitReadiness(text string) {
 	})
 }
 
-// documented returns the block of the manual that is in a language.
-func documented(t *testing.T, language string) string {
+// documented returns the first block of the manual that is in a language, and has any text that is given.
+func documented(t *testing.T, language string, text ...string) string {
 	manual, err := os.ReadFile("../../docs/meter.md")
 	require.NoError(t, err)
-	block := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(manual)
-	require.NotNil(t, block)
-	return string(block[1])
+	for _, block := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(string(manual), -1) {
+		if strings.Contains(block[1], strings.Join(text, "")) {
+			return block[1]
+		}
+	}
+	require.FailNow(t, "the manual has no such block", "%s %s", language, text)
+	return ""
 }
 
 func TestKeysAreMadeListedAndRevokedOnEveryReplica(t *testing.T) {
