@@ -182,8 +182,8 @@ func writeConfigs(comet *cmtcfg.Config, app *serverconfig.Config, client string)
 // restoreSignState lets a home whose data directory was removed start again from
 // its genesis. With no blocks left, nothing can be signed twice.
 func restoreSignState(comet *cmtcfg.Config) error {
-	if file := comet.PrivValidatorStateFile(); !exists(file) && !hasChainData(comet) {
-		return tempfile.WriteFileAtomic(file, []byte(`{"height": "0", "round": 0, "step": 0}`), 0o600)
+	if !exists(comet.PrivValidatorStateFile()) && !hasChainData(comet) {
+		return localchain.ResetSignState(comet)
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/types/module"
 	genutilcli "github.com/cosmos/cosmos-sdk/x/genutil/client/cli"
 	genutiltypes "github.com/cosmos/cosmos-sdk/x/genutil/types"
+	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/internal/localchain"
@@ -65,8 +66,9 @@ func newGenesisCmd(basics module.BasicManager, txConfig client.TxConfig, home st
 	return cmd
 }
 
+// checkGenesisText lets a repeated key pass, since a chain may already have begun from such a file.
 func checkGenesisText(cmd *cobra.Command, _ []string) error {
-	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile(), checkJSON)
+	return checkJSONFile(server.GetServerContextFromCmd(cmd).Config.GenesisFile(), jsontext.AllowDuplicateNames(true))
 }
 
 // validateFirstGenesis lists a genesis's faults before a node's first start, in

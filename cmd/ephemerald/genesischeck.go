@@ -30,7 +30,7 @@ type genesisFile struct {
 }
 
 func readGenesis(path string) (g genesisFile, err error) {
-	if err := checkJSONFile(path, checkJSON, checkUniqueKeys); err != nil {
+	if err := checkJSONFile(path); err != nil {
 		return g, err
 	}
 	err = catchPanic(func() (err error) {

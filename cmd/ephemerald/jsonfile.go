@@ -2,30 +2,33 @@ package main
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
 )
 
 // checkJSONFile names the cause when a file is not plain UTF-8 JSON. It repairs
 // nothing: validators compare a genesis by its hash, so its bytes must not change
 // behind their backs.
-func checkJSONFile(path string, checks ...func([]byte) error) error {
+//
+// Go's own decoder would swap a bad byte for U+FFFD, and keep the last of two equal
+// keys, which drops a list of accounts that was pasted in beside another.
+func checkJSONFile(path string, options ...jsontext.Options) error {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	for _, check := range checks {
-		if err := check(text); err != nil {
-			return fmt.Errorf("%s: %w", path, err)
-		}
+	if err := checkJSON(text, options...); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
-func checkJSON(text []byte) error {
+func checkJSON(text []byte, options ...jsontext.Options) error {
 	switch {
 	case len(bytes.TrimSpace(text)) == 0:
 		return errors.New("the file is empty")
@@ -36,59 +39,27 @@ func checkJSON(text []byte) error {
 	case bytes.IndexByte(text[:min(len(text), 4)], 0) >= 0:
 		return errors.New("the file is UTF-16 or UTF-32; save it as UTF-8 without a BOM")
 	}
-	// Go's decoder would swap such a byte for U+FFFD without a word.
-	for offset := 0; offset < len(text); {
-		r, size := utf8.DecodeRune(text[offset:])
-		if r == utf8.RuneError && size == 1 {
-			return fmt.Errorf("%s: byte %#x is not UTF-8; save the file as UTF-8", position(text, offset), text[offset])
-		}
-		offset += size
-	}
-	var syntax *json.SyntaxError
-	err := json.Unmarshal(text, &struct{}{})
-	if errors.As(err, &syntax) {
-		return fmt.Errorf("%s: not JSON: %w", position(text, int(syntax.Offset)-1), err)
-	}
-	if err != nil {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), options...)
+	value, err := decoder.ReadValue()
+	var syntax *jsontext.SyntacticError
+	switch {
+	case errors.As(err, &syntax) && errors.Is(err, jsontext.ErrDuplicateName):
+		return fmt.Errorf("%s: the key %q appears twice in one object", position(text, syntax.ByteOffset), syntax.JSONPointer.LastToken())
+	case syntax != nil:
+		return fmt.Errorf("%s: not JSON in UTF-8: %w", position(text, syntax.ByteOffset), syntax.Err)
+	case err != nil:
+		return err
+	case value.Kind() != '{':
 		return errors.New("the file is not a JSON object")
+	}
+	end := decoder.InputOffset()
+	if _, err := decoder.ReadToken(); !errors.Is(err, io.EOF) {
+		return fmt.Errorf("%s: not JSON: there is more after the object", position(text, end))
 	}
 	return nil
 }
 
-// checkUniqueKeys takes valid JSON. Go's decoder would keep the last of two equal
-// keys, and so drop a list of accounts that was pasted in beside another.
-func checkUniqueKeys(text []byte) error {
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.UseNumber()
-	return checkValueKeys(decoder, text)
-}
-
-func checkValueKeys(decoder *json.Decoder, text []byte) error {
-	opening, err := decoder.Token()
-	if _, nested := opening.(json.Delim); err != nil || !nested {
-		return err
-	}
-	keys := map[json.Token]bool{}
-	for decoder.More() {
-		if opening == json.Delim('{') {
-			key, err := decoder.Token()
-			if err != nil {
-				return err
-			}
-			if keys[key] {
-				return fmt.Errorf("%s: the key %q appears twice in one object", position(text, int(decoder.InputOffset())), key)
-			}
-			keys[key] = true
-		}
-		if err := checkValueKeys(decoder, text); err != nil {
-			return err
-		}
-	}
-	_, err = decoder.Token()
-	return err
-}
-
-func position(text []byte, offset int) string {
+func position(text []byte, offset int64) string {
 	head := text[:offset]
 	line := head[bytes.LastIndexByte(head, '\n')+1:]
 	return fmt.Sprintf("line %d, column %d", bytes.Count(head, []byte("\n"))+1, utf8.RuneCount(line)+1)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -51,10 +50,8 @@ func fillNewHome(home string, fill func(dir string) error) error {
 func refuseTaken(home string, names ...string) error {
 	for _, name := range names {
 		path := filepath.Join(home, name)
-		if _, err := os.Lstat(path); err == nil {
+		if exists(path) {
 			return fmt.Errorf("%s already exists: move it away, or name another --home", path)
-		} else if !errors.Is(err, os.ErrNotExist) {
-			return err
 		}
 	}
 	return nil

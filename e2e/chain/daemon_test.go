@@ -154,14 +154,16 @@ func TestGenesisFilesAsPeopleSaveThem(t *testing.T) {
 	save(strings.ReplaceAll(clean, "\n", "\r\n") + "\r\n\r\n")
 	require.Contains(t, n.run("genesis", "validate"), "is a valid genesis")
 	for cause, text := range map[string]string{
-		"the file is empty":    "",
-		"byte order mark":      "\ufeff" + clean,
-		"UTF-16":               "\xff\xfe" + strings.Join(strings.Split(clean, ""), "\x00") + "\x00",
-		"0xe9 is not UTF-8":    strings.Replace(clean, clusterChainID, "caf\xe9", 1),
-		"line 2, column 1":     strings.Replace(clean, "\n", "\n// a remark\n", 1),
-		"sweep_records is 0":   strings.Replace(clean, `"sweep_records": 1000`, `"sweep_records": 0`, 1),
-		`field "sweep_recods"`: strings.Replace(clean, "sweep_records", "sweep_recods", 1),
-		"appears twice":        strings.Replace(clean, `"sweep_records": 1000`, `"sweep_records": 5, "sweep_records": 1000`, 1),
+		"the file is empty":     "",
+		"byte order mark":       "\ufeff" + clean,
+		"UTF-16":                "\xff\xfe" + strings.Join(strings.Split(clean, ""), "\x00") + "\x00",
+		"invalid UTF-8":         strings.Replace(clean, clusterChainID, "caf\xe9", 1),
+		"line 2, column 1":      strings.Replace(clean, "\n", "\n// a remark\n", 1),
+		"sweep_records is 0":    strings.Replace(clean, `"sweep_records": 1000`, `"sweep_records": 0`, 1),
+		`field "sweep_recods"`:  strings.Replace(clean, "sweep_records", "sweep_recods", 1),
+		"more after the object": clean + "}",
+		"unexpected EOF":        clean[:len(clean)/2],
+		"appears twice":         strings.Replace(clean, `"sweep_records": 1000`, `"sweep_records": 5, "sweep_records": 1000`, 1),
 	} {
 		save(text)
 		require.Contains(t, n.fail("genesis", "validate"), cause)

@@ -177,7 +177,7 @@ func TestASoloNodeKeepsOnlyRecentHistory(t *testing.T) {
 	recent := n.tx("ephemeral", "mint", service, "5credits", "--from", "service")
 	require.Contains(t, n.run("query", "txs", "--query", "ephemeral_mint.amount='5'"), recent.Hash)
 
-	// A backup of a pruned node, which the start of the restored one trims at once.
+	// A pruned node restores too.
 	file := filepath.Join(t.TempDir(), "chain.tar.gz")
 	n.waitForHeight(trimmedAfter + kept/2)
 	n.run("backup", file)

@@ -5,6 +5,7 @@ import (
 
 	pruningtypes "cosmossdk.io/store/pruning/types"
 	cmtcfg "github.com/cometbft/cometbft/config"
+	"github.com/cometbft/cometbft/libs/tempfile"
 	serverconfig "github.com/cosmos/cosmos-sdk/server/config"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
@@ -24,6 +25,11 @@ func Defaults() (*cmtcfg.Config, *serverconfig.Config) {
 	// start's own cache. These further copies cost more to keep than they save.
 	app.IAVLDisableFastNode, app.InterBlockCache, app.IAVLCacheSize = true, false, 50_000
 	return cmtcfg.DefaultConfig(), app
+}
+
+// ResetSignState records that the validator has signed nothing.
+func ResetSignState(comet *cmtcfg.Config) error {
+	return tempfile.WriteFileAtomic(comet.PrivValidatorStateFile(), []byte(`{"height": "0", "round": 0, "step": 0}`), 0o600)
 }
 
 // Configure makes a node listen on these loopback ports and on nothing else,

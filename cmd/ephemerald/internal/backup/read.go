@@ -24,6 +24,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/timebucket/ephemeral/app"
+	"github.com/timebucket/ephemeral/internal/localchain"
 )
 
 // maxMemberBytes is far more than a block's results, the largest entry, can reach.
@@ -181,10 +182,7 @@ func (r restorer) resetSigning(height int64) error {
 	if err := consensus.NewWALEncoder(&log).Encode(mark); err != nil {
 		return err
 	}
-	return errors.Join(
-		writeFile(r.config.Consensus.WalFile(), log.Bytes()),
-		writeFile(r.config.PrivValidatorStateFile(), []byte(`{"height": "0", "round": 0, "step": 0}`)),
-	)
+	return errors.Join(writeFile(r.config.Consensus.WalFile(), log.Bytes()), localchain.ResetSignState(r.config))
 }
 
 func writeFile(name string, content []byte) error {

@@ -27,10 +27,12 @@ func (n soloNode) trimRegularly(ctx context.Context, jobs *errgroup.Group, keptB
 	}
 	every := func(blocks int64, what string, trim func(context.Context) error) {
 		jobs.Go(func() error {
-			for due := int64(0); n.awaitHeight(ctx, due); due = n.BlockStore().Height() + blocks {
+			var due int64
+			for n.awaitHeight(ctx, due) {
 				if err := trim(ctx); err != nil && ctx.Err() == nil {
 					n.Logger.Error("cannot trim "+what, "err", err)
 				}
+				due = n.BlockStore().Height() + blocks
 			}
 			return nil
 		})
@@ -66,7 +68,7 @@ func (n soloNode) trimIndex(ctx context.Context) error {
 }
 
 // trimCommitRecords deletes the hashes that the SDK keeps of every height, under
-// "s/HEIGHT", once that height's state is pruned. They take 700 bytes a block.
+// "s/HEIGHT", once that height's state is pruned.
 func (n soloNode) trimCommitRecords(ctx context.Context) error {
 	pruning := n.app.CommitMultiStore().GetPruning()
 	if pruning.Strategy == pruningtypes.PruningNothing {
