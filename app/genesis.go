@@ -17,7 +17,9 @@ import (
 
 // DefaultGenesis returns the app_state of an empty chain.
 func (app *App) DefaultGenesis() map[string]json.RawMessage {
-	return app.BasicManager.DefaultGenesis(app.cdc)
+	state := app.App.DefaultGenesis()
+	state[unordered.Section] = unordered.Basic{}.DefaultGenesis(app.cdc)
+	return state
 }
 
 func (app *App) nonces() unordered.Nonces {

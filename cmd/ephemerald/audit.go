@@ -79,7 +79,7 @@ func auditFile(clientCtx client.Context, basics module.BasicManager, path string
 	chain, err := genesis.load()
 	if err != nil {
 		report.Findings = []string{err.Error()}
-		return report, nil
+		return report, nil //nolint:nilerr // It is a finding.
 	}
 	report.Findings, err = auditState(chain, chain.NewContextLegacy(false, cmtproto.Header{}))
 	return report, err

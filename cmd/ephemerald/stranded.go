@@ -70,10 +70,12 @@ func findStranded(clientCtx client.Context, recipient string, denoms []string) (
 	}
 	for _, denom := range denoms {
 		found, err := types.NewQueryClient(clientCtx).Denom(ctx, &types.QueryDenomRequest{Denom: denom})
-		if err != nil && status.Code(err) != codes.NotFound {
+		switch {
+		case status.Code(err) == codes.NotFound: // It is one of bank's own.
+			return denom, nil
+		case err != nil:
 			return "", err
-		}
-		if err != nil || !found.Denom.Controls.Burnable {
+		case !found.Denom.Controls.Burnable:
 			return denom, nil
 		}
 	}

@@ -146,6 +146,7 @@ func TestABackupOfARunningNodeRestoresElsewhere(t *testing.T) {
 				restored := n.at(t.TempDir())
 				restored.run("restore", file)
 				require.NoError(t, restored.Launch(t.Context(), "start"))
+				require.NotContains(t, restored.Log(), "catchup replay", "a kill during its first block would stop it for good")
 				require.NoError(t, restored.Kill())
 				require.NoError(t, restored.Launch(t.Context(), "start"))
 				require.Contains(t, restored.run("query", "tx", mints[i]), "code: 0")

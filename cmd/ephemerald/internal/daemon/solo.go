@@ -63,9 +63,9 @@ func (n soloNode) serveBackups(ctx context.Context) error {
 }
 
 func (n soloNode) sendBackup(response http.ResponseWriter, _ *http.Request) {
-	snapshot, err := n.takeSnapshot()
+	var snapshot backup.Snapshot
 	defer snapshot.Close()
-	if err != nil {
+	if err := n.takeSnapshot(&snapshot); err != nil {
 		http.Error(response, err.Error(), http.StatusConflict)
 		return
 	}
@@ -80,21 +80,21 @@ func (n soloNode) sendBackup(response http.ResponseWriter, _ *http.Request) {
 // While the app cannot commit, and stands at height H, CometBFT's blocks are at H
 // or H+1 and its state at H-1 or H. A start recovers from every such pair but H+1
 // with H-1, which reading the blocks first rules out. It also mends the index.
-func (n soloNode) takeSnapshot() (snapshot backup.Snapshot, err error) {
+func (n soloNode) takeSnapshot(snapshot *backup.Snapshot) error {
 	n.commits.Lock()
 	defer n.commits.Unlock()
 
 	height := n.app.CommitMultiStore().LastCommitID().Version
 	meta := n.BlockStore().LoadBlockMeta(height)
 	if meta == nil {
-		return snapshot, errors.New("the chain has no blocks yet")
+		return errors.New("the chain has no blocks yet")
 	}
 	validators, err := n.search.Env.StateStore.LoadValidators(height)
 	if err != nil {
-		return snapshot, err
+		return err
 	}
 	if validators.Size() != 1 {
-		return snapshot, errors.New("the chain has several validators, and a restored one would sign twice: use state sync")
+		return errors.New("the chain has several validators, and a restored one would sign twice: use state sync")
 	}
 	snapshot.Manifest = backup.Manifest{
 		ChainID:      meta.Header.ChainID,
@@ -109,14 +109,14 @@ func (n soloNode) takeSnapshot() (snapshot backup.Snapshot, err error) {
 		}
 		entries, err := n.dbs[name].Iterator(nil, nil)
 		if err != nil {
-			return snapshot, err
+			return err
 		}
 		snapshot.Add(name, entries)
 	}
 	entries, err := n.appDB.Iterator(nil, nil)
 	if err != nil {
-		return snapshot, err
+		return err
 	}
 	snapshot.Add(backup.AppDB, entries)
-	return snapshot, nil
+	return nil
 }
