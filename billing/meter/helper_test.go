@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -88,6 +89,9 @@ func (s *shop) customer(name string, credits int64) customer {
 	s.t.Helper()
 	address, err := s.issuer.Holder(s.t.Context(), s.denom, name)
 	require.NoError(s.t, err)
+	if id, ok := strings.CutPrefix(name, client.CustomerPrefix); ok {
+		require.NoError(s.t, store.RememberCustomer(s.t.Context(), s.db, address, id))
+	}
 	_, key, err := apikey.Create(s.t.Context(), s.db, s.denom, address, "")
 	require.NoError(s.t, err)
 	c := customer{address, key}

@@ -5,40 +5,33 @@ import (
 	"errors"
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
-	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 )
 
 // keys finds customers by their API keys. A nil one is always ready.
 type keys struct {
-	db      *store.DB
 	checker *apikey.Checker
-	fault   tab.Fault
+	fault   loop.Fault
 	stop    context.CancelFunc
 }
 
-func openKeys(ctx context.Context, config Config) (_ *keys, err error) {
-	k := &keys{fault: tab.Fault{Name: "the database", Log: config.Log}}
-	if k.db, err = store.Open(ctx, config.Dir, config.PostgresURL); err != nil {
+func openKeys(ctx context.Context, ledger *tab.Ledger) (_ *keys, err error) {
+	k := &keys{fault: loop.Fault{Name: "the database", Log: ledger.Log}}
+	if k.checker, err = apikey.NewChecker(ctx, ledger.DB, ledger.Denom); err != nil {
 		return nil, err
 	}
-	if k.checker, err = apikey.NewChecker(ctx, k.db, config.Denom); err != nil {
-		return nil, errors.Join(err, k.db.Close())
-	}
 	ctx, k.stop = context.WithCancel(context.WithoutCancel(ctx))
-	go k.checker.Follow(ctx, k.fault.Set)
+	go loop.Every(ctx, apikey.PollPause, &k.fault, k.checker.Poll)
 	return k, nil
 }
 
 func (k *keys) payer(ctx context.Context, secret string) (tab.Payer, error) {
-	address, err := k.checker.Address(ctx, secret)
+	owner, err := k.checker.Owner(ctx, secret)
 	if errors.Is(err, apikey.ErrNotFound) {
-		return tab.Payer{}, ErrUnauthorized
+		err = ErrUnauthorized
 	}
-	if err != nil {
-		return tab.Payer{}, err
-	}
-	return tab.Payer{Address: address, Key: secret[4:16]}, nil
+	return tab.Payer{Address: owner.Address, Keyless: owner.Keyless, Key: owner.KeyID, Limited: owner.Limited}, err
 }
 
 func (k *keys) ready() error {
@@ -48,10 +41,8 @@ func (k *keys) ready() error {
 	return k.fault.Err()
 }
 
-func (k *keys) close() error {
-	if k == nil {
-		return nil
+func (k *keys) close() {
+	if k != nil {
+		k.stop()
 	}
-	k.stop()
-	return k.db.Close()
 }

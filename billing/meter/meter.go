@@ -1,6 +1,6 @@
 // Package meter is net/http middleware that charges each request in expiring
-// credits. It is the core of `ephemeral-billing meter`, and docs/meter.md
-// describes both.
+// credits. It is the core of `ephemeral-billing meter`, and
+// docs/billing-reference.md describes both.
 //
 // A handler finds the customer's address in the request's Credits-Customer
 // header. It may give the real cost, at most the price, in the answer's
@@ -10,12 +10,10 @@ package meter
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"net/http"
-	"path/filepath"
 
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 )
 
@@ -25,49 +23,73 @@ type Meter struct {
 	config Config
 	pool   *tab.Pool
 	keys   *keys // Nil if the config has its own Customer.
+	// own is the ledger, and with it the database, if the meter opened them.
+	own *tab.Ledger
 }
 
-// New starts a meter, which first settles what an earlier run left in the
+// New starts a meter, which first takes up what an earlier run left in the
 // journal. The context bounds only the start. The caller must Close it.
-func New(ctx context.Context, config Config) (_ *Meter, err error) {
-	m := &Meter{config: withDefaults(config)}
-	config = m.config
+func New(ctx context.Context, config Config) (*Meter, error) {
+	config = withDefaults(config)
 	if err := config.check(); err != nil {
 		return nil, err
 	}
-	if m.gate, err = newGate(config); err != nil {
+	db, err := store.Open(ctx, config.Dir, config.PostgresURL)
+	if err != nil {
+		return nil, err
+	}
+	ledger, err := tab.Open(ctx, tab.Config{
+		DB: db, Chain: config.Chain, Denom: config.Denom, Log: config.Log, Metrics: config.Metrics,
+		HoldFor: config.HoldFor, Idle: config.Idle, SettleEvery: config.SettleEvery, Wait: config.Wait,
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	m, err := NewOn(ctx, config, ledger)
+	if err != nil {
+		ledger.Abandon()
+		return nil, errors.Join(err, db.Close())
+	}
+	m.own = ledger
+	return m, nil
+}
+
+// NewOn is New for `ephemeral-billing serve`, whose parts share a ledger. That
+// has the database and the durations, and is closed by its owner after the meter.
+func NewOn(ctx context.Context, config Config, ledger *tab.Ledger) (_ *Meter, err error) {
+	m := &Meter{config: withDefaults(config)}
+	if err := m.config.check(); err != nil {
+		return nil, err
+	}
+	if m.gate, err = newGate(m.config); err != nil {
 		return nil, err
 	}
 	if config.Customer == nil {
-		if m.keys, err = openKeys(ctx, config); err != nil {
+		if m.keys, err = openKeys(ctx, ledger); err != nil {
 			return nil, err
 		}
 	}
-	m.pool, err = tab.Open(ctx, tab.Config{
-		Chain: config.Chain, Denom: config.Denom, Journal: config.journalPath(), Sync: config.Sync,
-		HoldFor: config.HoldFor, Idle: config.Idle, SettleEvery: config.SettleEvery, Wait: config.Wait,
-		Log: config.Log, Metrics: config.Metrics,
-	})
-	if err != nil {
-		return nil, errors.Join(err, m.keys.close())
+	if m.pool, err = ledger.OpenPool(ctx, m.config.JournalDir, config.Sync); err != nil {
+		m.keys.close()
+		return nil, err
 	}
 	return m, nil
 }
 
-// journalPath differs for each key, chain and denom, so no journal is ever replayed on another's holds.
-func (c Config) journalPath() string {
-	scope := sha256.Sum256([]byte(c.Chain.ChainID() + "\n" + c.Denom))
-	return filepath.Join(c.JournalDir, fmt.Sprintf("%s-%x.journal", c.Chain.Address(), scope[:6]))
-}
-
-// Ready returns why the meter could not serve a new customer now, or nil.
+// Ready returns why the meter could not serve and charge a new customer now, or nil.
 func (m *Meter) Ready() error { return errors.Join(m.pool.Ready(), m.keys.ready()) }
 
-// Close refuses new requests and waits for those under way. It then captures
-// what is owed and releases every hold. If ctx ends first it returns an error,
-// and the next New does the rest.
+// Close refuses new requests and waits for those under way. It then debits what
+// is owed and releases every hold. If ctx ends first it returns an error, and the
+// next New does the rest.
 func (m *Meter) Close(ctx context.Context) error {
-	return errors.Join(m.pool.Close(ctx), m.keys.close())
+	err := m.pool.Close(ctx)
+	m.keys.close()
+	if m.own == nil {
+		return err
+	}
+	err = errors.Join(err, m.own.Close(ctx))
+	return errors.Join(err, m.own.DB.Close())
 }
 
 // payer finds who pays for a request.

@@ -17,13 +17,31 @@ import (
 const (
 	// RevokedWithin is the longest that a Checker accepts a key after its revocation.
 	RevokedWithin = 5 * time.Second
+	// PollPause is that between a Checker's polls.
+	PollPause = time.Second
 
-	pollEvery  = time.Second
-	maxCached  = 200_000
-	maxLookups = 4096
+	// rememberFor bounds the life of a key that a restored database no longer has.
+	rememberFor = 5 * time.Minute
+	maxCached   = 200_000
+	maxLookups  = 4096
 )
 
 type digest = [sha256.Size]byte
+
+// Owner is whose key a secret is.
+type Owner struct {
+	Address, KeyID string
+	// Keyless means an id: customer, and Limited a key with a spending limit.
+	Keyless, Limited bool
+
+	until int64
+}
+
+// revocation is one of a series. After a restore its number may be used again, by another key.
+type revocation struct {
+	number int64
+	hash   digest
+}
 
 // Checker says whose key a secret is. It remembers good keys, and trusts its
 // memory only while it has lately heard of every revocation.
@@ -33,107 +51,108 @@ type Checker struct {
 	lookups chan struct{}
 
 	mu         sync.RWMutex
-	addresses  map[digest]string
-	revocation int64 // The last one that it has heard of.
+	owners     map[digest]Owner
+	last       revocation // The last one that it has heard of.
 	trustUntil time.Time
 }
 
-// NewChecker accepts the keys of one denom. The caller then runs Follow.
+// NewChecker accepts the keys of one denom. The caller then runs Poll after every PollPause.
 func NewChecker(ctx context.Context, db *store.DB, denom string) (*Checker, error) {
-	c := &Checker{
-		db: db, denom: denom, lookups: make(chan struct{}, maxLookups),
-		addresses: map[digest]string{}, trustUntil: time.Now().Add(RevokedWithin),
+	c := &Checker{db: db, denom: denom, lookups: make(chan struct{}, maxLookups), owners: map[digest]Owner{}}
+	if err := db.QueryRowContext(ctx, `SELECT COALESCE(MAX(revocation), 0) FROM api_keys`).Scan(&c.last.number); err != nil {
+		return nil, err
 	}
-	return c, db.QueryRowContext(ctx, `SELECT COALESCE(MAX(revocation), 0) FROM api_keys`).Scan(&c.revocation)
+	return c, c.Poll(ctx)
 }
 
 // IsKey reports whether text has the form of a key.
 func IsKey(text string) bool { return len(text) == secretLength && strings.HasPrefix(text, prefix) }
 
-// Address returns whose key this is. ErrNotFound means that it is nobody's, and
-// any other error that the database could not say.
-func (c *Checker) Address(ctx context.Context, secret string) (string, error) {
+// Owner returns whose key this is. ErrNotFound means that it is nobody's, or is
+// revoked or expired, and any other error that the database could not say.
+func (c *Checker) Owner(ctx context.Context, secret string) (Owner, error) {
 	if !IsKey(secret) {
-		return "", ErrNotFound
+		return Owner{}, ErrNotFound
 	}
-	hash := sha256.Sum256([]byte(secret))
+	hash, now := sha256.Sum256([]byte(secret)), time.Now()
 	c.mu.RLock()
-	address, known := c.addresses[hash]
-	revocation, trusted := c.revocation, time.Now().Before(c.trustUntil)
+	owner := c.owners[hash]
+	last, trusted := c.last, now.Before(c.trustUntil)
 	c.mu.RUnlock()
-	if known && trusted {
-		return address, nil
+	if trusted && now.Unix() < owner.until {
+		return owner, nil
 	}
-	address, err := c.lookUp(ctx, hash)
+	owner, err := c.lookUp(ctx, hash, now)
 	if err != nil {
-		return "", err
+		return Owner{}, err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	// A revocation heard of since the lookup began may be this key's, and would not be heard of again.
-	if c.revocation == revocation {
-		if len(c.addresses) >= maxCached {
-			clear(c.addresses)
+	if c.last == last {
+		if len(c.owners) >= maxCached {
+			clear(c.owners)
 		}
-		c.addresses[hash] = address
+		c.owners[hash] = owner
 	}
-	return address, nil
+	return owner, nil
 }
 
-func (c *Checker) lookUp(ctx context.Context, hash digest) (address string, err error) {
+func (c *Checker) lookUp(ctx context.Context, hash digest, now time.Time) (owner Owner, err error) {
 	select {
 	case c.lookups <- struct{}{}:
 		defer func() { <-c.lookups }()
 	default:
-		return "", fmt.Errorf("%d keys are already waiting for the database", maxLookups)
+		return owner, fmt.Errorf("%d keys are already waiting for the database", maxLookups)
 	}
 	ctx, cancel := context.WithTimeout(ctx, RevokedWithin)
 	defer cancel()
-	err = c.db.QueryRowContext(ctx, `SELECT address FROM api_keys WHERE hash = $1 AND denom = $2 AND revoked_at IS NULL`,
-		hex.EncodeToString(hash[:]), c.denom).Scan(&address)
+	var expiresAt int64
+	err = c.db.QueryRowContext(ctx, `SELECT address, id, spend_limit <> '', expires_at,
+		EXISTS (SELECT 1 FROM customers WHERE customers.address = api_keys.address)
+		FROM api_keys WHERE hash = $1 AND denom = $2 AND `+inUseAt3, hex.EncodeToString(hash[:]), c.denom, now.Unix()).
+		Scan(&owner.Address, &owner.KeyID, &owner.Limited, &expiresAt, &owner.Keyless)
 	if errors.Is(err, sql.ErrNoRows) {
-		return "", ErrNotFound
+		return owner, ErrNotFound
 	}
-	return address, err
+	owner.until = now.Add(rememberFor).Unix()
+	if expiresAt != 0 {
+		owner.until = min(owner.until, expiresAt)
+	}
+	return owner, err
 }
 
-// Follow forgets keys as they are revoked, until ctx ends. It reports how each
-// try went.
-func (c *Checker) Follow(ctx context.Context, report func(error)) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pollEvery):
-		}
-		if err := c.poll(ctx); ctx.Err() == nil {
-			report(err)
-		}
-	}
-}
-
-func (c *Checker) poll(ctx context.Context) error {
+// Poll forgets the keys that have been revoked. One goroutine calls it.
+func (c *Checker) Poll(ctx context.Context) error {
 	until := time.Now().Add(RevokedWithin)
 	ctx, cancel := context.WithDeadline(ctx, until)
 	defer cancel()
-	last := c.revocation // Only this goroutine writes it.
-	revoked, err := store.Select(ctx, c.db, func(row *sql.Rows) (hash digest, err error) {
-		var text string
-		if err := row.Scan(&last, &text); err != nil {
-			return hash, err
-		}
-		decoded, err := hex.DecodeString(text)
-		copy(hash[:], decoded)
-		return hash, err
-	}, `SELECT revocation, hash FROM api_keys WHERE revocation > $1 ORDER BY revocation`, last)
+	revoked, err := store.Select(ctx, c.db, scanRevocation,
+		`SELECT revocation, hash FROM api_keys WHERE revocation >= $1 ORDER BY revocation`, c.last.number)
 	if err != nil {
 		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, hash := range revoked {
-		delete(c.addresses, hash)
+	// If the last one that it heard of has changed, the database was restored, and any key may have too.
+	if c.last.number > 0 && (len(revoked) == 0 || revoked[0] != c.last) {
+		clear(c.owners)
+		c.last = revocation{}
 	}
-	c.revocation, c.trustUntil = last, until
+	for _, r := range revoked {
+		delete(c.owners, r.hash)
+		c.last = r
+	}
+	c.trustUntil = until
 	return nil
+}
+
+func scanRevocation(row *sql.Rows) (r revocation, err error) {
+	var text string
+	if err := row.Scan(&r.number, &text); err != nil {
+		return r, err
+	}
+	decoded, err := hex.DecodeString(text)
+	copy(r.hash[:], decoded)
+	return r, err
 }

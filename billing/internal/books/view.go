@@ -4,13 +4,11 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"time"
 
-	"github.com/holiman/uint256"
-
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
 var (
@@ -97,8 +95,19 @@ func (v *View) Denoms(ctx context.Context, limit int) ([]Denom, error) {
 	return store.Select(ctx, v.tx, scanDenom, selectDenoms+`ORDER BY holders DESC, denom LIMIT $1`, limit)
 }
 
-// Account returns an address's position, which is empty if it never had units.
+// Account is AccountOnChain, less the usage that has not reached the chain.
 func (v *View) Account(ctx context.Context, denom, address string) (Account, error) {
+	account, err := v.AccountOnChain(ctx, denom, address)
+	if err != nil {
+		return account, err
+	}
+	owed, err := v.owedBy(ctx, denom, address)
+	account.Records = bucket.Book(rules.Units(account.Records).Minus(owed[address]))
+	return account, err
+}
+
+// AccountOnChain returns an address's position, which is empty if it never had units.
+func (v *View) AccountOnChain(ctx context.Context, denom, address string) (Account, error) {
 	found, err := store.Select(ctx, v.tx, scanAccount, selectAccounts+`WHERE denom = $1 AND address = $2`, denom, address)
 	if err != nil || len(found) == 0 {
 		return Account{Denom: denom, Address: address}, err
@@ -108,62 +117,19 @@ func (v *View) Account(ctx context.Context, denom, address string) (Account, err
 
 const notEscrow = ` AND address NOT LIKE '` + EscrowPrefix + `%'`
 
-// Accounts visits every holder that has ever had units of a denom.
+// Accounts visits every holder that has ever had units of a denom, as Account gives them.
 func (v *View) Accounts(ctx context.Context, denom string, visit func(Account) error) error {
-	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1`+notEscrow, denom)
+	return v.eachLessOwed(ctx, denom, visit, `WHERE denom = $1`+notEscrow, denom)
 }
 
 // Lapsing visits the holders with a record that expires at or before a Unix time.
 func (v *View) Lapsing(ctx context.Context, denom string, by int64, visit func(Account) error) error {
-	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1 AND next_expiry <= $2`+notEscrow, denom, by)
+	return v.eachLessOwed(ctx, denom, visit, `WHERE denom = $1 AND next_expiry <= $2`+notEscrow, denom, by)
 }
 
 // Holding visits the holders with units in a hold.
 func (v *View) Holding(ctx context.Context, denom string, visit func(Account) error) error {
 	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1 AND held <> ''`, denom)
-}
-
-// Lapse is what one holder lost at one expiry.
-type Lapse struct {
-	Address string
-	Expiry  int64
-	// Amount leaves out the usage that was covered afterwards.
-	Amount uint256.Int
-	// Settled means that Amount is final: the time has come, and no open hold has any of it.
-	Settled bool
-}
-
-// Lapsed returns what an address lost at an expiry, or ErrUnknown.
-func (v *View) Lapsed(ctx context.Context, denom, address string, expiry int64) (Lapse, error) {
-	if expiry <= v.KnownSince.Unix() {
-		return Lapse{}, fmt.Errorf("%w: it begins at %s", ErrUnknown, v.KnownSince.Format(time.RFC3339))
-	}
-	account, err := v.Account(ctx, denom, address)
-	if err != nil {
-		return Lapse{}, err
-	}
-	entry, err := readExpiry(ctx, v.tx, account.id, expiry)
-	held := amountAt(account.Held, expiry)
-	return Lapse{Address: address, Expiry: expiry, Amount: entry.Amount, Settled: expiry <= v.Time.Unix() && held.IsZero()}, err
-}
-
-// Lapses visits every holder's losses with after < expiry <= until, in order of expiry.
-func (v *View) Lapses(ctx context.Context, denom string, after, until int64, visit func(Lapse) error) error {
-	// CROSS JOIN keeps SQLite from starting with the denom's accounts, which would visit them all.
-	return each(ctx, v.tx, func(row *sql.Rows) (l Lapse, err error) {
-		var held string
-		expiry := Entry{Kind: Expiry}
-		if err := row.Scan(&l.Address, &held, &expiry.At, &l.Amount); err != nil {
-			return l, err
-		}
-		l.Expiry = expiry.Time().Unix()
-		inHolds, err := booktext.Parse(held)
-		unsettled := amountAt(inHolds, l.Expiry)
-		l.Settled = unsettled.IsZero()
-		return l, err
-	}, visit, `SELECT address, held, at, amount FROM entries CROSS JOIN accounts
-		WHERE id = account AND kind = 'expiry' AND at > $1 AND at <= $2 AND denom = $3`+notEscrow+` ORDER BY at`,
-		lastInstant(after), lastInstant(until), denom)
 }
 
 // each is store.Select for more rows than should be in memory at once.

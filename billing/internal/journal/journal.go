@@ -1,49 +1,80 @@
-// Package journal is a meter's record of the holds it has opened, of what it
-// has served from them, and of the transaction that is charging for it.
+// Package journal is a meter's record of the charges that may not be in the
+// database yet.
 //
-// Each change is one write to the end of a file, which outlives a killed
-// process. Only a power cut needs a sync, so one follows behind. The journal
-// also keeps its state in memory, and replaces the file with that when it grows
-// long or cannot be written.
+// Each charge is one write to the end of a file, which outlives a killed process.
+// Only a power cut needs a sync, so one follows behind. Each run of a meter has a
+// series of files, and deletes the older ones once their charges are drained.
 package journal
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 )
 
 const (
 	// SyncBehind is the longest that a write waits for its sync to begin.
 	SyncBehind = 10 * time.Millisecond
 
-	rewriteAfterBytes = 32 << 20
-	repairEvery       = time.Second
+	version = 2
+	suffix  = ".journal"
 )
 
 var errClosed = errors.New("the journal is closed")
 
-// Journal is safe for concurrent use.
+// Header is the first line of each file, as JSON.
+type Header struct {
+	Version int `json:"version"`
+	// Run is new at each start. Database is the id of the one that it drains into.
+	Run      string `json:"run"`
+	Database string `json:"database"`
+}
+
+// Charge is each later line. It replaces any earlier one with its number.
+type Charge struct {
+	Number, Lease, Amount uint64
+	// At is in Unix nanoseconds.
+	At                 int64
+	Address, Key, Item string
+}
+
+const chargeFormat = "%d %d %d %d %q %q %q"
+
+// appendTo spells a charge in chargeFormat.
+func (c *Charge) appendTo(text []byte) []byte {
+	for _, number := range [...]uint64{c.Number, c.Lease, c.Amount, uint64(c.At)} {
+		text = append(strconv.AppendUint(text, number, 10), ' ')
+	}
+	text = append(strconv.AppendQuote(text, c.Address), ' ')
+	text = append(strconv.AppendQuote(text, c.Key), ' ')
+	return strconv.AppendQuote(text, c.Item)
+}
+
+// Journal is safe for concurrent use, but only one goroutine may rotate or close it.
 type Journal struct {
 	path   string
-	unlock func()
-	// dirty and hurry wake the syncer, the one goroutine that replaces the file.
+	header Header
+	// dirty and hurry wake the syncer.
 	dirty, hurry, stop, stopped chan struct{}
+	// syncing is held to sync the file or to replace it.
+	syncing sync.Mutex
+	files   int
+	older   []string
 
-	mu       sync.Mutex
-	state    State
-	file     *os.File
-	appended int
-	next     *flush // It will cover every write that no running sync does.
-	buffer   []byte
-	// While broken is set, the file may be behind the state. Every request reads it, so that needs no lock.
+	mu         sync.Mutex
+	file       *os.File
+	written    int
+	next       *flush // It will cover every write that no running sync does.
+	text, line []byte
+	// Once broken is set, the file's end is unknown. Every request reads it, so that needs no lock.
 	broken atomic.Pointer[error]
 }
 
@@ -53,51 +84,20 @@ type flush struct {
 	err  error
 }
 
-// Open locks and reads the journal at path, or starts one. It returns how many
-// bytes at the end were not whole entries.
-func Open(path string) (_ *Journal, dropped int, err error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return nil, 0, err
-	}
+// Start begins a run's files, whose names start with path. The caller has its Lock.
+func Start(path, run, database string) (*Journal, error) {
 	j := &Journal{
-		path: path, next: &flush{done: make(chan struct{})},
+		path: path, header: Header{Version: version, Run: run, Database: database}, next: &flush{done: make(chan struct{})},
 		dirty: make(chan struct{}, 1), hurry: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}),
 	}
-	if j.unlock, err = lock(path); err == nil {
-		if j.state, dropped, err = replay(path); err == nil {
-			err = j.rewrite()
-		}
-		if err != nil {
-			j.unlock()
-		}
-	}
-	if err != nil {
-		return nil, 0, fmt.Errorf("journal %s: %w", path, err)
+	if err := j.Rotate(); err != nil {
+		return nil, err
 	}
 	go j.syncBehind()
-	return j, dropped, nil
+	return j, nil
 }
 
-// State returns a copy of what the journal knows.
-func (j *Journal) State() State {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	state := j.state
-	state.Holds = make(map[string]*Hold, len(j.state.Holds))
-	for id, hold := range j.state.Holds {
-		state.Holds[id] = &Hold{Holder: hold.Holder, Owed: slices.Clone(hold.Owed), Gone: hold.Gone}
-	}
-	return state
-}
-
-// Reference names the batch that comes so many after the next to land.
-func (j *Journal) Reference(after uint64) string {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return fmt.Sprintf("meter-%s-%d", j.state.ID, j.state.Batches+after+1)
-}
-
-// Err is nil unless the journal cannot be written at present.
+// Err is nil unless the journal cannot be written until it is rotated.
 func (j *Journal) Err() error {
 	if err := j.broken.Load(); err != nil {
 		return *err
@@ -105,100 +105,34 @@ func (j *Journal) Err() error {
 	return nil
 }
 
-// fail is called with the lock held. A nil error changes nothing.
-func (j *Journal) fail(err error) {
-	if err != nil {
-		cause := err // Only a failure pays for the allocation.
-		j.broken.Store(&cause)
-	}
-}
+func (j *Journal) breakWith(err error) { j.broken.CompareAndSwap(nil, &err) }
 
-// OpenHold records a hold, before the transaction that opens it leaves.
-func (j *Journal) OpenHold(id, holder string) error {
-	return j.intend(&entry{Op: opOpen, Hold: id, Holder: holder})
-}
-
-// Charge records units as owed, before the answer that they pay for leaves.
-func (j *Journal) Charge(hold string, units bucket.Book) error {
+// Write records a charge.
+func (j *Journal) Write(charge *Charge) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.buffer = encodeCharge(j.buffer, hold, units)
-	return j.commit(&entry{Op: opCharge, Hold: hold, Units: Units(units)}, j.buffer, nil)
-}
-
-// Send records a batch on the disk itself, before its transaction leaves. It
-// replaces any earlier one, which must be proved dead.
-func (j *Journal) Send(batch Batch) error {
-	if err := j.intend(&entry{Op: opSend, Batch: &batch}); err != nil {
+	if err := j.Err(); err != nil {
 		return err
 	}
-	return j.Sync()
-}
-
-// Lower takes back part of a charge.
-func (j *Journal) Lower(hold string, units bucket.Book) {
-	j.note(&entry{Op: opLower, Hold: hold, Units: Units(units)})
-}
-
-// Refused records that the pending batch took no effect, and never will.
-func (j *Journal) Refused() { j.note(&entry{Op: opRefused}) }
-
-// Landed records that the pending batch took effect. What its captures fell
-// short by, for each hold, stays owed.
-func (j *Journal) Landed(short map[string]Units) { j.note(&entry{Op: opLanded, Short: short}) }
-
-// intend records something that will happen only if it is recorded.
-func (j *Journal) intend(e *entry) error {
-	line, err := encode(e)
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	return j.commit(e, line, err)
-}
-
-func (j *Journal) commit(e *entry, line []byte, err error) error {
-	if j.write(line, err); j.Err() != nil {
-		return j.Err()
+	j.text = charge.appendTo(j.text[:0])
+	j.line = appendLine(j.line[:0], j.text)
+	if _, err := j.file.Write(j.line); err != nil {
+		j.breakWith(err)
+		return err
 	}
-	j.mustApply(e)
+	j.written += len(j.line)
+	loop.Wake(j.dirty)
 	return nil
 }
 
-// note records something that has happened. If the file cannot take it, the
-// repair will.
-func (j *Journal) note(e *entry) {
-	line, err := encode(e)
+// Written counts the bytes of charges since the last rotation.
+func (j *Journal) Written() int {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.write(line, err)
-	j.mustApply(e)
+	return j.written
 }
 
-func (j *Journal) mustApply(e *entry) {
-	if err := j.state.apply(e); err != nil {
-		panic(fmt.Errorf("the meter and its journal disagree: %w", err))
-	}
-}
-
-func (j *Journal) write(line []byte, err error) {
-	if j.Err() != nil {
-		return
-	}
-	if err == nil {
-		_, err = j.file.Write(line)
-	}
-	j.fail(err)
-	j.appended += len(line)
-	signal(j.dirty)
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// Sync returns once all that was recorded before would survive a power cut.
+// Sync returns once all that was written before would survive a power cut.
 func (j *Journal) Sync() error {
 	j.mu.Lock()
 	next, err := j.next, j.Err()
@@ -206,7 +140,7 @@ func (j *Journal) Sync() error {
 	if err != nil {
 		return err
 	}
-	signal(j.hurry)
+	loop.Wake(j.hurry)
 	<-next.done
 	return next.err
 }
@@ -214,71 +148,101 @@ func (j *Journal) Sync() error {
 func (j *Journal) syncBehind() {
 	defer close(j.stopped)
 	for {
-		delay := SyncBehind
-		if j.Err() != nil {
-			delay = repairEvery
-			signal(j.dirty)
-		}
 		select {
 		case <-j.stop:
 			return
 		case <-j.hurry:
 		case <-j.dirty:
 			select {
-			case <-j.stop:
 			case <-j.hurry:
-			case <-time.After(delay):
+			case <-time.After(SyncBehind):
 			}
 		}
-		j.flush()
+		j.syncing.Lock()
+		j.flush(j.file)
+		j.syncing.Unlock()
 	}
 }
 
-func (j *Journal) flush() {
+// flush syncs all that has been written, and has later writes go to next.
+func (j *Journal) flush(next *os.File) {
 	j.mu.Lock()
-	defer j.mu.Unlock()
-	flushed := j.next
-	j.next = &flush{done: make(chan struct{})}
-	defer close(flushed.done)
-
-	// After a failed write or sync the file's end is unknown, so only a new file can be trusted.
-	if j.Err() != nil || j.appended >= rewriteAfterBytes {
-		if flushed.err = j.rewrite(); flushed.err == nil {
-			j.broken.Store(nil)
-		}
-	} else {
-		j.mu.Unlock()
-		flushed.err = j.file.Sync()
-		j.mu.Lock()
+	flushed, file := j.next, j.file
+	j.next, j.file = &flush{done: make(chan struct{})}, next
+	if next != file {
+		j.written = 0
+		j.broken.Store(nil)
 	}
-	j.fail(flushed.err)
+	j.mu.Unlock()
+
+	flushed.err = file.Sync()
+	if flushed.err != nil && next == file {
+		j.breakWith(flushed.err)
+	}
+	close(flushed.done)
 }
 
-func (j *Journal) rewrite() error {
-	line, err := encode(j.state)
+// Rotate starts a new file, which also mends a broken journal.
+func (j *Journal) Rotate() error {
+	j.files++
+	next, err := create(fmt.Sprintf("%s.%s.%09d%s", j.path, j.header.Run, j.files, suffix), j.header)
 	if err != nil {
 		return err
 	}
-	file, err := replace(j.path, line)
-	if err != nil {
-		return err
+	j.syncing.Lock()
+	defer j.syncing.Unlock()
+	old := j.file
+	if old == nil {
+		j.file = next
+		return nil
 	}
-	if old := j.file; old != nil {
-		go func() { _ = old.Close() }() // Freeing its blocks is slow, and nothing in it is needed.
-	}
-	j.file, j.appended = file, 0
+	j.flush(next)
+	j.older = append(j.older, old.Name())
+	_ = old.Close() // Whoever waited for its sync has heard how that went.
 	return nil
 }
 
-// Close leaves the state on the disk, and lets another process open the journal.
+func create(path string, header Header) (*os.File, error) {
+	text, err := json.Marshal(header)
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	_, err = file.Write(appendLine(nil, text))
+	if err == nil {
+		err = errors.Join(file.Sync(), syncDir(filepath.Dir(path)))
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close(), os.Remove(path))
+	}
+	return file, nil
+}
+
+// DropOlder deletes the files from before the last rotation. Each of their
+// charges must be drained, or written again since.
+func (j *Journal) DropOlder() error {
+	if err := j.Sync(); err != nil {
+		return err
+	}
+	for ; len(j.older) > 0; j.older = j.older[1:] {
+		if err := os.Remove(j.older[0]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close leaves the files on the disk.
 func (j *Journal) Close() error {
 	close(j.stop)
 	<-j.stopped
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	defer j.unlock()
-	j.fail(errClosed)
-	j.next.err = j.rewrite()
+	j.breakWith(errClosed)
+	j.next.err = j.file.Sync()
 	close(j.next.done)
 	return errors.Join(j.next.err, j.file.Close())
 }

@@ -4,128 +4,106 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
-	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
-func units(t *testing.T, text string) (u Units) {
-	require.NoError(t, u.UnmarshalText([]byte(text)))
-	return u
+func start(t *testing.T) (*Journal, string) {
+	path := filepath.Join(t.TempDir(), "key")
+	j, err := Start(path, "RUN", "DB")
+	require.NoError(t, err)
+	return j, path
 }
 
-func open(t *testing.T) *Journal {
-	j, _, err := Open(filepath.Join(t.TempDir(), "journal"))
+func readOne(t *testing.T, path string) *Run {
+	runs, err := Read(path)
 	require.NoError(t, err)
-	t.Cleanup(func() { require.NoError(t, j.Close()) })
-	return j
+	require.Len(t, runs, 1)
+	return runs[0]
 }
 
-// requireOnDisk compares the file, as a killed process would leave it, with a state.
-func requireOnDisk(t *testing.T, path string, want State) (dropped int) {
-	t.Helper()
-	got, dropped, err := replay(path)
-	require.NoError(t, err)
-	wantLine, err := encode(want)
-	require.NoError(t, err)
-	gotLine, err := encode(got)
-	require.NoError(t, err)
-	require.Equal(t, string(wantLine), string(gotLine))
-	return dropped
+func TestTheLastLineOfAChargeCountsAcrossFiles(t *testing.T) {
+	j, path := start(t)
+	stream := Charge{Number: 1, Lease: 9, Amount: 1<<64 - 1, At: 5, Address: "ada", Key: "k", Item: "POST /a \"b\"\n\xff模型"}
+	other := Charge{Number: 2, Amount: 3, At: 6, Address: "bob"}
+	require.NoError(t, j.Write(&stream))
+	require.NoError(t, j.Write(&other))
+	require.NoError(t, j.Rotate())
+	stream.Amount = 4
+	require.NoError(t, j.Write(&stream))
+	require.Equal(t, map[uint64]Charge{1: stream, 2: other}, readOne(t, path).Charges)
+
+	require.NoError(t, j.DropOlder())
+	require.NoError(t, j.Close())
+	run := readOne(t, path)
+	require.Equal(t, map[uint64]Charge{1: stream}, run.Charges)
+	require.Equal(t, Header{Version: 2, Run: "RUN", Database: "DB"}, run.Header)
+	require.ErrorIs(t, j.Write(&other), errClosed)
 }
 
-func TestAJournalCutAtAnyByteGivesItsLastWholeState(t *testing.T) {
-	j := open(t)
-	batch := Batch{Ticket: client.Ticket{TxHash: "AB"}, Rows: []Row{{Hold: "a", Units: units(t, "5@100,1@never"), Close: true}, {Hold: "b", Close: true}}}
-	states := map[int]State{}
-	for _, step := range []func() error{
-		func() error { return nil },
-		func() error { return j.OpenHold("a", "ada") },
-		func() error { return j.OpenHold("b", "bob") },
-		func() error { return j.Charge("a", bucket.Book(units(t, "5@100,3@never"))) },
-		func() error { j.Lower("a", bucket.Book(units(t, "2@never"))); return nil },
-		func() error { return j.Send(batch) },
-		func() error { j.Refused(); return nil },
-		func() error { return j.Send(batch) },
-		func() error { j.Landed(map[string]Units{"a": units(t, "2@100")}); return nil },
-	} {
-		require.NoError(t, step())
-		info, err := os.Stat(j.path)
-		require.NoError(t, err)
-		states[int(info.Size())] = j.State()
+func TestAFileThatIsCutAnywhereGivesItsWholeLines(t *testing.T) {
+	j, path := start(t)
+	for number := range uint64(3) {
+		require.NoError(t, j.Write(&Charge{Number: number, Amount: 1, Address: "ada"}))
 	}
-	require.Equal(t, State{Version: 1, ID: j.State().ID, Batches: 1, Holds: map[string]*Hold{"a": {Holder: "ada", Owed: units(t, "2@100"), Gone: true}}}, j.State())
-
-	data, err := os.ReadFile(j.path)
+	require.NoError(t, j.Close())
+	file := readOne(t, path).Files[0]
+	whole, err := os.ReadFile(file)
 	require.NoError(t, err)
-	cut, whole := filepath.Join(t.TempDir(), "cut"), 0
-	for size := range len(data) + 1 {
-		if _, ok := states[size]; ok {
-			whole = size
+	lines := 0
+	for size := range len(whole) + 1 {
+		if size > 0 && whole[size-1] == '\n' {
+			lines++
 		}
-		require.NoError(t, os.WriteFile(cut, data[:size], 0o600))
-		if whole == 0 {
-			_, _, err := replay(cut)
-			require.ErrorContains(t, err, "damaged")
-		} else {
-			require.Equal(t, size-whole, requireOnDisk(t, cut, states[whole]))
-		}
+		require.NoError(t, os.WriteFile(file, whole[:size], 0o600))
+		require.Len(t, readOne(t, path).Charges, max(0, lines-1))
 	}
 }
 
-func TestTheFormatIsPinnedAndAWrongChecksumEndsIt(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "journal")
-	require.NoError(t, os.WriteFile(path, []byte(`fc398064 {"version":1,"id":"X","batches":7,"holds":{"a":{"holder":"ada","owed":"2@100"}}}
-e60f088a {"op":"charge","hold":"a","units":"1@100,1@never"}
-e60f088a {"op":"charge","hold":"a","units":"9@100,1@never"}
-`), 0o600))
-	state, dropped, err := replay(path)
-	require.NoError(t, err)
-	require.Positive(t, dropped)
-	require.Equal(t, State{Version: 1, ID: "X", Batches: 7, Holds: map[string]*Hold{"a": {Holder: "ada", Owed: units(t, "3@100,1@never")}}}, state)
-}
-
-func TestAFailedWriteRecordsNothingAndIsRepaired(t *testing.T) {
-	j := open(t)
-	require.NoError(t, j.OpenHold("a", "ada"))
-	require.NoError(t, j.Charge("a", bucket.Book(units(t, "5@100"))))
-	require.NoError(t, j.Sync())
-	// A directory in the new file's place keeps the repair from working.
-	require.NoError(t, os.Mkdir(j.path+".new", 0o700))
+func TestAFailedWriteStopsTheJournalUntilItHasANewFile(t *testing.T) {
+	j, path := start(t)
 	require.NoError(t, j.file.Close())
-
-	require.Error(t, j.Charge("a", bucket.Book(units(t, "1@100"))))
+	require.Error(t, j.Write(&Charge{Number: 1}))
 	require.Error(t, j.Sync())
-	j.Lower("a", bucket.Book(units(t, "2@100")))
-
-	require.NoError(t, os.Remove(j.path+".new"))
-	require.Eventually(t, func() bool { return j.Err() == nil }, time.Minute, 10*time.Millisecond)
-	require.Equal(t, units(t, "3@100"), j.State().Holds["a"].Owed)
-	requireOnDisk(t, j.path, j.State())
-}
-
-func TestALongJournalIsRewritten(t *testing.T) {
-	j := open(t)
-	require.NoError(t, j.OpenHold("a", "ada"))
-	for range 100 {
-		require.NoError(t, j.Charge("a", bucket.Book(units(t, "1@100"))))
-	}
-	j.mu.Lock()
-	j.appended = rewriteAfterBytes
-	j.mu.Unlock()
+	require.NoError(t, j.Rotate())
+	require.NoError(t, j.Write(&Charge{Number: 2}))
 	require.NoError(t, j.Sync())
-	require.NoError(t, j.Charge("a", bucket.Book(units(t, "1@100"))))
-	info, err := os.Stat(j.path)
-	require.NoError(t, err)
-	require.Less(t, info.Size(), int64(200))
-	require.Equal(t, units(t, "101@100"), j.State().Holds["a"].Owed)
-	requireOnDisk(t, j.path, j.State())
+	require.NoError(t, j.Close())
+	require.Equal(t, map[uint64]Charge{2: {Number: 2}}, readOne(t, path).Charges)
 }
 
-func TestAJournalHasOneUser(t *testing.T) {
-	_, _, err := Open(open(t).path)
-	require.ErrorContains(t, err, "another meter is using it")
+func TestANewerFormatIsRefused(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "key")
+	require.NoError(t, os.WriteFile(path+".RUN.1.journal", appendLine(nil, []byte(`{"version":3}`)), 0o600))
+	_, err := Read(path)
+	require.ErrorIs(t, err, errUnreadable)
+}
+
+func TestRelease2sEntriesAddUp(t *testing.T) {
+	var file []byte
+	for _, line := range []string{
+		`{"version":1,"id":"ID","batches":4,"holds":{"a":{"holder":"ada","owed":"5@100"}}}`,
+		`{"op":"open","hold":"b","holder":"bob"}`,
+		`{"op":"charge","hold":"b","units":"3@100,9@never"}`,
+		`{"op":"lower","hold":"b","units":"2@never"}`,
+		`{"op":"send","batch":{"rows":[{"hold":"a","units":"5@100","close":true},{"hold":"b","units":"3@100"}],"ticket":{}}}`,
+		`{"op":"landed","short":{"b":"1@100"}}`,
+		`{"op":"send","batch":{"rows":[{"hold":"b","units":"1@100","debit":true}],"ticket":{"txhash":"AB"}}}`,
+	} {
+		file = appendLine(file, []byte(line))
+	}
+	dir := t.TempDir()
+	path := Release2Path(dir, "key", "chain", "credits")
+	require.NoError(t, os.WriteFile(path, append(file, "0000"...), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "key-00.RUN.1.journal"), nil, 0o600))
+	paths, err := ListRelease2(dir, "key")
+	require.NoError(t, err)
+	require.Equal(t, []string{path}, paths)
+
+	j, err := ReadRelease2(path)
+	require.NoError(t, err)
+	require.Len(t, j.Holds, 1)
+	require.Equal(t, "1@100,7@never", j.Holds["b"].Owed.String())
+	require.Equal(t, "meter-ID-6", j.NextReference())
+	require.True(t, j.Pending.Charges())
 }

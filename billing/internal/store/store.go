@@ -14,11 +14,11 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/rogpeppe/go-internal/lockedfile"
-	_ "modernc.org/sqlite" // It registers the driver.
 )
 
 const maxConnections = 16
@@ -27,6 +27,9 @@ const maxConnections = 16
 type DB struct {
 	*sql.DB
 	postgres bool
+	// turn is held by the one writer of SQLite, whose rivals would otherwise sleep and poll.
+	turn       chan struct{}
+	statements sync.Map
 }
 
 // Querier is a DB or a transaction.
@@ -54,7 +57,14 @@ func openPostgres(ctx context.Context, postgresURL string) (*DB, error) {
 	}
 	db := newDB(stdlib.OpenDB(*config), true)
 	// The transaction only holds the lock, while other connections migrate.
-	if err := db.Write(ctx, "migrate", func(*sql.Tx) error { return db.migrate(ctx) }); err != nil {
+	err = db.Write(ctx, "migrate", func(tx *sql.Tx) error {
+		if err := db.migrate(ctx); err != nil {
+			return err
+		}
+		_, err := tx.ExecContext(ctx, defineAddUnits)
+		return err
+	})
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("opening PostgreSQL: %w", err), db.Close())
 	}
 	return db, nil
@@ -93,21 +103,43 @@ func openSQLite(ctx context.Context, dir string) (*DB, error) {
 func newDB(pool *sql.DB, postgres bool) *DB {
 	pool.SetMaxOpenConns(maxConnections)
 	pool.SetMaxIdleConns(maxConnections)
-	return &DB{DB: pool, postgres: postgres}
+	return &DB{DB: pool, postgres: postgres, turn: make(chan struct{}, 1)}
 }
 
 // Write runs work in a transaction, and commits unless it fails. Transactions
 // that name the same lock run one at a time across all processes, and each sees
 // what the last one wrote. SQLite has one lock for all names, so keep work short.
 func (db *DB) Write(ctx context.Context, lock string, work func(*sql.Tx) error) error {
-	return db.transact(ctx, nil, func(tx *sql.Tx) error {
+	return db.WriteRows(ctx, func(tx *sql.Tx) error {
 		if db.postgres {
-			if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`, "ephemeral-billing/"+lock); err != nil {
+			const takeLock = `SELECT pg_advisory_xact_lock(hashtextextended($1, 0))`
+			if _, err := tx.ExecContext(ctx, takeLock, "ephemeral-billing/"+lock); err != nil {
 				return err
 			}
 		}
 		return work(tx)
 	})
+}
+
+// WriteRows is Write for work that locks only the rows that it reads with ForUpdate.
+func (db *DB) WriteRows(ctx context.Context, work func(*sql.Tx) error) error {
+	if !db.postgres {
+		select {
+		case db.turn <- struct{}{}:
+			defer func() { <-db.turn }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return db.transact(ctx, nil, work)
+}
+
+// ForUpdate ends a SELECT whose rows stay locked until the transaction's end.
+func (db *DB) ForUpdate() string {
+	if db.postgres {
+		return " FOR UPDATE"
+	}
+	return ""
 }
 
 // Read runs work on one snapshot of the database, and blocks no writer.

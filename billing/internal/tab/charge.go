@@ -9,26 +9,27 @@ import (
 
 	"github.com/holiman/uint256"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/billing/internal/journal"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
-
-// Shortage is the chain's word, newer than the request, that a customer cannot pay.
-type Shortage struct {
-	// Balance is what the customer can spend here. Held is what is set aside for
-	// other replicas and for requests under way, and may come back.
-	Balance, Held uint256.Int
-	Frozen        bool
-	// KeyLimit means that the key's spending limit is what fell short. Balance is then what is left of that.
-	KeyLimit bool
-}
-
-func (s *Shortage) Error() string { return "the balance is only " + s.Balance.Dec() }
 
 // Payer is who pays for a request.
 type Payer struct {
 	Address string
-	// Key is the id of the API key, if there is one.
-	Key string
+	// Keyless means an id: customer, whose units need no hold.
+	Keyless bool
+	// Key is the id of the API key, if there is one, and Limited says whether it has a spending limit.
+	Key     string
+	Limited bool
+}
+
+// leaseKey names the leases that can pay.
+func (p Payer) leaseKey() string {
+	if p.Limited {
+		return p.Key
+	}
+	return ""
 }
 
 // Request is what to reserve. Its item is the model or the route, for reports.
@@ -38,174 +39,168 @@ type Request struct {
 	Price uint64
 }
 
-// Charge is the price of one request, set aside. One goroutine calls Record at
-// most once, and then Finish.
-type Charge struct {
-	pool     *Pool
-	lease    *lease
-	amount   uint64
-	units    bucket.Book
-	recorded bool
-	one      [1]bucket.Record // It spares most requests an allocation.
+// Shortage means that a customer cannot pay, by a look newer than the request.
+type Shortage struct {
+	// Held is in the holds of others, and may come back.
+	Balance, Held uint256.Int
+	Frozen        bool
+	// KeyLimit means that the key's spending limit is what fell short. Balance is then what is left of that.
+	KeyLimit bool
 }
 
-// Reserve sets a price aside, from the customer's oldest units that are live
-// now. It waits for a block only if the lease cannot pay. The error is a
+func (s *Shortage) Error() string { return "the balance is only " + s.Balance.Dec() }
+
+// Charge is the price of one request, set aside. One goroutine calls Record, and then Finish.
+type Charge struct {
+	pool     *Pool
+	customer *customer
+	lease    *lease
+	price    uint64
+	// line is what a kill would charge. place is the charge's among the customer's open ones.
+	line     journal.Charge
+	place    int
+	recorded bool
+}
+
+// Reserve sets a price aside. It waits only if no lease can pay. The error is a
 // *Shortage, or else means that the pool cannot know or could not record.
 func (p *Pool) Reserve(ctx context.Context, r Request) (*Charge, error) {
-	address, price := r.Payer.Address, r.Price
 	if err := p.cannotCharge(); err != nil {
 		return nil, err
 	}
-	c := p.lockCustomer(address)
+	c := p.lockCustomer(r.Payer.Address)
 	if c == nil {
 		return nil, fmt.Errorf("%d customers are already in memory", maxCustomers)
 	}
 	defer c.mu.Unlock()
-	c.usedAt = time.Now()
-	if charge := p.take(c, price, c.usedAt); charge != nil {
+	c.usedAt = p.ledger.now().UnixNano()
+	if charge := p.take(c, r, c.usedAt); charge != nil {
 		return charge, nil
 	}
-	return p.await(ctx, c, price)
+	return p.await(ctx, c, r)
 }
 
-// take reserves from the lease, and starts a top-up if that leaves it low. It
-// returns nil if the lease cannot pay.
-func (p *Pool) take(c *customer, price uint64, now time.Time) *Charge {
-	l, at := c.lease, p.seconds(now)
-	if l == nil || at >= l.serveUntil {
-		return nil
+// take returns nil if no lease can pay.
+func (p *Pool) take(c *customer, r Request, now int64) *Charge {
+	for _, l := range slices.Backward(c.leases) {
+		if l.closed || now >= l.end || l.free < r.Price || l.key != r.Payer.leaseKey() {
+			continue
+		}
+		l.free -= r.Price
+		l.reserved += r.Price
+		c.lastCharge = p.numbers.Add(1)
+		charge := &Charge{pool: p, customer: c, lease: l, price: r.Price, place: len(c.open), line: journal.Charge{
+			Number: c.lastCharge, Lease: l.number, At: now, Address: c.address, Key: r.Payer.Key, Item: r.Item,
+		}}
+		c.open = append(c.open, charge)
+		return charge
 	}
-	charge, amount := &Charge{pool: p, lease: l, amount: price}, uint256.NewInt(price)
-	var err error
-	if charge.units, err = l.free.Consume(at, amount, charge.one[:0]); err != nil {
-		return nil
-	}
-	l.users++
-	l.reserved.Add(&l.reserved, amount)
-	c.spent.Add(&c.spent, amount)
-	c.dearest = max(c.dearest, price)
-	if free := c.inOrder(l.free, at); free.Lt(&c.lowWater) && len(c.unleased) > 0 && now.After(c.retryAt) {
-		p.startRefill(c)
-	}
-	return charge
+	return nil
+}
+
+// serveWaiters pays for the waiting requests that the leases can.
+func (p *Pool) serveWaiters(c *customer) {
+	now := p.ledger.now().UnixNano()
+	c.answerWaiters(func(w *waiter) (*Charge, error) { return p.take(c, w.Request, now), nil })
 }
 
 // await is called and returns with the customer locked.
-func (p *Pool) await(ctx context.Context, c *customer, price uint64) (*Charge, error) {
+func (p *Pool) await(ctx context.Context, c *customer, r Request) (*Charge, error) {
 	defer p.waiting.Add(-1)
 	if p.waiting.Add(1) > maxWaiting || len(c.waiting) >= maxWaitingPerCustomer {
-		return nil, errors.New("too many requests are waiting for the chain")
+		return nil, errors.New("too many requests are waiting for credits")
 	}
-	c.waiting = append(c.waiting, price)
-	defer func(since time.Time) {
-		i := slices.Index(c.waiting, price)
+	w := &waiter{Request: r, done: make(chan struct{})}
+	c.waiting = append(c.waiting, w)
+	p.renewSoon(c)
+
+	since, timeout := time.Now(), time.NewTimer(p.ledger.Wait)
+	defer timeout.Stop()
+	c.mu.Unlock()
+	select {
+	case <-w.done:
+	case <-ctx.Done():
+	case <-timeout.C:
+	}
+	c.mu.Lock()
+	p.waited.Observe(time.Since(since).Seconds())
+	if i := slices.Index(c.waiting, w); i >= 0 {
 		c.waiting = slices.Delete(c.waiting, i, i+1)
-		p.metrics.waited.Observe(time.Since(since).Seconds())
-	}(time.Now())
-	ctx, cancel := context.WithTimeout(ctx, p.Wait)
-	defer cancel()
-
-	for {
-		if err := p.Ready(); err != nil {
-			return nil, err
-		}
-		r := p.startRefill(c)
-		// A refill that has begun may have seen the account before the customer topped it up.
-		fresh := !r.begun
-		c.mu.Unlock()
-		select {
-		case <-r.done:
-		case <-ctx.Done():
-		}
-		c.mu.Lock()
-		if ctx.Err() != nil {
-			return nil, fmt.Errorf("waiting for the chain: %w", ctx.Err())
-		}
-		now := time.Now()
-		if charge := p.take(c, price, now); charge != nil {
-			return charge, nil
-		}
-		switch balance := c.balance(p.seconds(now)); {
-		case r.err != nil:
-			return nil, r.err
-		case fresh && c.frozen:
-			return nil, &Shortage{Frozen: true}
-		case fresh && balance.LtUint64(price) && !c.isSettling():
-			return nil, c.shortage(balance, p.seconds(now))
-		}
+		return nil, errors.Join(errors.New("the credits stayed set aside for other requests, or the chain was slow"), ctx.Err())
 	}
+	return w.charge, w.err
 }
 
-func (c *customer) shortage(balance uint256.Int, at int64) *Shortage {
-	s := &Shortage{Balance: balance, Held: c.elsewhere}
-	c.eachLease(func(l *lease) {
-		if s.Held = plus(s.Held, l.reserved); l.retired {
-			s.Held = plus(s.Held, l.free.Balance(at))
-		}
-	})
-	return s
-}
-
-// Record lowers the charge to amount, and writes it to the journal. The answer
-// may leave only if that succeeds.
+// Record journals what the request would cost if the meter were killed now. It
+// may be called again, and keeps the whole price reserved. What it pays for may
+// leave only if it succeeds.
 func (c *Charge) Record(amount uint64) error {
-	if amount == 0 || c.recorded {
-		return nil
-	}
-	err := c.pool.journal.Charge(c.lease.id, c.units)
-	if c.recorded = err == nil; c.recorded && c.pool.Sync {
+	c.customer.mu.Lock()
+	err := c.write(amount)
+	c.customer.mu.Unlock()
+	if err == nil && c.pool.sync && amount > 0 {
 		err = c.pool.journal.Sync()
 	}
-	if err != nil {
-		c.lower(0)
-	}
+	c.recorded = c.recorded || err == nil
 	return err
 }
 
-// Finish makes the charge final at amount, or at what was recorded if that is
-// less, and returns it.
-func (c *Charge) Finish(amount uint64) uint64 {
+// write is called with the customer locked.
+func (c *Charge) write(amount uint64) error {
+	if amount == c.line.Amount {
+		return nil
+	}
+	undrained := &c.customer.undrained
+	undrained.AddUint64(undrained.SubUint64(undrained, c.line.Amount), amount)
+	c.line.Amount = amount
+	return c.pool.journal.Write(&c.line)
+}
+
+// Finish makes the charge final, and returns it. One that was never recorded comes
+// to nothing. What an amount has beyond the price and the balance is a shortfall.
+func (c *Charge) Finish(amount uint64) (charged uint64) {
 	if !c.recorded {
 		amount = 0
 	}
-	c.lower(amount)
-	l := c.lease
-	l.customer.mu.Lock()
-	defer l.customer.mu.Unlock()
-	must(l.owed.Merge(c.units))
-	l.users--
-	l.reserved.SubUint64(&l.reserved, c.amount)
-	c.pool.metrics.served.Add(float64(c.amount))
-	return c.amount
-}
-
-// lower keeps the oldest units that make up amount, and frees the rest.
-func (c *Charge) lower(amount uint64) {
-	if amount >= c.amount {
-		return
-	}
-	kept, err := c.units.Consume(0, uint256.NewInt(amount), nil)
-	must(err)
-	rest := c.units
-	// The journal hears first, so that it never shows a unit as owed twice.
-	if c.recorded {
-		c.pool.journal.Lower(c.lease.id, rest)
-	}
-	customer := c.lease.customer
+	customer, l := c.customer, c.lease
 	customer.mu.Lock()
 	defer customer.mu.Unlock()
-	must(c.lease.free.Merge(rest))
-	c.lease.reserved.SubUint64(&c.lease.reserved, c.amount-amount)
-	customer.spent = minus(customer.spent, rest.Sum())
-	c.units, c.amount = kept, amount
+	_ = c.write(amount) // The journal has an earlier figure, and this one drains from memory.
+
+	last := customer.open[len(customer.open)-1]
+	last.place, customer.open[c.place] = c.place, last
+	customer.open[len(customer.open)-1] = nil
+	customer.open = customer.open[:len(customer.open)-1]
+	l.reserved -= c.price
+	l.free += c.price
+	l.free -= min(amount, l.free)
+	l.changed = true
+	if amount > 0 {
+		customer.finished = addUsage(customer.finished, usageOf(c.line))
+		c.pool.served.Add(float64(amount))
+	}
+	if len(customer.waiting) > 0 && amount < c.price {
+		c.pool.serveWaiters(customer)
+		loop.Wake(customer.wake)
+	}
+	if amount <= c.price {
+		return amount
+	}
+	l.end = 0 // The excess must reach the tab before more is served.
+	unpaid := rules.Least(rules.Minus(customer.undrained, customer.balance), rules.Amount(amount-c.price))
+	return amount - unpaid.Uint64()
 }
 
-// Remaining is what the customer has left to spend here, in decimal.
+func usageOf(line journal.Charge) rules.Usage {
+	return rules.Usage{
+		Lease: line.Lease, Key: line.Key, Item: line.Item, At: time.Unix(0, line.At), Requests: 1, Amount: rules.Amount(line.Amount),
+	}
+}
+
+// Remaining is the customer's balance, in decimal.
 func (c *Charge) Remaining() string {
-	customer, at := c.lease.customer, c.pool.seconds(time.Now())
-	customer.mu.Lock()
-	balance := customer.balance(at)
-	customer.mu.Unlock()
+	c.customer.mu.Lock()
+	balance := rules.Minus(c.customer.balance, c.customer.undrained)
+	c.customer.mu.Unlock()
 	return balance.Dec()
 }

@@ -1,108 +1,115 @@
 package tab
 
 import (
-	"crypto/rand"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/holiman/uint256"
 
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
 
-// lease is one hold. Its customer's lock guards it.
-type lease struct {
-	customer *customer
-	id       string
-	// serveUntil is when it stops paying for requests, well before its deadline.
-	serveUntil int64
-	free, owed bucket.Book
-	reserved   uint256.Int
-	// users counts the requests and the top-up that are under way. It cannot close before they end.
-	users int
-	// A retired lease pays for nothing new. One that is gone has lost its hold.
-	retired, gone bool
-	settledAt     time.Time
-}
-
-// newHoldID never repeats, so no late transaction can touch a newer lease.
-func newHoldID() string { return "meter-" + rand.Text()[:16] }
-
-func (l *lease) canClose() bool { return l.retired && l.users == 0 }
-
-// customer is what the pool knows of one holder.
+// customer is what a pool knows of one holder. Times are in nanoseconds.
 type customer struct {
 	address string
+	// wake ends the pause of a renewal that is waiting for something to change.
+	wake chan struct{}
 
-	mu sync.Mutex
-	// lease pays for requests, unless it is nil.
-	lease   *lease
-	retired []*lease
-	// settled is closed and replaced when a batch has changed a retired lease.
-	settled chan struct{}
+	mu      sync.Mutex
+	leases  []*lease
+	waiting []*waiter
+	// open are the charges under way, and lastCharge the highest number that any has had.
+	open       []*Charge
+	lastCharge uint64
+	// finished is not in the database yet. Nor is sent, whose transaction is under way or has failed.
+	finished []rules.Usage
+	sent     *rules.Drain
+	// drained is closed and replaced after each try to drain, whose error is drainErr.
+	drained  chan struct{}
+	drainErr error
 
-	// unleased is the account as of lookedAt, with only its first expiry known.
-	unleased bucket.Book
-	// elsewhere is what other replicas and captors then held.
-	elsewhere uint256.Int
-	frozen    bool
-	lookedAt  time.Time
+	// balance is the tab's at the last drain, and undrained what has been recorded since.
+	balance, undrained uint256.Int
+	funds              rules.Funds // Only its time is kept.
+	// spare is what the next lease should have for requests that are yet to come.
+	spare             uint64
+	usedAt, drainedAt int64
 
-	// waiting has the price of each request that waits for a refill.
-	waiting []uint64
-	refill  *refill
-	// ordering means that a hold or a top-up is on its way.
-	ordering bool
-	// A lease is topped up when it falls below lowWater, by what was spent since sizedAt.
-	lowWater, spent uint256.Int
-	dearest         uint64
-	sizedAt, usedAt time.Time
-	// retryAt keeps requests from asking again for a top-up that has just come to nothing.
-	retryAt time.Time
-
-	forgotten bool
+	// mustLook means that a refusal or a hold needs the chain's word.
+	mustLook bool
+	// ordering means that a hold is on its way, and ordered that the tab has yet to hear how it went.
+	ordering, ordered   bool
+	renewing, forgotten bool
 }
 
-func newCustomer(address string) *customer {
-	now := time.Now()
-	return &customer{address: address, settled: make(chan struct{}), sizedAt: now, usedAt: now}
+// lease is the memory of one rules.Lease. Its customer's lock guards it.
+type lease struct {
+	number uint64
+	// key is set if the lease is drawn on that key's limit.
+	key                  string
+	size, free, reserved uint64
+	start, end           int64
+	// A closed lease has given its free units back. It stays for its requests under way.
+	closed bool
+	// changed means that one of those has finished since the last drain.
+	changed bool
 }
 
-func (c *customer) eachLease(visit func(*lease)) {
-	if c.lease != nil {
-		visit(c.lease)
+// waiter is a request that no lease could pay yet.
+type waiter struct {
+	Request
+	// done is closed once there is a charge or an error.
+	done   chan struct{}
+	charge *Charge
+	err    error
+	// asked means that it came before the present renewal began.
+	asked bool
+}
+
+func (c *customer) endLeases() {
+	for _, l := range c.leases {
+		l.end = 0
 	}
-	for _, l := range c.retired {
-		visit(l)
-	}
 }
 
-// retire stops a lease from paying for requests. The next batch after its last
-// user closes it.
-func (c *customer) retire(l *lease) {
-	if l == nil || l.retired {
-		return
-	}
-	l.retired, c.retired = true, append(c.retired, l)
-	if c.lease == l {
-		c.lease = nil
-	}
-}
-
-// isSettling reports whether a batch is about to give units back to the account,
-// or to debit it. A new hold must wait for both.
-func (c *customer) isSettling() bool {
-	return slices.ContainsFunc(c.retired, func(l *lease) bool { return l.canClose() || l.gone && len(l.owed) > 0 })
-}
-
-// balance is what this replica could spend for the customer at a time.
-func (c *customer) balance(at int64) uint256.Int {
-	sum := c.unleased.Balance(at)
-	c.eachLease(func(l *lease) {
-		if !l.retired || l.canClose() {
-			sum = plus(sum, l.free.Balance(at))
-		}
+func (c *customer) needsDrain(now int64, holdFor time.Duration) bool {
+	// A long request's lease is renewed, so that it is not taken for a dead meter's.
+	isOld := now-c.drainedAt > int64(holdFor/4)
+	return c.sent != nil || c.ordered || slices.ContainsFunc(c.leases, func(l *lease) bool {
+		return isOld || l.closed && l.changed || !l.closed && now >= l.end
 	})
-	return sum
+}
+
+func (c *customer) isEmpty() bool {
+	return len(c.leases) == 0 && len(c.waiting) == 0 && c.sent == nil && !c.renewing && !c.ordering && !c.ordered
+}
+
+// addUsage adds a request to the sum of its lease, key, item and quarter hour.
+func addUsage(sums []rules.Usage, one rules.Usage) []rules.Usage {
+	slot := one.At.Unix() / rules.QuarterHour
+	for i := len(sums) - 1; i >= 0; i-- {
+		sum := &sums[i]
+		if sum.Lease == one.Lease && sum.Key == one.Key && sum.Item == one.Item && sum.At.Unix()/rules.QuarterHour == slot {
+			sum.Requests++
+			sum.Amount.Add(&sum.Amount, &one.Amount)
+			if one.At.After(sum.At) {
+				sum.At = one.At
+			}
+			return sums
+		}
+	}
+	return append(sums, one)
+}
+
+// answerWaiters ends the wait of each request for which answer gives a charge or an error.
+func (c *customer) answerWaiters(answer func(*waiter) (*Charge, error)) {
+	c.waiting = slices.DeleteFunc(c.waiting, func(w *waiter) bool {
+		w.charge, w.err = answer(w)
+		if w.charge == nil && w.err == nil {
+			return false
+		}
+		close(w.done)
+		return true
+	})
 }

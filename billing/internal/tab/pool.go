@@ -1,32 +1,23 @@
-// Package tab charges customers from memory, and settles with the chain later.
-//
-// A lease is a hold on a little of one customer's balance. Only its captor can
-// spend a hold, so replicas cannot overspend, and share nothing. Each unit of a
-// lease is free, reserved for a request, or owed:
-//
-//	account --hold--> free --Reserve--> reserved --Finish--> owed --capture--> burned or covered
-//
-// Requests run charge.go. Behind them, refill.go decides what a customer needs,
-// hold.go gets it, settle.go captures and releases, and tend.go keeps time.
 package tab
 
 import (
 	"context"
+	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
-	"log/slog"
 	"maps"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/timebucket/ephemeral/billing/internal/journal"
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
-	"github.com/timebucket/ephemeral/x/ephemeral/client"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -34,147 +25,102 @@ const (
 	maxCustomers          = 100_000
 	maxWaiting            = 10_000
 	maxWaitingPerCustomer = 1_000
-	maxRows               = 500
-	maxQueries            = 8
+
+	tendPause = 200 * time.Millisecond
 )
 
-// Config is complete: package meter fills in the defaults, and documents them.
-type Config struct {
-	Chain   *client.Client
-	Denom   string
-	Journal string // The file's path.
-	Sync    bool
-
-	HoldFor, Idle, SettleEvery, Wait time.Duration
-
-	Log     *slog.Logger
-	Metrics prometheus.Registerer
-}
-
-// Pool is one replica's leases. It is safe for concurrent use.
+// Pool is the leases of one run of a meter. It is safe for concurrent use.
 type Pool struct {
-	Config
-	journal *journal.Journal
-	metrics metrics
+	ledger *Ledger
+	// run is random. numbers gives each of its charges and leases a number.
+	run     string
+	numbers atomic.Uint64
+
+	journalPath string
+	journal     *journal.Journal
+	unlock      func()
+	sync        bool
+	rotatedAt   time.Time
+	disk        loop.Fault
 
 	// ctx ends the goroutines that running counts.
 	ctx     context.Context
-	cancel  context.CancelFunc
+	stop    context.CancelFunc
 	running sync.WaitGroup
+	closing atomic.Bool
 
-	orders    chan *order
-	settleNow chan struct{}
-	queries   chan struct{}
-
-	// chainTime is the latest block's, in Unix seconds.
-	chainTime, rows, waiting atomic.Int64
-	closing                  atomic.Bool
-	// node is why no transaction can land, and refusal why the chain takes no charge.
-	node, refusal, disk Fault
+	waiting atomic.Int64
+	served  prometheus.Counter
+	waited  prometheus.Histogram
 
 	mu        sync.RWMutex
 	customers map[string]*customer
 }
 
-// Open takes up what the journal has left to settle, and starts the pool.
-func Open(ctx context.Context, config Config) (_ *Pool, err error) {
+// OpenPool drains what earlier runs left in a directory of journals, and starts
+// the ledger's one pool. With sync, each charge waits for the disk.
+func (l *Ledger) OpenPool(ctx context.Context, dir string, sync bool) (_ *Pool, err error) {
+	// A pause passes by itself, so it does not stop a start.
+	if err := l.checkRole(ctx); errors.Is(err, types.ErrPaused) {
+		l.role.Set(err)
+	} else if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	// The chain's id is no part of the name, since tabs outlive an export.
+	scope := sha256.Sum256([]byte(l.Denom))
 	p := &Pool{
-		Config:    config,
-		orders:    make(chan *order, maxRows),
-		settleNow: make(chan struct{}, 1),
-		queries:   make(chan struct{}, maxQueries),
-		customers: map[string]*customer{},
-		node:      Fault{Name: "the chain", Log: config.Log},
-		refusal:   Fault{Name: "charging", Log: config.Log},
-		disk:      Fault{Name: "the journal", Log: config.Log},
+		ledger: l, run: rand.Text()[:10], sync: sync, rotatedAt: time.Now(), customers: map[string]*customer{},
+		journalPath: filepath.Join(dir, fmt.Sprintf("%s-%x", l.Chain.Address(), scope[:6])),
+		disk:        loop.Fault{Name: "the journal", Log: l.Log},
 	}
-	p.rows.Store(maxRows)
-	if err := p.checkRole(ctx); err != nil {
+	if p.unlock, err = journal.Lock(p.journalPath); err != nil {
 		return nil, err
 	}
-	var dropped int
-	if p.journal, dropped, err = journal.Open(config.Journal); err != nil {
+	if err := p.start(ctx, dir); err != nil {
+		p.unlock()
 		return nil, err
 	}
-	if dropped > 0 {
-		p.Log.Warn("the journal's end was not whole, and any charges there are forgiven", "bytes", dropped)
-	}
-	state := p.journal.State()
-	if err = p.checkJournalIsCurrent(ctx, state); err == nil {
-		err = p.registerMetrics()
-	}
-	if err != nil {
-		return nil, errors.Join(err, p.journal.Close())
-	}
-	pending := p.takeUp(state)
-
-	p.ctx, p.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	p.running.Go(func() { p.settleForever(pending) })
-	p.running.Go(p.holdForever)
-	p.running.Go(p.tendForever)
-	p.running.Go(p.watchChain)
+	p.ctx, p.stop = context.WithCancel(l.ctx)
+	p.running.Go(func() {
+		for loop.Sleep(p.ctx, tendPause) {
+			p.tend()
+		}
+	})
+	p.running.Go(func() { loop.Every(p.ctx, time.Second, &p.disk, p.rotateJournal) })
+	l.pool.Store(p)
 	return p, nil
 }
 
-// checkRole asks the chain whether it would let the key capture. A pause passes
-// by itself, so it does not stop a start.
-func (p *Pool) checkRole(ctx context.Context) error {
-	_, err := p.Chain.Simulate(ctx, &types.MsgCapture{
-		Sender: p.Chain.Address(), Denom: p.Denom, UpTo: true, Rows: []types.CaptureRow{{Id: newHoldID(), Amount: "1"}},
+func (p *Pool) start(ctx context.Context, dir string) (err error) {
+	p.served = prometheus.NewCounter(counter("served_units_total", "Units that requests have cost."))
+	p.waited = prometheus.NewHistogram(prometheus.HistogramOpts{
+		Namespace: "meter", Name: "wait_seconds", Help: "How long the requests that no lease could pay waited for one.",
 	})
-	if err != nil && !errors.Is(err, types.ErrPaused) {
-		return fmt.Errorf("%s cannot charge %s, which takes a burner of a burnable denom: %w", p.Chain.Address(), p.Denom, err)
+	err = p.ledger.register(p.served, p.waited,
+		gauge("customers", "Customers in memory.", func() float64 { return float64(p.customerCount()) }),
+		gauge("waiting_requests", "Requests that are waiting for a lease.", func() float64 { return float64(p.waiting.Load()) }))
+	if err != nil {
+		return err
 	}
-	return nil
+	if err := p.ledger.adoptRelease2(ctx, dir); err != nil {
+		return err
+	}
+	if err := p.ledger.replay(ctx, p.journalPath); err != nil {
+		return err
+	}
+	p.journal, err = journal.Start(p.journalPath, p.run, p.ledger.id)
+	return err
 }
 
-// checkJournalIsCurrent refuses a journal that lacks a batch which the chain has
-// seen, since it would charge for that batch's requests again.
-func (p *Pool) checkJournalIsCurrent(ctx context.Context, state journal.State) error {
-	unsent := p.journal.Reference(0)
-	if state.Pending != nil && state.Pending.Charges() {
-		unsent = p.journal.Reference(1)
-	}
-	for _, operation := range []string{"capture", "burn"} {
-		found, err := p.Chain.Query().Reference(ctx, &types.QueryReferenceRequest{Signer: p.Chain.Address(), Denom: p.Denom, Operation: operation, Reference: unsent})
-		if err != nil {
-			return err
-		}
-		if found.Receipt != nil {
-			return fmt.Errorf("journal %s is behind the chain, as a restored or copied one is, and would charge twice; delete it to start afresh", p.Journal)
-		}
-	}
-	return nil
-}
-
-// takeUp retires the holds of an earlier run, and returns the batch that it left pending.
-func (p *Pool) takeUp(state journal.State) *batch {
-	leases := map[string]*lease{}
-	for id, hold := range state.Holds {
-		c := p.customers[hold.Holder]
-		if c == nil {
-			c = newCustomer(hold.Holder)
-			p.customers[hold.Holder] = c
-		}
-		leases[id] = &lease{customer: c, id: id, owed: bucket.Book(hold.Owed), gone: hold.Gone, retired: true}
-		c.retired = append(c.retired, leases[id])
-	}
-	if len(leases) > 0 {
-		p.Log.Info("settling the holds of an earlier run", "holds", len(leases))
-	}
-	if state.Pending == nil {
-		return nil
-	}
-	pending := &batch{Batch: *state.Pending}
-	for _, row := range pending.Rows {
-		pending.leases = append(pending.leases, leases[row.Hold])
-	}
-	return pending
-}
-
-// Ready returns why a new customer could not be served now, if there is a reason.
+// Ready returns why a new customer could not be served and charged now, if there is a reason.
 func (p *Pool) Ready() error {
-	return errors.Join(p.cannotCharge(), p.node.Err())
+	if err := p.cannotCharge(); err != nil {
+		return err
+	}
+	return p.ledger.Ready()
 }
 
 // cannotCharge returns why even a leased unit must not be spent.
@@ -182,74 +128,117 @@ func (p *Pool) cannotCharge() error {
 	if p.closing.Load() {
 		return errors.New("the meter is stopping")
 	}
-	if err := p.refusal.Err(); err != nil {
-		return err
-	}
 	if err := p.journal.Err(); err != nil {
 		return fmt.Errorf("%s is failing: %w", p.disk.Name, err)
 	}
-	return nil
+	return p.ledger.role.Err()
 }
 
-// Close refuses new charges, waits for those under way, then captures what is
-// owed and releases every hold. If ctx ends first, the journal keeps the rest.
+// Close refuses new charges, waits for those under way, and drains them all. If
+// ctx ends first, the journal keeps the rest for the next start.
 func (p *Pool) Close(ctx context.Context) error {
 	if p.closing.Swap(true) {
 		return errors.New("the meter is already closed")
 	}
-	var err error
-	for left := p.retireAll(); left > 0 && err == nil; left = p.retireAll() {
-		signal(p.settleNow)
-		if !sleep(ctx, 20*time.Millisecond) {
-			err = errors.Join(fmt.Errorf("%d holds are not settled; the next start will do it from the journal", left), p.node.Err(), p.refusal.Err())
-		}
+	err := poll(ctx, "requests to finish and reach the database", func() (bool, error) {
+		p.tend()
+		return p.customerCount() == 0, nil
+	})
+	defer p.unlock()
+	if err = errors.Join(err, p.halt()); err != nil {
+		return fmt.Errorf("usage is not settled, and the next start will do it from the journal: %w", err)
 	}
-	p.cancel()
-	p.running.Wait()
-	return errors.Join(err, p.journal.Close())
+	runs, err := journal.Read(p.journalPath)
+	for _, run := range runs {
+		err = errors.Join(err, p.ledger.retire(ctx, run))
+	}
+	return err
 }
 
-func (p *Pool) retireAll() (left int) {
+func (p *Pool) halt() error {
+	p.ledger.pool.Store(nil)
+	p.stop()
+	p.running.Wait()
+	return p.journal.Close()
+}
+
+// tend does what no request prompts: it gives leases back, and forgets customers who have gone.
+func (p *Pool) tend() {
+	now, closing := p.ledger.now().UnixNano(), p.closing.Load()
 	p.eachCustomer(func(c *customer) {
-		c.retire(c.lease)
-		if left += len(c.retired); c.ordering {
-			left++
+		if closing {
+			c.endLeases()
+		}
+		switch idle := closing || now-c.usedAt >= int64(p.ledger.Idle); {
+		case c.needsDrain(now, p.ledger.HoldFor):
+			p.renewSoon(c)
+		case idle && c.isEmpty():
+			c.forgotten = true
+			p.mu.Lock()
+			delete(p.customers, c.address)
+			p.mu.Unlock()
 		}
 	})
-	return left
+}
+
+// endLeases makes the next request of each of these accounts ask for a new lease.
+func (p *Pool) endLeases(addresses []string) {
+	for _, address := range addresses {
+		if c := p.find(address); c != nil {
+			c.mu.Lock()
+			c.endLeases()
+			loop.Wake(c.wake)
+			c.mu.Unlock()
+		}
+	}
+}
+
+func (p *Pool) find(address string) *customer {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return p.customers[address]
 }
 
 // lockCustomer returns a customer, locked, or nil if there is no room for a new one.
 func (p *Pool) lockCustomer(address string) *customer {
 	for {
-		p.mu.RLock()
-		c := p.customers[address]
-		p.mu.RUnlock()
+		c := p.find(address)
 		if c == nil {
-			p.mu.Lock()
-			if c = p.customers[address]; c == nil && len(p.customers) < maxCustomers {
-				c = newCustomer(address)
-				p.customers[address] = c
-			}
-			if p.mu.Unlock(); c == nil {
-				return nil
-			}
+			c = p.admit(address)
 		}
-		if c.mu.Lock(); !c.forgotten {
+		if c == nil {
+			return nil
+		}
+		c.mu.Lock()
+		if !c.forgotten {
 			return c
 		}
 		c.mu.Unlock()
 	}
 }
 
+func (p *Pool) admit(address string) *customer {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.customers[address] == nil && len(p.customers) < maxCustomers {
+		p.customers[address] = &customer{address: address, usedAt: p.ledger.now().UnixNano(), wake: make(chan struct{}, 1)}
+	}
+	return p.customers[address]
+}
+
+func (p *Pool) allCustomers() []*customer {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return slices.AppendSeq(make([]*customer, 0, len(p.customers)), maps.Values(p.customers))
+}
+
 // eachCustomer visits the customers one at a time, each locked.
 func (p *Pool) eachCustomer(visit func(*customer)) {
-	p.mu.RLock()
-	all := slices.Collect(maps.Values(p.customers))
-	p.mu.RUnlock()
-	for _, c := range all {
+	for _, c := range p.allCustomers() {
 		c.mu.Lock()
-		visit(c)
+		if !c.forgotten {
+			visit(c)
+		}
 		c.mu.Unlock()
 	}
 }
@@ -258,62 +247,4 @@ func (p *Pool) customerCount() int {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	return len(p.customers)
-}
-
-// seconds gives the time by which units and holds lapse: the later of the
-// machine's, which goes on while the chain is halted, and the chain's.
-func (p *Pool) seconds(now time.Time) int64 { return max(now.Unix(), p.chainTime.Load()) }
-
-// shrink halves the rows of later transactions if the chain found this one too
-// large, and reports whether it did.
-func (p *Pool) shrink(err error, rows int) bool {
-	tooLarge := errors.Is(err, sdkerrors.ErrOutOfGas) || errors.Is(err, sdkerrors.ErrInvalidGasLimit) || errors.Is(err, sdkerrors.ErrTxTooLarge)
-	if !tooLarge || rows < 2 {
-		return false
-	}
-	p.rows.Store(int64(rows / 2))
-	p.Log.Warn("the chain's blocks need smaller transactions", "rows", rows/2)
-	return true
-}
-
-// learn waits for the outcome of a transaction. It is still unknown only if the
-// pool has stopped, or if the node has dropped the blocks that would tell.
-func (p *Pool) learn(result client.Result, err error) (client.Result, error) {
-	for result.Status == client.Unknown && p.ctx.Err() == nil {
-		if result, err = p.Chain.Settle(p.ctx, result.Ticket); result.Status != client.Unknown {
-			break
-		}
-		if node, _ := p.Chain.RPC().Status(p.ctx); node != nil && node.SyncInfo.EarliestBlockHeight > result.Ticket.Since+1 && !errors.Is(err, context.DeadlineExceeded) {
-			break
-		}
-		if sleep(p.ctx, time.Second) {
-			p.Log.Warn("still waiting for a transaction's outcome", "error", err)
-		}
-	}
-	return result, err
-}
-
-// sleep reports whether the whole time passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return ctx.Err() == nil
-	}
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// must stops the process if the books in memory have broken their own rules.
-// The journal then still has what is owed.
-func must(err error) {
-	if err != nil {
-		panic(fmt.Errorf("the meter's books do not add up: %w", err))
-	}
 }

@@ -1,250 +1,230 @@
 package tab
 
 import (
-	"cmp"
+	"context"
+	"crypto/rand"
+	"database/sql"
 	"errors"
-	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
-	"github.com/holiman/uint256"
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 
-	"github.com/timebucket/ephemeral/billing/internal/journal"
+	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// batch is a transaction that captures, releases and debits, with the lease of
-// each row. There is one at a time, and its units stay owed until it is known
-// to have landed. So each is charged exactly once.
-type batch struct {
-	journal.Batch
-	leases []*lease
+const (
+	settlePause = 500 * time.Millisecond
+	// maxBatchRows is halved while the chain finds batches too large, and doubles again as they land.
+	maxBatchRows = 500
+	// checkEvery is how often an idle ledger compares its debits with the chain's.
+	checkEvery = 30 * time.Second
+)
+
+// SettleDue settles the tabs whose time has come, as the ledger does by itself twice a second.
+func (l *Ledger) SettleDue(ctx context.Context) error {
+	if l.node.Err() != nil || l.role.Err() != nil {
+		return nil // Those faults speak for themselves.
+	}
+	if err := l.settle(ctx, false); !errors.Is(err, errTaken) {
+		return err
+	}
+	return nil
 }
 
-func (p *Pool) settleForever(pending *batch) {
-	if pending != nil {
-		p.conclude(pending, client.Result{Ticket: pending.Ticket}, nil)
+// settle is one round of batches. If closing, it takes every tab that has anything to settle.
+func (l *Ledger) settle(ctx context.Context, closing bool) error {
+	select {
+	case l.settleTurn <- struct{}{}:
+		defer func() { <-l.settleTurn }()
+	case <-ctx.Done():
+		return ctx.Err()
 	}
-	tick := time.NewTicker(cmp.Or(p.SettleEvery, 5*time.Second))
-	defer tick.Stop()
-	for {
-		for round := time.Now(); p.ctx.Err() == nil; {
-			b := p.plan(round)
-			if len(b.Rows) == 0 {
+	if err := l.finishPending(ctx); err != nil {
+		return err
+	}
+	by := l.now().Unix()
+	if closing {
+		by = math.MaxInt64
+	}
+	due, err := store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND due_at <= $2 ORDER BY due_at`, l.Denom, by)
+	if err == nil && len(due) == 0 && !closing && time.Since(l.checkedAt) > checkEvery {
+		_, err = l.checkedSettling(ctx)
+	}
+	for len(due) > 0 && err == nil {
+		count := min(len(due), l.batchRows)
+		var left []string
+		left, err = l.settleBatch(ctx, due[:count], closing)
+		due = append(left, due[count:]...)
+	}
+	return err
+}
+
+func scanText(row *sql.Rows) (text string, err error) {
+	err = row.Scan(&text)
+	return text, err
+}
+
+// settleBatch returns the addresses for which the batch had no room.
+func (l *Ledger) settleBatch(ctx context.Context, addresses []string, closing bool) (left []string, err error) {
+	slices.Sort(addresses)
+	s, err := l.checkedSettling(ctx)
+	if err != nil {
+		return nil, err
+	}
+	looks, err := lookAtAll(ctx, addresses, func(ctx context.Context, address string) (*rules.Look, error) {
+		return l.lookIfChanged(ctx, address, false)
+	})
+	if err != nil {
+		return nil, err
+	}
+	keptSeconds, err := l.receiptSeconds(ctx)
+	if err != nil {
+		return nil, err
+	}
+
+	b := &batch{Attempt: rand.Text(), Number: s.landed + 1, Signer: l.Chain.Address(), PlannedAt: l.now().Unix()}
+	tx := l.newDebitTx(b.Number)
+	err = l.editSettling(ctx, s.landed, nil, func(e *editor, s *settling) error {
+		e.setsDue = true
+		for i, address := range addresses {
+			if tx.rows() >= l.batchRows {
+				left = slices.Clone(addresses[i:])
 				break
 			}
-			if !p.send(b) {
-				sleep(p.ctx, time.Second)
+			err := e.update(address, func(t *rules.Tab) error {
+				if debit := e.planDebit(t, looks[i], b.Signer, keptSeconds, closing); debit != nil {
+					b.Addresses = append(b.Addresses, address)
+					l.addDebit(tx, address, debit)
+				}
+				return nil
+			})
+			if err != nil {
+				return err
 			}
 		}
-		select {
-		case <-p.ctx.Done():
-			return
-		case <-tick.C:
-		case <-p.settleNow:
+		b.Burns = len(tx.burn.Rows) > 0
+		if len(b.Addresses) > 0 {
+			s.pending = b
+			s.addSigner(b.Signer)
 		}
-	}
-}
-
-// plan gives the next batch of a round, in which each lease is captured once.
-// Retired leases go first, since a request may be waiting for their units.
-func (p *Pool) plan(round time.Time) *batch {
-	var retired, serving []*lease
-	p.eachCustomer(func(c *customer) {
-		for _, l := range c.retired {
-			if l.canClose() || len(l.owed) > 0 && (l.gone || l.settledAt.Before(round)) {
-				retired = append(retired, l)
-			}
-		}
-		if l := c.lease; l != nil && len(l.owed) > 0 && l.settledAt.Before(round) {
-			serving = append(serving, l)
-		}
+		return nil
 	})
-	b, room := new(batch), int(p.rows.Load())
-	for _, l := range append(retired, serving...) {
-		if room <= 0 {
-			break
-		}
-		l.customer.mu.Lock()
-		units := slices.Clone(l.owed[:min(len(l.owed), room)])
-		row := journal.Row{Hold: l.id, Units: journal.Units(units), Debit: l.gone, Close: l.canClose() && len(units) == len(l.owed)}
-		l.customer.mu.Unlock()
-		b.Rows, b.leases = append(b.Rows, row), append(b.leases, l)
-		room -= weight(row)
+	if err != nil || len(b.Addresses) == 0 {
+		return left, err
 	}
-	return b
+	err = l.send(ctx, b, tx)
+	if isTooLarge(err) && len(b.Addresses) > 1 {
+		l.batchRows = max(1, min(l.batchRows, tx.rows())/2)
+		return append(b.Addresses, left...), nil
+	}
+	if err == nil {
+		l.batchRows = min(maxBatchRows, l.batchRows+l.batchRows/4+1)
+	}
+	return left, err
 }
 
-// weight counts the rows of messages that a lease's row becomes.
-func weight(row journal.Row) int {
-	if row.Close || row.Debit {
-		return len(row.Units) + 1
+func (s *settling) addSigner(signer string) {
+	if !slices.Contains(s.signers, signer) {
+		s.signers = append(s.signers, signer)
 	}
-	return len(row.Units)
 }
 
-// messages always name expiries, so usage that is settled late never falls on
-// newer credits. A debit follows the release of whatever its hold still had.
-func (p *Pool) messages(b *batch) (msgs []sdk.Msg) {
-	sender, reference := p.Chain.Address(), p.journal.Reference(0)
-	capture := &types.MsgCapture{Sender: sender, Denom: p.Denom, UpTo: true, Reference: reference}
-	release := &types.MsgRelease{Sender: sender, Denom: p.Denom, UpTo: true}
-	debit := &types.MsgBurnFrom{Sender: sender, Denom: p.Denom, UpTo: true, Reference: reference}
-	for i, row := range b.Rows {
-		for _, record := range row.Units {
-			amount, expiry, permanent := record.Amount.Dec(), record.Expiry, record.Expiry == bucket.Never
-			if permanent {
-				expiry = 0
-			}
-			if row.Debit {
-				debit.Rows = append(debit.Rows, types.BurnRow{Holder: b.leases[i].customer.address, Amount: amount, ExpiresAt: expiry, Permanent: permanent})
-			} else {
-				capture.Rows = append(capture.Rows, types.CaptureRow{Id: row.Hold, Amount: amount, ExpiresAt: expiry, Permanent: permanent, KeepOpen: true})
-			}
+func (e *editor) planDebit(t *rules.Tab, look *rules.Look, signer string, keptSeconds int64, closing bool) *rules.Debit {
+	// A database that was restored from so long ago could not tell by the receipts.
+	if t.OwedSince < e.now-max(keptSeconds, 24*60*60) {
+		t.Forgive(t.Owed)
+	}
+	if look != nil {
+		t.See(*look)
+	}
+	if due, isDue := t.DueAt(e.now, e.terms); !isDue || due > e.now && !closing {
+		return nil
+	}
+	return t.PlanDebit(signer, closing, e.now, e.terms)
+}
+
+func isTooLarge(err error) bool {
+	return errors.Is(err, sdkerrors.ErrOutOfGas) || errors.Is(err, sdkerrors.ErrInvalidGasLimit) || errors.Is(err, sdkerrors.ErrTxTooLarge)
+}
+
+// debitTx releases holds, debits the accounts and holds again. Nobody can move units between those.
+type debitTx struct {
+	release types.MsgRelease
+	burn    types.MsgBurnFrom
+	hold    types.MsgHold
+}
+
+func (l *Ledger) newDebitTx(number int64) *debitTx {
+	sender := l.Chain.Address()
+	return &debitTx{
+		release: types.MsgRelease{Sender: sender, Denom: l.Denom, UpTo: true},
+		burn:    types.MsgBurnFrom{Sender: sender, Denom: l.Denom, UpTo: true, Reference: l.reference(number)},
+		hold:    types.MsgHold{Sender: sender, Denom: l.Denom, UpTo: true},
+	}
+}
+
+func (l *Ledger) addDebit(tx *debitTx, address string, debit *rules.Debit) {
+	for _, hold := range debit.Release {
+		tx.release.Rows = append(tx.release.Rows, types.ReleaseRow{Id: hold.ID, Captor: hold.Captor})
+	}
+	// A tab with more records than the message has room for stays owed, and is due again.
+	for _, record := range debit.Units[:min(len(debit.Units), types.MaxRows-len(tx.burn.Rows))] {
+		row := types.BurnRow{Holder: address, Amount: record.Amount.Dec(), ExpiresAt: record.Expiry}
+		if record.Expiry == bucket.Never {
+			row.ExpiresAt, row.Permanent = 0, true
 		}
-		if row.Close || row.Debit {
-			release.Rows = append(release.Rows, types.ReleaseRow{Id: row.Hold})
-		}
+		tx.burn.Rows = append(tx.burn.Rows, row)
 	}
-	if len(capture.Rows) > 0 {
-		msgs = append(msgs, capture)
+	if len(debit.Rehold) > 0 {
+		tx.hold.Rows = append(tx.hold.Rows, l.holdRow(address, debit.Rehold.Sum()))
 	}
-	if len(release.Rows) > 0 {
-		msgs = append(msgs, release)
+}
+
+func (tx *debitTx) rows() int { return len(tx.release.Rows) + len(tx.burn.Rows) + len(tx.hold.Rows) }
+
+func (tx *debitTx) messages() (msgs []sdk.Msg) {
+	if len(tx.release.Rows) > 0 {
+		msgs = append(msgs, &tx.release)
 	}
-	if len(debit.Rows) > 0 {
-		msgs = append(msgs, debit)
+	if len(tx.burn.Rows) > 0 {
+		msgs = append(msgs, &tx.burn)
+	}
+	if len(tx.hold.Rows) > 0 {
+		msgs = append(msgs, &tx.hold)
 	}
 	return msgs
 }
 
-// send reports whether the batch is done with.
-func (p *Pool) send(b *batch) bool {
-	if p.journal.Err() != nil || p.node.Err() != nil {
-		return false
-	}
-	result, err := p.Chain.Do(p.ctx, client.Operation{Msgs: p.messages(b), Record: func(ticket client.Ticket) error {
-		b.Ticket = ticket
-		return p.journal.Send(b.Batch)
+// send takes a planned batch to its end. A transaction leaves only after its
+// ticket has replaced, in the database, one that is proved dead.
+func (l *Ledger) send(ctx context.Context, b *batch, tx *debitTx) error {
+	result, err := l.Chain.Do(ctx, client.Operation{Msgs: tx.messages(), Record: func(ticket client.Ticket) error {
+		err := l.editBatch(ctx, b, func(_ *editor, s *settling) error {
+			s.pending.Ticket = ticket
+			return nil
+		})
+		if err == nil {
+			b.Ticket = ticket
+		}
+		return err
 	}})
-	if result.Repeat {
-		// Only one ticket is ever live, so someone else has used this journal's reference.
-		result.Status, err = client.Refused, errors.New("a copy of this journal is in use")
+	l.metrics.countTx("settle", result)
+	switch {
+	case result.Repeat:
+		// The chain had this number already. Check will find that, and say so.
+		return errors.Join(errors.New("the chain already has debit "+tx.burn.Reference), l.abort(ctx, b))
+	case result.Status == client.Landed:
+		l.sending.Set(nil)
+		return l.conclude(ctx, b, result)
+	case result.Status == client.Refused:
+		return errors.Join(err, l.abort(context.WithoutCancel(ctx), b))
 	}
-	rows := 0
-	for _, row := range b.Rows {
-		rows += weight(row)
-	}
-	if result.Status == client.Refused && result.Rejection != nil && !p.shrink(err, rows) {
-		// A pause, a revoked role or no money for fees: whatever was served now might never be paid for.
-		p.refusal.Set(err)
-	}
-	return p.conclude(b, result, err)
-}
-
-// conclude waits for a batch's outcome and applies it. It reports whether the batch is done with.
-func (p *Pool) conclude(b *batch, result client.Result, err error) bool {
-	if result, err = p.learn(result, err); result.Status == client.Unknown && p.ctx.Err() != nil {
-		return false
-	}
-	p.metrics.count("settle", result)
-	if result.Status == client.Refused {
-		if p.refusal.Err() == nil && p.ctx.Err() == nil {
-			p.Log.Warn("a batch did not land, and will be sent again", "error", err)
-		}
-		p.journal.Refused()
-		return false
-	}
-	var short map[string]journal.Units
-	if err == nil {
-		short, err = p.tally(b, result)
-	}
-	if err != nil {
-		// To send it again might charge twice, so the operator bears it.
-		var sum uint256.Int
-		for _, row := range b.Rows {
-			sum = plus(sum, bucket.Book(row.Units).Sum())
-		}
-		p.metrics.settled.WithLabelValues("unproved").Add(sum.Float64())
-		p.Log.Error("cannot learn whether a batch was charged", "txhash", b.Ticket.TxHash, "amount", sum.Dec(), "error", err)
-	}
-	p.journal.Landed(short)
-	for i, row := range b.Rows {
-		b.leases[i].settle(row, bucket.Book(short[row.Hold]))
-	}
-	p.refusal.Set(nil)
-	return true
-}
-
-// tally counts what a batch took, and returns what its captures fell short by.
-// What a debit falls short by is lost.
-func (p *Pool) tally(b *batch, result client.Result) (map[string]journal.Units, error) {
-	var captures []types.CaptureResult
-	var debits []types.BurnResult
-	for _, response := range result.Responses {
-		switch response := response.(type) {
-		case *types.MsgCaptureResponse:
-			captures = response.Results
-		case *types.MsgBurnFromResponse:
-			debits = response.Results
-		}
-	}
-	short := map[string]journal.Units{}
-	for i, row := range b.Rows {
-		for _, record := range row.Units {
-			var burned, covered uint256.Int
-			switch {
-			case row.Debit && len(debits) > 0:
-				burned, debits = fromDigits(debits[0].Burned), debits[1:]
-			case !row.Debit && len(captures) > 0:
-				burned, covered, captures = fromDigits(captures[0].Burned), fromDigits(captures[0].Covered), captures[1:]
-			default:
-				return nil, fmt.Errorf("the node gave no result for hold %s", row.Hold)
-			}
-			p.metrics.burned.Add(burned.Float64())
-			p.metrics.covered.Add(covered.Float64())
-			switch record.Amount = minus(record.Amount, plus(burned, covered)); {
-			case record.Amount.IsZero():
-			case row.Debit:
-				p.metrics.settled.WithLabelValues("shortfall").Add(record.Amount.Float64())
-				p.Log.Error("shortfall: served, and no longer there to charge", "customer", b.leases[i].customer.address, "amount", record.Amount.Dec())
-			default:
-				short[row.Hold] = append(short[row.Hold], record)
-			}
-		}
-	}
-	return short, nil
-}
-
-// fromDigits reads an amount of a result, where empty means zero.
-func fromDigits(digits string) (amount uint256.Int) {
-	if amount.SetFromDecimal(digits) != nil {
-		amount.Clear()
-	}
-	return amount
-}
-
-// settle applies a row that has landed, as the journal does.
-func (l *lease) settle(row journal.Row, short bucket.Book) {
-	c := l.customer
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	l.settledAt = time.Now()
-	must(l.owed.Remove(bucket.Book(row.Units)))
-	if len(short) > 0 {
-		must(l.owed.Merge(short))
-		l.gone, l.free = true, nil
-		c.retire(l)
-	} else if row.Close {
-		c.retired = slices.DeleteFunc(c.retired, func(other *lease) bool { return other == l })
-		// This only stands until the next look, so a sum too large to keep does not matter.
-		_ = c.unleased.Merge(l.free)
-	}
-	if l.retired {
-		close(c.settled)
-		c.settled = make(chan struct{})
-	}
+	return err
 }
