@@ -72,7 +72,7 @@ all, and taking it again changes nothing.`,
 	f.StringVar(&flags.path, "file", "", "A CSV of subscribers")
 	f.BoolVar(&flags.file.IDs, "ids", false, "The file has customer ids without id:")
 	f.BoolVar(&flags.dryRun, "dry-run", false, "Say what the file would do, and change nothing")
-	f.StringArrayVar(&flags.file.Columns, "column", nil, "FIELD=HEADER, to name the column of the address, tz, start, plan, status or ended")
+	f.StringArrayVar(&flags.file.Columns, "column", nil, "FIELD=HEADER, for the column of the address, tz, start, plan, status or ended")
 	f.StringSliceVar(&flags.file.Ignore, "ignore", nil, "The headers or numbers of columns to pass over")
 	f.StringSliceVar(&flags.file.Statuses, "status", nil, "The statuses to take, leaving out all others (default active,trialing)")
 	f.StringVar(&flags.zone, "tz", "", "The customer's time zone (default the plan's)")

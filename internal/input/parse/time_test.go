@@ -181,7 +181,9 @@ func FuzzTime(f *testing.F) {
 		latest, found := Latest(text)
 		require.True(t, found)
 		require.LessOrEqual(t, got.ExpiresAt, latest.Unix()+86_400)
-		for _, layout := range []string{time.RFC3339, time.DateTime, time.RFC1123Z, time.ANSIC, "1/2/2006 3:04 PM", "2006-01-02 15:04:05-07"} {
+		for _, layout := range []string{
+			time.RFC3339, time.DateTime, time.RFC1123Z, time.ANSIC, "1/2/2006 3:04 PM", "2006-01-02 15:04:05-07",
+		} {
 			if want, err := time.ParseInLocation(layout, text, havana); err == nil {
 				require.Contains(t, []int64{0, 1}, got.ExpiresAt-want.Unix(), layout)
 				require.False(t, time.Unix(got.ExpiresAt, 0).Before(want), layout)
