@@ -6,10 +6,12 @@ import (
 	"bufio"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -112,7 +114,7 @@ func TestBatchSurvivesSIGKILL(t *testing.T) {
 
 // The node keeps no index and holds references for a second. The command is
 // killed once the node has its transaction, before the answer comes back.
-func TestBatchProvesOrStops(t *testing.T) {
+func TestBatchResumesWithNoIndexOrReferences(t *testing.T) {
 	t.Parallel()
 	n := startNode(t)
 	require.NoError(t, n.Stop())
@@ -152,9 +154,66 @@ func TestBatchProvesOrStops(t *testing.T) {
 			r.Fail("height 1 is not available, lowest height is 900")
 		}
 	})
-	n.cliRefuse("cannot prove whether a batch landed", "mint-batch %s credits -y --from issuer --node %s", file, pruned)
-	require.Contains(t, n.run(cliTx("mint-batch %s credits -y -o json --from issuer", file)...), `"already_minted":3`)
+	require.Contains(t, n.run(cliTx("mint-batch %s credits -y -o json --from issuer --node %s", file, pruned)...), `"already_minted":3`)
 	require.Equal(t, want, n.batchHolders())
+}
+
+// batchMint runs a file of customers' rows, and gives how many of them it minted.
+func (n *node) batchMint(flags string, rows ...string) int {
+	n.t.Helper()
+	var result struct{ Minted int }
+	file := n.cliFile("address,amount\nid:" + strings.Join(rows, "\nid:"))
+	n.cliJSON(&result, cliTx("mint-batch %s credits -y -o json --from issuer %s", file, flags)...)
+	return result.Minted
+}
+
+func TestBatchKnowsItsRoundWithNoJournal(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	require.Equal(t, 2, n.batchMint("--label 2027-01", "cus_A,1", "cus_B,2"))
+	require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "mint-batch")))
+	require.Zero(t, n.batchMint("--label 2027-01", "cus_B,2", "cus_A,1"))
+	require.Equal(t, "2", n.balance("id:cus_B", "credits"))
+	require.Equal(t, 2, n.batchMint("--label 2027-02", "cus_B,2", "cus_A,1"))
+	require.Equal(t, "4", n.balance("id:cus_B", "credits"))
+}
+
+func TestBatchKnowsItsRoundUnderANewChainID(t *testing.T) {
+	t.Parallel()
+	n := startNode(t, "--chain-id", "ephemeral-dev-1")
+	require.Equal(t, 2, n.batchMint("--label 2027-01", "cus_A,1", "cus_B,2"))
+	require.NoError(t, n.Stop())
+	exported := n.export("--for-zero-height")
+	n.run("comet", "unsafe-reset-all")
+	n.copyGenesis(exported)
+	n.batchEditConfig("genesis.json", "ephemeral-dev-1", "ephemeral-dev-2")
+	n.batchEditConfig("client.toml", "ephemeral-dev-1", "ephemeral-dev-2")
+	require.NoError(t, n.Launch(t.Context(), "start"))
+
+	const again = "--label 2027-01 --skip-minted"
+	require.Equal(t, 1, n.batchMint(again, "cus_C,3", "cus_A,1", "cus_B,2"))
+	require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "mint-batch")))
+	file := n.cliFile("address,amount\nid:cus_D,4\nid:cus_B,2\n")
+	n.cliRefuse("cannot show who has had", "mint-batch %s credits -y --from issuer %s", file, again)
+	require.Equal(t, 1, n.batchMint(again, "cus_A,1", "cus_B,2", "cus_C,3", "cus_D,4"))
+	require.ElementsMatch(t, []string{"1", "2", "3", "4"}, slices.Collect(maps.Values(n.batchHolders())))
+}
+
+func TestBatchReadsHoldersInAnySpelling(t *testing.T) {
+	t.Parallel()
+	n := startNode(t)
+	holder := testutil.Address("holder")
+	mint := func(address string) string {
+		return n.run(cliTx("mint-batch %s credits -y -o json --from issuer", n.cliFile(address+",5\n"))...)
+	}
+	require.Contains(t, mint(fmt.Sprintf("0x%x", holder.Bytes())), `"minted":1`)
+	require.Contains(t, mint(holder.String()), `"already_minted":1`)
+	require.Equal(t, map[string]string{holder.String(): "5"}, n.batchHolders())
+
+	ids := n.cliFile("Customer ID,Credits\ncus_A1,7\n")
+	n.cliRefuse("add --ids", "mint-batch %s credits -y --from issuer", ids)
+	n.run(cliTx("mint-batch %s credits --ids -y --from issuer", ids)...)
+	require.Equal(t, "7", n.balance("id:cus_A1", "credits"))
 }
 
 func TestManyCommandsShareAKey(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/timebucket/ephemeral/internal/input/account"
 	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
@@ -39,13 +40,26 @@ func addGrantFileFlags(cmd *cobra.Command) {
 	set.Bool(flagExactExponents, false, "Take amounts like 1.2E+11 to have lost no digits")
 }
 
+// fileAddresses warns of a file's 0x addresses as a command does of its own.
+type fileAddresses struct {
+	sheet.AddressCodec
+	in *input
+}
+
+func (a fileAddresses) StringToBytes(text string) ([]byte, error) {
+	if account.IsHex(text) {
+		a.in.warnIfNoEthereumKeys()
+	}
+	return a.AddressCodec.StringToBytes(text)
+}
+
 // readGrants reads a file as the flags say, and prints what it understood.
 func (in *input) readGrants(path, denom string) (*sheet.Sheet, error) {
 	columns, err := in.cmd.Flags().GetStringArray(flagColumn)
 	in.check(err)
 	options := sheet.Options{
 		Denom:     denom,
-		Addresses: in.addressCodec(),
+		Addresses: fileAddresses{in.addressCodec(), in},
 		Customer:  func(id string) ([]byte, error) { return in.customer(id, denom) },
 		Now:       time.Now(),
 		Columns:   columns,

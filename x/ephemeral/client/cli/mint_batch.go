@@ -28,9 +28,9 @@ func mintBatchCmd() *cobra.Command {
 
 ` + grantFileHelp + `
 
-Every row is checked before any is sent. If the command is stopped, run it again:
-the same rows go on from where they were. Any other file that names an address
-already minted to stops, until you give it a new --label or add --skip-minted.`,
+If the command is stopped, run it again, from any machine or minter: the same rows
+go on from where they were. Any other file that names an address already minted to
+under its --label stops, until you give it a new label or add --skip-minted.`,
 		Example: "mint-batch grants.csv credits --dry-run --from issuer\nmint-batch grants.csv credits --label 2030-01 --from issuer",
 		Args:    withUsage(cobra.ExactArgs(2)),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -60,13 +60,14 @@ func (in *input) batchJob() (job *batch.Job, err error) {
 	job = &batch.Job{
 		Home:       in.ctx.HomeDir,
 		Denom:      in.denom(in.args[1]),
+		Label:      in.text(flagLabel),
 		SkipMinted: in.on(flagSkipMinted),
 		MaxGas:     flag(in, flags.FlagGas, flags.ParseGasSetting).Gas,
 		DryRun:     in.ctx.Simulate,
 		Log:        in.cmd.ErrOrStderr(),
 		Confirm:    in.confirm,
 	}
-	if job.Label = in.text(flagLabel); job.Label == "" && in.cmd.Flags().Changed(flagLabel) {
+	if job.Label == "" && in.cmd.Flags().Changed(flagLabel) {
 		in.check(fmt.Errorf("--%s is empty", flagLabel))
 	}
 	if !in.ctx.FromAddress.Empty() {
@@ -107,7 +108,12 @@ func (in *input) runBatch(job *batch.Job) error {
 }
 
 func (in *input) generateBatch(job *batch.Job) error {
-	msg, err := job.Message()
+	if _, err := in.askDenom(job.Denom); err != nil {
+		in.note("No node shows the denom, so this message lands only if nothing has been minted under its --label.")
+	} else if err := in.connectBatch(job); err != nil {
+		return err
+	}
+	msg, err := job.Message(in.cmd.Context())
 	if err != nil {
 		return err
 	}
@@ -124,17 +130,25 @@ func (in *input) batchResult(job *batch.Job) (batch.Result, error) {
 			return job.CheckFile()
 		}
 	}
+	if err := in.connectBatch(job); err != nil {
+		return batch.Result{}, err
+	}
+	return job.Run(in.cmd.Context())
+}
+
+func (in *input) connectBatch(job *batch.Job) error {
 	factory, err := tx.NewFactoryCLI(in.ctx, in.cmd.Flags())
 	if err != nil {
-		return batch.Result{}, err
+		return err
 	}
 	if job.Client, err = in.chain(factory); err != nil {
-		return batch.Result{}, err
+		return err
 	}
-	job.GasAdjustment, job.PaysFees = factory.GasAdjustment(), !factory.GasPrices().IsZero() || !factory.Fees().IsZero()
+	job.GasAdjustment = factory.GasAdjustment()
+	job.PaysFees = !factory.GasPrices().IsZero() || !factory.Fees().IsZero()
 	job.Simulate = func(_ context.Context, msgs ...sdk.Msg) (uint64, error) {
 		res, err := in.simulate(factory.WithGas(0), msgs...)
 		return res.GasUsed, err
 	}
-	return job.Run(in.cmd.Context())
+	return nil
 }

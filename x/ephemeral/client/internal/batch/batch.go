@@ -1,20 +1,22 @@
 // Package batch mints a sheet's rows exactly once, however often it is stopped
 // and started.
 //
-// Two things guard a row. Each batch has a reference derived from the rows, so
-// the chain refuses a second copy from any machine. A journal on this machine
-// remembers the rows themselves, which covers an edited file and the time after
-// the references lapse.
+// The chain keeps a mark for each round of grants, which tallies all that the round
+// has minted. A batch names the mark that it starts from and the one that it leaves,
+// and lands only if the round is at the first. So no late copy, second machine or
+// other key can repeat a row, and what became of a transaction never matters: a run
+// reads the mark, accounts for it, and sends the rest.
 package batch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
 
+	"cosmossdk.io/math"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 
 	"github.com/timebucket/ephemeral/internal/input/sheet"
@@ -35,7 +37,8 @@ type Job struct {
 	Path     string
 	*sheet.Sheet
 
-	// Label names a round of grants, in which each address is served by one file.
+	// Label names a round of grants, in which each address is served by one file,
+	// whoever signs it.
 	Label string
 	// SkipMinted confirms that a file which overlaps earlier ones continues them.
 	SkipMinted bool
@@ -52,7 +55,8 @@ type Job struct {
 	// Confirm returns an error unless the user agrees.
 	Confirm func(question string) error
 
-	journal *journal
+	file    *file
+	journal journal
 	result  Result
 	noIndex bool
 }
@@ -73,11 +77,9 @@ func (j *Job) say(format string, args ...any) {
 	fmt.Fprintf(j.Log, format+"\n", args...)
 }
 
-// round leaves the chain's ID out, since receipts outlive an export.
-func (j *Job) round() string { return fmt.Sprintf("%q %q %q", j.Sender, j.Denom, j.Label) }
-
 // CheckFile is a dry run without a node.
 func (j *Job) CheckFile() (Result, error) {
+	j.file = newFile(rowsOf(j.Rows), cmp.Or(j.SortFrom, sortedRows))
 	j.result = Result{Denom: j.Denom, Rows: len(j.Rows), Total: sheet.Total(j.Rows).String(), DryRun: j.DryRun}
 	if len(j.Problems) > 0 {
 		return Result{}, refuseFile(j.Problems)
@@ -85,35 +87,41 @@ func (j *Job) CheckFile() (Result, error) {
 	return j.result, nil
 }
 
-// Message gives the whole file as one message, for signing elsewhere. It has
-// the reference that Run would start with.
-func (j *Job) Message() (*types.MsgMintBatch, error) {
+func refuseFile(problems table.Problems) error {
+	return fmt.Errorf("nothing was sent; the file has %w", problems)
+}
+
+func (j *Job) openRound() (err error) {
+	j.journal, err = j.openJournal("round-" + shortHash(fmt.Sprintf("%q %q", j.Denom, j.Label)) + ".db")
+	return err
+}
+
+// Message gives the rows that are not yet minted as one message, for signing elsewhere.
+// With no Client it gives them all, in a message that lands only if it begins the round.
+func (j *Job) Message(ctx context.Context) (_ *types.MsgMintBatch, err error) {
 	if _, err := j.CheckFile(); err != nil {
 		return nil, err
 	}
-	if len(j.Rows) > types.MaxRows {
-		return nil, fmt.Errorf("the file has %d rows, and one message holds at most %d; split it", len(j.Rows), types.MaxRows)
+	if err := j.openRound(); err != nil {
+		return nil, err
 	}
-	return j.message(j.Rows, newPlan(j.round(), j.Path, grantsOf(j.Rows)).reference(0)), nil
-}
+	defer func() { err = errors.Join(err, j.journal.close()) }()
 
-func (j *Job) message(rows []sheet.Row, reference string) *types.MsgMintBatch {
-	msg := &types.MsgMintBatch{Sender: j.Sender, Denom: j.Denom, Reference: reference, Rows: make([]types.MintRow, len(rows))}
-	for i, row := range rows {
-		msg.Rows[i] = types.MintRow{
-			Recipient:  row.Recipient,
-			Amount:     row.Amount.String(),
-			TtlSeconds: row.Lifetime.TTLSeconds,
-			ExpiresAt:  row.Lifetime.ExpiresAt,
-			Permanent:  row.Lifetime.Permanent,
-			Exact:      row.Lifetime.Exact,
+	p := plan{rows: j.file.sent}
+	if j.Client != nil {
+		if p, err = j.plan(ctx); err != nil {
+			return nil, err
 		}
 	}
-	return msg
-}
-
-func refuseFile(problems table.Problems) error {
-	return fmt.Errorf("nothing was sent; the file has %w", problems)
+	if len(p.rows) == 0 {
+		return nil, errors.New("every row is already minted; " + sendAgain)
+	}
+	if len(p.rows) > types.MaxRows {
+		return nil, fmt.Errorf("the file has %d rows to mint, and one message holds at most %d; "+
+			"split it, and give each part its own --label", len(p.rows), types.MaxRows)
+	}
+	msgs, steps, _ := j.batches(p, len(p.rows))
+	return msgs[0], j.journal.saveSteps(steps)
 }
 
 // Run checks every row that is not yet minted and, unless this is a dry run,
@@ -121,46 +129,50 @@ func refuseFile(problems table.Problems) error {
 func (j *Job) Run(ctx context.Context) (_ Result, err error) {
 	if _, err := j.CheckFile(); err != nil {
 		// One pass names all that is wrong, as far as the chain will say.
-		more, _ := j.check(ctx, j.Rows)
+		more, _ := j.check(ctx, j.file.written)
 		return Result{}, refuseFile(append(more, j.Problems...))
 	}
-	scope := fmt.Sprintf("%q %s", j.Client.ChainID(), j.round())
-	j.journal, err = openJournal(filepath.Join(j.Home, "mint-batch"), scope, j.DryRun, func() {
-		j.say("Waiting for another mint-batch of %s to end.", j.Denom)
-	})
-	if err != nil {
+	if err := j.openRound(); err != nil {
 		return Result{}, err
 	}
 	defer func() { err = errors.Join(err, j.journal.close()) }()
 
-	r, err := j.match(ctx)
+	p, err := j.plan(ctx)
 	if err != nil {
 		return Result{}, fmt.Errorf("nothing was sent: %w", err)
 	}
-	rows := pick(j.Rows, r.Grants[r.Done:])
-	j.result.ChainChecked, j.result.AlreadyMinted = true, len(j.Rows)-len(rows)
-	if len(rows) == 0 {
+	j.result.ChainChecked, j.result.AlreadyMinted = true, len(j.Rows)-len(p.rows)
+	switch {
+	case len(p.rows) == 0:
 		j.say("Every row is already minted. To mint the file again, give a new --label.")
-		return j.result, j.journal.save(r)
-	}
-	if j.result.AlreadyMinted > 0 {
+		return j.result, nil
+	case j.result.AlreadyMinted > 0:
 		j.say("Resuming: %d of %d rows are already minted.", j.result.AlreadyMinted, len(j.Rows))
+	case j.SkipMinted:
+		j.say("Note: this round has minted to none of these addresses, so no row is skipped.")
 	}
-	asInFile := slices.SortedFunc(slices.Values(rows), func(a, b sheet.Row) int { return a.Line - b.Line })
-	if problems, err := j.check(ctx, asInFile); err != nil {
+	problems, err := j.check(ctx, slices.SortedFunc(slices.Values(p.rows), func(a, b row) int { return a.Line - b.Line }))
+	if err != nil {
 		return Result{}, err
-	} else if len(problems) > 0 {
+	}
+	if len(problems) > 0 {
 		return Result{}, refuseFile(problems)
 	}
 	if j.DryRun {
 		return j.result, nil
 	}
-	if err := j.Confirm(fmt.Sprintf("Mint %s %s in %s?", sheet.Total(rows), j.Denom, show.Count(len(rows), "row"))); err != nil {
+	total := math.ZeroInt()
+	for _, r := range p.rows {
+		total = total.Add(r.Amount)
+	}
+	if err := j.Confirm(fmt.Sprintf("Mint %s %s in %s?", total, j.Denom, show.Count(len(p.rows), "row"))); err != nil {
 		return Result{}, err
 	}
-	if err := j.send(ctx, r, rows); err != nil {
-		return Result{}, fmt.Errorf("%w\nStopped with at least %d of %d rows minted. Run the same command to resume", err, len(j.Rows)-r.left(), len(j.Rows))
+	s := sender{Job: j, left: p}
+	if err := s.sendAll(ctx); err != nil {
+		return Result{}, fmt.Errorf("%w\nStopped with at least %d of %d rows minted. Run the same command to resume",
+			err, len(j.Rows)-len(s.left.rows), len(j.Rows))
 	}
-	j.result.Minted = len(rows)
+	j.result.AlreadyMinted = len(j.Rows) - j.result.Minted
 	return j.result, nil
 }

@@ -27,6 +27,9 @@ const month = 30 * 86_400
 // six takes three transactions, and repeats a row on purpose.
 var six = []int{1, 2, 3, 4, 1, 5}
 
+// colleagues is how many cases on one chain may ask for a second minter.
+const colleagues = 3
+
 type cases map[string]func(t *testing.T, o *operator)
 
 func (all cases) run(t *testing.T, c *chain) {
@@ -39,15 +42,17 @@ func (all cases) run(t *testing.T, c *chain) {
 
 func (all cases) start(t *testing.T, referenceSeconds int64) {
 	t.Parallel()
-	all.run(t, startChain(t, len(all), referenceSeconds))
+	all.run(t, startChain(t, len(all)+colleagues, referenceSeconds))
 }
 
 func TestSending(t *testing.T) {
 	cases{
 		"once, and again only under a new label": func(t *testing.T, o *operator) {
-			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", Minted: 6, Transactions: 3, ChainChecked: true}, o.mint(grants(six...)))
+			want := batch.Result{Denom: o.denom, Rows: 6, Total: "16", Minted: 6, Transactions: 3, ChainChecked: true}
+			require.Equal(t, want, o.mint(grants(six...)))
 			require.Contains(t, o.log.String(), "minted 4 of 6 rows (66%)")
-			require.Equal(t, batch.Result{Denom: o.denom, Rows: 6, Total: "16", AlreadyMinted: 6, ChainChecked: true}, o.mint(grants(six...)))
+			want.Minted, want.Transactions, want.AlreadyMinted = 0, 0, 6
+			require.Equal(t, want, o.mint(grants(six...)))
 			o.requireHeld(six...)
 
 			job := o.job(grants(six...), &link{})
@@ -150,11 +155,32 @@ func TestSending(t *testing.T) {
 			o.requireHeld(six...)
 		},
 		"a message signed elsewhere counts as the file": func(t *testing.T, o *operator) {
-			msg, err := o.job(grants(six...), &link{}).Message()
+			for _, file := range []string{grants(six...), grants(7)} {
+				msg, err := o.job(file, &link{}).Message(t.Context())
+				require.NoError(t, err)
+				o.send(msg)
+			}
+			require.Equal(t, 6, o.run(o.job(grants(six...), with(pruned))).AlreadyMinted)
+			_, err := o.job(grants(7), &link{}).Message(t.Context())
+			require.ErrorContains(t, err, "already minted")
+
+			offline := o.job(grants(six...), &link{})
+			offline.Client, offline.Rows = nil, offline.Rows[:2]
+			msg, err := offline.Message(t.Context())
 			require.NoError(t, err)
-			o.send(msg)
-			require.Equal(t, 6, o.mint(grants(six...)).AlreadyMinted)
-			o.requireHeld(six...)
+			_, err = o.Send(o.key, msg)
+			require.ErrorContains(t, err, types.ErrRoundMoved.Error())
+			o.requireHeld(append(six, 7)...)
+		},
+		"a large file in order of address": func(t *testing.T, o *operator) {
+			l := &link{block: &cmttypes.BlockParams{}}
+			o.run(o.sorted(grants(upTo(20)...), l))
+			decoded, err := o.Client.TxConfig.TxDecoder()(l.transactions()[0])
+			require.NoError(t, err)
+			sent := decoded.GetMsgs()[0].(*types.MsgMintBatch).Rows
+			require.Len(t, sent, 20)
+			require.True(t, slices.IsSortedFunc(sent, func(a, b types.MintRow) int { return strings.Compare(a.Recipient, b.Recipient) }))
+			o.requireHeld(upTo(20)...)
 		},
 	}.start(t, month)
 }
@@ -163,14 +189,14 @@ func TestSending(t *testing.T) {
 // resumed at once against a node with no index, while its last transaction may be
 // on its way.
 func TestResumeFromEveryPoint(t *testing.T) {
-	const most = 50
+	const most = 36
 	all := cases{}
 	for call := 1; call <= most; call++ {
-		for order, rows := range map[string][]int{"file": {1, 2, 1, 3}, "address": upTo(7)} {
+		for order, rows := range map[string][]int{"file": {1, 2, 1, 3}, "address": upTo(4)} {
 			all[fmt.Sprint(order, " call ", call)] = func(t *testing.T, o *operator) {
 				start := func(l *link) job {
 					if order == "address" {
-						return o.sorted(grants(rows...), roomForAClaim(l))
+						return o.sorted(grants(rows...), l)
 					}
 					return o.job(grants(rows...), l)
 				}
@@ -253,10 +279,10 @@ func TestResumeWithChanges(t *testing.T) {
 			}
 			o.requireHeld(1, 2)
 		},
-		"minted rows deleted": func(_ *testing.T, o *operator) {
+		"minted rows deleted": func(t *testing.T, o *operator) {
 			o.stop(grants(1, 2, 3, 4), 1, true)
 			o.mint(grants(3, 4))
-			o.fail(o.job(grants(1, 2, 3, 4), &link{}), "has 4 rows already minted")
+			require.Zero(t, o.mint(grants(1, 2, 3, 4)).Minted)
 			o.requireHeld(1, 2, 3, 4)
 		},
 		"corrected before anything landed": func(_ *testing.T, o *operator) {
@@ -282,92 +308,17 @@ func TestResumeWithChanges(t *testing.T) {
 			o.run(job)
 			o.requireHeld(1, 2, 3, 4, 1, 3)
 		},
-		"against a chain that lacks what landed": func(t *testing.T, o *operator) {
+		"against a node that lacks what landed": func(t *testing.T, o *operator) {
 			before, err := o.WaitForHeight(0)
 			require.NoError(t, err)
 			o.stop(grants(six...), 2, false)
-			job := o.job(grants(six...), with(faulty.NoIndex))
+			job := o.job(grants(5, 4, 3, 2, 1, 1), with(faulty.NoIndex))
 			job.ctx = client.AtHeight(job.ctx, before.Height)
-			o.fail(job, "it is behind, or the chain was reset")
+			_, err = job.Run(job.ctx)
+			require.ErrorIs(t, err, types.ErrRoundMoved)
 			o.requireHeld(1, 2)
 		},
 	}.start(t, month)
-}
-
-func TestResumeAfterReferencesLapse(t *testing.T) {
-	cases{
-		"a batch that cannot be proved stops the run": func(t *testing.T, o *operator) {
-			o.stop(grants(six...), 2, true)
-			o.outliveReferences()
-			blind := with(pruned)
-			said := o.fail(o.job(grants(six...), blind), "cannot prove whether a batch landed")
-			require.Contains(t, said, fmt.Sprintf("2 rows from %s to %s; the 2 before it are minted", holder(3), holder(4)))
-			require.Empty(t, blind.transactions())
-			o.requireHeld(1, 2, 3, 4)
-
-			require.Equal(t, 4, o.run(o.job(grants(six...), with(faulty.NoIndex))).AlreadyMinted)
-			o.requireHeld(six...)
-		},
-		"the blocks prove that it did not land": func(_ *testing.T, o *operator) {
-			o.stop(grants(six...), 2, false)
-			o.send(&types.MsgSetPaused{Sender: o.address.String(), Denom: o.denom})
-			o.outliveReferences()
-			o.run(o.job(grants(six...), with(faulty.NoIndex)))
-			o.requireHeld(six...)
-		},
-		"the journal alone remembers a finished file": func(t *testing.T, o *operator) {
-			o.mint(grants(1, 2))
-			o.outliveReferences()
-			require.Equal(t, 2, o.run(o.job(grants(1, 2), with(pruned))).AlreadyMinted)
-			o.requireHeld(1, 2)
-		},
-		"the index alone remembers a finished file, if it answers": func(t *testing.T, o *operator) {
-			o.mint(grants(six...))
-			o.outliveReferences()
-			o.home = t.TempDir()
-			o.fail(o.job(grants(six...), with(func(r *faulty.Request) {
-				if r.Method == "tx_search" {
-					r.Fail("context deadline exceeded")
-				}
-			})), "cannot prove that these rows were never minted")
-			require.Equal(t, 6, o.mint(grants(six...)).AlreadyMinted)
-			o.requireHeld(six...)
-		},
-		"with no journal and no index, a holder stops a file that has no label": func(t *testing.T, o *operator) {
-			o.mint(grants(1, 2))
-			o.outliveReferences()
-			o.home = t.TempDir()
-			o.fail(o.job(grants(1, 2), with(faulty.NoIndex)), "cannot prove that this file was never minted")
-			o.run(o.job(grants(3), with(faulty.NoIndex)))
-			job := o.job(grants(1, 2), with(faulty.NoIndex))
-			job.Label = "again"
-			o.run(job)
-			o.requireHeld(1, 2, 3, 1, 2)
-		},
-		"others have used its reference first": func(t *testing.T, o *operator) {
-			msg, err := o.job(grants(1, 2), &link{}).Message()
-			require.NoError(t, err)
-			other, err := client.New(t.Context(), client.Config{Node: o.Client.NodeURI, Keyring: o.Client.Keyring, Key: "issuer"})
-			require.NoError(t, err)
-			var senders sync.WaitGroup
-			for i := range 31 {
-				senders.Go(func() {
-					name := fmt.Sprint("d", i)
-					_, err := other.Do(t.Context(), client.Operation{Gas: 1_000_000, Msgs: []sdk.Msg{
-						&types.MsgCreateDenom{Sender: other.Address(), Subdenom: name, TtlSeconds: 1000},
-						&types.MsgMint{Sender: other.Address(), Recipient: holder(1), Amount: sdk.NewInt64Coin(types.FullDenom(other.Address(), name), 1), Reference: msg.Reference},
-					}})
-					assert.NoError(t, err)
-				})
-			}
-			senders.Wait()
-			require.Equal(t, 2, o.mint(grants(1, 2)).Minted)
-			o.outliveReferences()
-			o.home = t.TempDir()
-			require.Equal(t, 2, o.mint(grants(1, 2)).AlreadyMinted)
-			o.requireHeld(1, 2)
-		},
-	}.start(t, briefPeriod)
 }
 
 func TestLargeFile(t *testing.T) {

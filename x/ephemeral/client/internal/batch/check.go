@@ -12,7 +12,6 @@ import (
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
-	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/internal/input/table"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
@@ -30,10 +29,12 @@ const (
 	simulatedRows = 3 * types.MaxRows
 )
 
+var errSupplyLimit = errors.New("with this row, the units that share its expiry pass the limit of 2^128-1")
+
 // check tries rows against the chain without sending any. Queries find what
 // they can, and simulation finds the rest: blocked recipients and the host
 // chain's own restrictions.
-func (j *Job) check(ctx context.Context, rows []sheet.Row) (table.Problems, error) {
+func (j *Job) check(ctx context.Context, rows []row) (table.Problems, error) {
 	forecast, err := lifetime.Ask(ctx, j.Client.Query(), j.Denom)
 	if err != nil {
 		return nil, show.QueryError(err)
@@ -53,17 +54,18 @@ func (j *Job) check(ctx context.Context, rows []sheet.Row) (table.Problems, erro
 		return nil, err
 	}
 	var problems table.Problems
-	var plausible []sheet.Row
-	for _, row := range rows {
-		switch expiry, err := forecast.Mint(row.Lifetime); {
+	var plausible []row
+	for _, r := range rows {
+		expiry, err := forecast.Mint(r.Lifetime)
+		switch {
 		case err != nil:
-			problems = append(problems, table.Problem{Line: row.Line, Text: err.Error()})
-		case frozen[row.Recipient]:
-			problems = append(problems, table.Problem{Line: row.Line, Text: row.Recipient + " is frozen"})
-		case !supply.add(expiry, row.Amount):
-			problems = append(problems, table.Problem{Line: row.Line, Text: "with this row, the units that share its expiry pass the limit of 2^128-1"})
+			problems = append(problems, table.NewProblem(r.Line, "lifetime", err))
+		case frozen[r.Recipient]:
+			problems = append(problems, table.NewProblem(r.Line, "frozen", errors.New(r.Recipient+" is frozen")))
+		case !supply.add(expiry, r.Amount):
+			problems = append(problems, table.NewProblem(r.Line, "supply", errSupplyLimit))
 		default:
-			plausible = append(plausible, row)
+			plausible = append(plausible, r)
 		}
 	}
 	if j.Sender == "" {
@@ -131,7 +133,7 @@ func (j *Job) checkMinter(ctx context.Context, denom types.Denom) error {
 
 // sample gives the rows of a large file that are worth simulating: the first,
 // and those to a module's account, which is what a chain blocks.
-func (j *Job) sample(ctx context.Context, rows []sheet.Row) ([]sheet.Row, error) {
+func (j *Job) sample(ctx context.Context, rows []row) ([]row, error) {
 	res, err := authtypes.NewQueryClient(j.Client).ModuleAccounts(ctx, &authtypes.QueryModuleAccountsRequest{})
 	if err != nil {
 		return nil, show.QueryError(err)
@@ -143,11 +145,11 @@ func (j *Job) sample(ctx context.Context, rows []sheet.Row) ([]sheet.Row, error)
 			modules[account.Address] = true
 		}
 	}
-	others := slices.DeleteFunc(rows[simulatedRows:], func(row sheet.Row) bool { return !modules[row.Recipient] })
+	others := slices.DeleteFunc(rows[simulatedRows:], func(r row) bool { return !modules[r.Recipient] })
 	return rows[:simulatedRows+len(others)], nil
 }
 
-func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused table.Problems, err error) {
+func (j *Job) simulateAll(ctx context.Context, rows []row) (refused table.Problems, err error) {
 	checked := 0
 	for chunk := range slices.Chunk(rows, types.MaxRows) {
 		if refused, err = j.bisect(ctx, chunk, refused); err != nil {
@@ -157,7 +159,8 @@ func (j *Job) simulateAll(ctx context.Context, rows []sheet.Row) (refused table.
 			j.say("The chain refused %d rows, so those after line %d were not tried.", maxRefusals, refused[len(refused)-1].Line)
 			break
 		}
-		if checked += len(chunk); checked%(10*types.MaxRows) == 0 {
+		checked += len(chunk)
+		if checked%(10*types.MaxRows) == 0 {
 			j.say("checked %d of %d rows", checked, len(rows))
 		}
 	}
@@ -172,16 +175,16 @@ func isAboutMessages(err error) bool {
 }
 
 // bisect adds to refused each of the rows that fails in simulation by itself.
-func (j *Job) bisect(ctx context.Context, rows []sheet.Row, refused table.Problems) (table.Problems, error) {
+func (j *Job) bisect(ctx context.Context, rows []row, refused table.Problems) (table.Problems, error) {
 	if len(refused) >= maxRefusals {
 		return refused, nil
 	}
-	_, err := j.Simulate(ctx, j.message(rows, ""))
+	_, err := j.Simulate(ctx, j.message(rows))
 	if !isAboutMessages(err) {
 		return refused, err
 	}
 	if len(rows) == 1 {
-		return append(refused, table.Problem{Line: rows[0].Line, Text: rowPrefix.ReplaceAllString(err.Error(), "")}), nil
+		return append(refused, table.Problem{Line: rows[0].Line, Cause: "refused", Text: rowPrefix.ReplaceAllString(err.Error(), "")}), nil
 	}
 	if refused, err = j.bisect(ctx, rows[:len(rows)/2], refused); err != nil {
 		return nil, err

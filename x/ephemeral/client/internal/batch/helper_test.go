@@ -2,6 +2,7 @@ package batch_test
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -16,7 +17,6 @@ import (
 
 	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/internal/testkit/faulty"
-	"github.com/timebucket/ephemeral/testutil"
 	"github.com/timebucket/ephemeral/testutil/network"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/batch"
@@ -45,8 +45,16 @@ func with(rules ...faulty.Rule) *link { return &link{rules: rules} }
 
 // pruned acts as a node that keeps no old blocks and no index.
 func pruned(r *faulty.Request) {
-	if faulty.NoIndex(r); r.Method == "block" {
+	faulty.NoIndex(r)
+	if r.Method == "block" {
 		r.Fail("height 1 is not available, lowest height is 900")
+	}
+}
+
+// emptyIndex acts as a node whose index has been pruned.
+func emptyIndex(r *faulty.Request) {
+	if r.Method == "tx_search" {
+		r.Reply(coretypes.ResultTxSearch{})
 	}
 }
 
@@ -83,7 +91,8 @@ func (l *link) cut(r *faulty.Request, delivered bool) {
 }
 
 func (l *link) rule(r *faulty.Request) {
-	switch cut, transaction := l.count(r); {
+	cut, transaction := l.count(r)
+	switch {
 	case cut:
 		l.cut(r, true)
 	case transaction > 0 && l.broadcast != nil:
@@ -132,7 +141,7 @@ func startChain(t *testing.T, operators int, referenceSeconds int64) *chain {
 	return c
 }
 
-// operator is the admin of a freezable, pausable denom, with a home for journals.
+// operator is the admin of a denom with every control, with a home for journals.
 type operator struct {
 	*chain
 	t                *testing.T
@@ -145,7 +154,8 @@ func (c *chain) next(t *testing.T) *operator {
 	o := <-c.operators
 	o.t, o.home = t, t.TempDir()
 	o.send(&types.MsgCreateDenom{
-		Sender: o.address.String(), Subdenom: "grants", TtlSeconds: 86_400, Controls: types.Controls{Freezable: true, Pausable: true},
+		Sender: o.address.String(), Subdenom: "grants", TtlSeconds: 86_400,
+		Controls: types.Controls{Freezable: true, Pausable: true, Burnable: true},
 	})
 	return o
 }
@@ -156,7 +166,11 @@ func (o *operator) send(msg sdk.Msg) {
 	require.NoError(o.t, err)
 }
 
-func holder(number int) string { return testutil.Address(fmt.Sprint("holder", number)).String() }
+// holder has a long address, so that a row is longer than the mark which a round's first batch lacks.
+func holder(number int) string {
+	hash := sha256.Sum256(fmt.Append(nil, "holder", number))
+	return sdk.AccAddress(hash[:]).String()
+}
 
 // grants is a file that gives each numbered holder its number of units.
 func grants(numbers ...int) string {
@@ -177,7 +191,7 @@ func upTo(last int) (numbers []int) {
 }
 
 // twoRowBytes is a block size that makes every transaction of grants two rows.
-const twoRowBytes = 2580
+const twoRowBytes = 2910
 
 // job is a run that its link can kill.
 type job struct {
@@ -188,7 +202,8 @@ type job struct {
 // job mints a file two rows at a time, unless the link has limits of its own.
 func (o *operator) job(file string, l *link) job {
 	o.t.Helper()
-	rows, err := sheet.Read(strings.NewReader(file), sheet.Options{Denom: o.denom, Addresses: o.Client.TxConfig.SigningContext().AddressCodec(), Now: time.Now()})
+	addresses := o.Client.TxConfig.SigningContext().AddressCodec()
+	rows, err := sheet.Read(strings.NewReader(file), sheet.Options{Denom: o.denom, Addresses: addresses, Now: time.Now()})
 	require.NoError(o.t, err)
 	if l.block == nil {
 		l.block = &cmttypes.BlockParams{MaxBytes: twoRowBytes}
@@ -196,14 +211,43 @@ func (o *operator) job(file string, l *link) job {
 	var ctx context.Context
 	ctx, l.kill = context.WithCancel(o.t.Context())
 	chain, err := client.New(ctx, client.Config{
-		Node: faulty.Proxy(o.t, o.Client.NodeURI, append([]faulty.Rule{l.rule}, l.rules...)...), ChainID: o.Client.ChainID, Prefix: "cosmos",
-		Keyring: o.Client.Keyring, Key: o.key, PreferOrdered: true,
+		Node:    faulty.Proxy(o.t, o.Client.NodeURI, append([]faulty.Rule{l.rule}, l.rules...)...),
+		ChainID: o.Client.ChainID, Prefix: "cosmos", Keyring: o.Client.Keyring, Key: o.key, PreferOrdered: true,
 	})
 	require.NoError(o.t, err)
 	return job{&batch.Job{
 		Client: chain, Simulate: chain.Simulate, Home: o.home, Sender: o.address.String(), Denom: o.denom, Path: "/grants.csv", Sheet: rows,
 		Log: &o.log, Confirm: func(string) error { return nil },
 	}, ctx}
+}
+
+// sorted is a job that takes a small file for a large one.
+func (o *operator) sorted(file string, l *link) job {
+	j := o.job(file, l)
+	j.SortFrom = 2
+	return j
+}
+
+func (j job) skippingMinted() job {
+	j.SkipMinted = true
+	return j
+}
+
+func (j job) labelled(label string) job {
+	j.Label = label
+	return j
+}
+
+// loseJournal moves the operator to another machine.
+func (o *operator) loseJournal() { o.home = o.t.TempDir() }
+
+// colleague is another minter of the denom, on a machine of their own.
+func (o *operator) colleague() *operator {
+	other := &operator{chain: o.chain, t: o.t, denom: o.denom, home: o.t.TempDir()}
+	spare := <-o.operators
+	other.key, other.address = spare.key, spare.address
+	o.send(&types.MsgGrantRole{Sender: o.address.String(), Denom: o.denom, Role: types.RoleMinter, Address: other.address.String()})
+	return other
 }
 
 func (o *operator) run(j job) batch.Result {

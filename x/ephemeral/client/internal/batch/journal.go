@@ -1,8 +1,6 @@
 package batch
 
 import (
-	"crypto/rand"
-	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,109 +10,105 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// A plan is megabytes and progress is saved often, so they are kept apart.
-var (
-	plansBucket    = []byte("plans")
-	progressBucket = []byte("progress")
-)
+const stepsBucket = "steps"
 
-// journal keeps the runs of one chain, signer, denom and label. The database
-// gives it atomic, synced writes and a lock that dies with the process.
+// journal keeps each step of a round under the mark that it leads to. It never says
+// whether a step landed, so it cannot be wrong, on whatever chain it is used. The
+// database gives it atomic, synced writes and a lock that dies with the process.
 type journal struct {
-	db       *bbolt.DB // nil in a dry run that found no journal
-	readOnly bool
+	db *bbolt.DB // nil in a dry run that found no journal
 }
 
-// openJournal calls waiting if another process has the journal, then waits.
-func openJournal(dir, scope string, readOnly bool, waiting func()) (*journal, error) {
-	sum := sha256.Sum256([]byte(scope))
-	path := filepath.Join(dir, fmt.Sprintf("%x.db", sum[:16]))
-	if readOnly {
+func (j *Job) journalDir() string { return filepath.Join(j.Home, "mint-batch") }
+
+// openJournal waits if another process has the journal. In a dry run it writes nothing.
+func (j *Job) openJournal(name string) (journal, error) {
+	path := filepath.Join(j.journalDir(), name)
+	if j.DryRun {
 		if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
-			return &journal{readOnly: true}, nil
+			return journal{}, nil
 		}
-	} else if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
+	} else if err := os.MkdirAll(j.journalDir(), 0o700); err != nil {
+		return journal{}, err
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: readOnly, Timeout: 100 * time.Millisecond})
-	if errors.Is(err, bbolt.ErrTimeout) { //nolint:staticcheck // The name that every version of bbolt has.
-		waiting()
-		db, err = bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: readOnly})
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: j.DryRun, Timeout: 100 * time.Millisecond})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		j.say("Waiting for another mint-batch to end.")
+		db, err = bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: j.DryRun})
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot open the journal %s: %w", path, err)
+		return journal{}, fmt.Errorf("cannot open the journal %s: %w", path, err)
 	}
-	return &journal{db: db, readOnly: readOnly}, nil
+	return journal{db}, nil
 }
 
-func (j *journal) close() error {
+func (j journal) close() error {
 	if j.db == nil {
 		return nil
 	}
 	return j.db.Close()
 }
 
-func (j *journal) runs() (runs []*run, err error) {
+// view reads a bucket, if there is one.
+func (j journal) view(bucket string, read func(*bbolt.Bucket) error) error {
 	if j.db == nil {
-		return nil, nil
-	}
-	err = j.db.View(func(tx *bbolt.Tx) error {
-		plans, progress := tx.Bucket(plansBucket), tx.Bucket(progressBucket)
-		if plans == nil || progress == nil {
-			return nil
-		}
-		return plans.ForEach(func(key, value []byte) error {
-			r := &run{key: string(key), stored: true}
-			runs = append(runs, r)
-			return errors.Join(json.Unmarshal(value, &r.plan), json.Unmarshal(progress.Get(key), &r.progress))
-		})
-	})
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the journal %s: %w", j.db.Path(), err)
-	}
-	return runs, nil
-}
-
-// save writes a run's progress, together with its plan if that is new.
-func (j *journal) save(r *run) error {
-	if j.readOnly {
 		return nil
 	}
-	if err := j.db.Update(func(tx *bbolt.Tx) error { return r.write(tx) }); err != nil {
-		return fmt.Errorf("cannot write the journal %s: %w", j.db.Path(), err)
+	err := j.db.View(func(tx *bbolt.Tx) error {
+		if b := tx.Bucket([]byte(bucket)); b != nil {
+			return read(b)
+		}
+		return nil
+	})
+	if err != nil {
+		return fmt.Errorf("cannot read the journal %s: %w", j.db.Path(), err)
 	}
-	r.stored, r.replaces = true, nil
 	return nil
 }
 
-func (r *run) write(tx *bbolt.Tx) error {
-	for _, replaced := range r.replaces {
-		if err := replaced.write(tx); err != nil {
-			return err
+// get leaves value as it is if the key is missing.
+func (j journal) get(bucket, key string, value any) error {
+	return j.view(bucket, func(b *bbolt.Bucket) error {
+		if data := b.Get([]byte(key)); data != nil {
+			return json.Unmarshal(data, value)
 		}
-	}
-	if r.key == "" {
-		// A run that was cut short may have had the same ID.
-		r.key = r.ID + "-" + rand.Text()
-	}
-	if !r.stored {
-		if err := put(tx, plansBucket, r.key, r.plan); err != nil {
-			return err
-		}
-	}
-	return put(tx, progressBucket, r.key, r.progress)
+		return nil
+	})
 }
 
-func put(tx *bbolt.Tx, bucket []byte, key string, value any) error {
-	data, err := json.Marshal(value)
-	if err != nil {
-		return err
+func (j journal) put(bucket string, values map[string]any) error {
+	if j.db == nil || j.db.IsReadOnly() {
+		return nil
 	}
-	b, err := tx.CreateBucketIfNotExists(bucket)
+	err := j.db.Update(func(tx *bbolt.Tx) error {
+		b, err := tx.CreateBucketIfNotExists([]byte(bucket))
+		if err != nil {
+			return err
+		}
+		for key, value := range values {
+			data, err := json.Marshal(value)
+			if err != nil {
+				return err
+			}
+			if err := b.Put([]byte(key), data); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot write the journal %s: %w", j.db.Path(), err)
 	}
-	return b.Put([]byte(key), data)
+	return nil
+}
+
+func (j journal) saveSteps(steps []step) error {
+	values := map[string]any{}
+	for _, s := range steps {
+		values[s.After] = s
+	}
+	return j.put(stepsBucket, values)
 }

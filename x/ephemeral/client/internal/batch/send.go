@@ -4,18 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"sync/atomic"
-	"time"
 
-	"cosmossdk.io/math"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/cosmos/gogoproto/proto"
 
-	"github.com/timebucket/ephemeral/internal/input/sheet"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -33,11 +27,10 @@ const (
 	freeGasMargin = 1.1
 )
 
-// sender mints the rest of a run. One transaction is in flight at a time, and its
-// batches land together, so what has been minted is always a prefix of the plan.
+// sender mints a plan, one transaction at a time.
 type sender struct {
 	*Job
-	*run
+	left   plan
 	limits client.Limits
 	// rowGas is the most that a row has used on average in a simulation. While it
 	// is trusted, there are no more.
@@ -45,90 +38,80 @@ type sender struct {
 	trusted bool
 }
 
-// send mints rows, which are the run's grants from Done on.
-func (j *Job) send(ctx context.Context, r *run, rows []sheet.Row) (err error) {
-	s := sender{Job: j, run: r}
-	if s.limits, err = j.Client.Limits(ctx); err != nil {
+// transaction is the first rows of a plan, and the plan that they leave.
+type transaction struct {
+	client.Operation
+	rows  []row
+	steps []step
+	rest  plan
+}
+
+func (s *sender) sendAll(ctx context.Context) (err error) {
+	if s.limits, err = s.Client.Limits(ctx); err != nil {
 		return err
 	}
-	if j.MaxGas > 0 && (s.limits.Gas == 0 || j.MaxGas < s.limits.Gas) {
-		s.limits.Gas = j.MaxGas
+	if s.MaxGas > 0 && (s.limits.Gas == 0 || s.MaxGas < s.limits.Gas) {
+		s.limits.Gas = s.MaxGas
 	}
-	for failures := 0; r.left() > 0; {
-		done := r.Done
-		err := s.sendNext(ctx, rows[len(rows)-r.left():])
-		if errors.Is(err, types.ErrDuplicateReference) || errors.Is(err, types.ErrReferenceConflict) {
-			// Another machine is sending the same file.
-			if err := j.catchUp(ctx, r); err != nil {
+	for failures := 0; len(s.left.rows) > 0; {
+		before := s.left.mark
+		err := s.sendNext(ctx)
+		if isOvertaken(err) {
+			left, err := s.plan(ctx)
+			if err != nil {
 				return err
 			}
+			s.left = left
 		}
 		failures++
 		switch {
-		case r.Done > done && r.Pending == nil:
+		case s.left.mark.rows > before.rows:
 			failures = 0
-			minted := len(j.Rows) - r.left()
-			j.say("minted %d of %d rows (%d%%), height %d", minted, len(j.Rows), minted*100/len(j.Rows), r.Last.Height)
-		case failures == maxFailures || r.Pending != nil || !isAboutMessages(err):
+			minted := len(s.Rows) - len(s.left.rows)
+			s.say("minted %d of %d rows (%d%%)", minted, len(s.Rows), minted*100/len(s.Rows))
+		case failures == maxFailures || !isAboutMessages(err):
 			return err
 		default:
 			// A simulation will give more gas, or name the fault without a fee.
 			s.trusted = false
-			j.say("Trying again: %v", err)
+			s.say("Trying again: %v", err)
 		}
 	}
 	return nil
 }
 
-// sendNext sends as many of rows as fit in a transaction, and waits for it. It
-// leaves the run with a pending attempt only if the outcome is unknown.
-func (s *sender) sendNext(ctx context.Context, rows []sheet.Row) error {
-	now, err := s.receipt(ctx, s.reference(s.Done))
+// isOvertaken reports whether another run, or a late transaction, has moved the round on.
+func isOvertaken(err error) bool {
+	return errors.Is(err, types.ErrRoundMoved) || errors.Is(err, types.ErrDuplicateReference) || errors.Is(err, types.ErrReferenceConflict)
+}
+
+// sendNext sends as many rows as fit in a transaction, and waits for it.
+func (s *sender) sendNext(ctx context.Context) error {
+	tx, err := s.fit(ctx)
 	if err != nil {
 		return err
 	}
-	if now.Receipt != nil {
-		return s.advance(s.run, now.Receipt)
-	}
-	params, err := s.Client.Query().Params(ctx, &types.QueryParamsRequest{})
-	if err != nil {
-		return show.QueryError(err)
-	}
-	period := params.Params.ReferenceSeconds
-	op, count, err := s.fit(ctx, rows)
-	if err != nil {
+	if err := s.journal.saveSteps(tx.steps); err != nil {
 		return err
 	}
-	// No transaction can exist that a later process does not know of.
-	op.Record = func(t client.Ticket) error {
-		s.Pending = &attempt{Ticket: &t, TxHash: t.TxHash, Sequence: t.Sequence, TimeoutHeight: t.TimeoutHeight, Since: now.AsOf, Period: period, Rows: count}
-		return s.journal.save(s.run)
+	tx.Proof = func(ctx context.Context) bool {
+		now, err := s.readMark(ctx)
+		return err == nil && now == tx.rest.mark
 	}
-	// Batches land in order, so the last one's receipt shows that all did.
-	last := op.Msgs[len(op.Msgs)-1].(*types.MsgMintBatch)
-	reference, total := last.Reference, totalOf(last).String()
-	var receiptHeight atomic.Int64
-	op.Proof = func(ctx context.Context) bool {
-		res, err := s.receipt(ctx, reference)
-		found := err == nil && res.Receipt != nil && res.Receipt.Amount == total
-		if found {
-			receiptHeight.Store(res.Receipt.Height)
-		}
-		return found
+	res, err := s.Client.Do(ctx, tx.Operation)
+	if errors.Is(err, client.ErrUnprovable) {
+		res, err = s.Client.Settle(ctx, res.Ticket)
 	}
-	res, err := s.Client.Do(ctx, op)
 	switch {
-	case res.Status == client.Unknown && res.Rejection == nil:
-		return err
 	case res.Rejection != nil:
-		// Even a repeat needs its receipts read, since its batches may have had other sizes.
-		err = s.about(rows[:count], res.Rejection)
-	case err == nil:
-		s.Done, s.Last = s.Done+count, &landing{Reference: reference, Height: max(res.Height, receiptHeight.Load()), Until: time.Unix(now.AsOf.Unix()+period, 0)}
-		s.result.Transactions++
+		return s.about(tx.rows, res.Rejection)
+	case err != nil && !tx.Proof(ctx):
+		return err
 	}
-	s.Pending = nil
-	return errors.Join(err, s.journal.save(s.run))
+	s.left = tx.rest
+	s.result.Minted += len(tx.rows)
+	s.result.Transactions++
+	return nil
 }
 
 func (s *sender) withMargin(used uint64) uint64 {
@@ -139,35 +122,49 @@ func (s *sender) withMargin(used uint64) uint64 {
 	return uint64(float64(used)*max(s.GasAdjustment, margin)) + envelopeGas
 }
 
-// fit makes a transaction of the first of rows that is within the limits.
-func (s *sender) fit(ctx context.Context, rows []sheet.Row) (op client.Operation, count int, err error) {
-	// No row is shorter than 20 bytes.
-	if count = min(len(rows), s.limits.Bytes/20); s.rowGas == 0 {
-		count = min(count, types.MaxRows)
-	} else if s.limits.Gas > 0 {
-		count = min(count, int((s.limits.Gas-min(s.limits.Gas, envelopeGas))/(s.withMargin(s.rowGas)-envelopeGas+1)))
+// mostRows is how many rows a transaction may hold, going by earlier simulations.
+func (s *sender) mostRows() int {
+	const shortestRowBytes = 20
+	most := min(len(s.left.rows), s.limits.Bytes/shortestRowBytes)
+	if s.rowGas == 0 {
+		return min(most, types.MaxRows)
 	}
-	for count = max(count, 1); ; {
-		op.Msgs = s.batches(rows[:count])
+	if s.limits.Gas == 0 {
+		return most
+	}
+	gasForRows := s.limits.Gas - min(s.limits.Gas, envelopeGas)
+	return min(most, int(gasForRows/(s.withMargin(s.rowGas)-envelopeGas+1)))
+}
+
+// fit makes a transaction of as many rows as are within the limits.
+func (s *sender) fit(ctx context.Context) (transaction, error) {
+	count := max(s.mostRows(), 1)
+	for {
+		msgs, steps, rest := s.batches(s.left, count)
+		tx := transaction{rows: s.left.rows[:count], steps: steps, rest: rest}
 		bytes := 0
-		for _, msg := range op.Msgs {
+		for _, msg := range msgs {
+			tx.Msgs = append(tx.Msgs, msg)
 			bytes += proto.Size(msg)
 		}
 		fits := count * (s.limits.Bytes - envelopeBytes) / bytes
 		if fits >= count {
-			switch op.Gas, err = s.gas(ctx, op.Msgs, count); {
+			gas, err := s.gas(ctx, tx.Msgs, count)
+			switch {
 			case count > 1 && errors.Is(err, sdkerrors.ErrOutOfGas):
 				fits = count / 2
 			case err != nil:
-				return op, 0, s.about(rows[:count], err)
-			case s.limits.Gas == 0 || op.Gas <= s.limits.Gas:
-				return op, count, nil
+				return transaction{}, s.about(tx.rows, err)
+			case s.limits.Gas == 0 || gas <= s.limits.Gas:
+				tx.Gas = gas
+				return tx, nil
 			default:
-				fits = int(uint64(count) * s.limits.Gas / op.Gas)
+				fits = int(uint64(count) * s.limits.Gas / gas)
 			}
 		}
 		if count == 1 {
-			return op, 0, fmt.Errorf("line %d alone does not fit a transaction of %d bytes and %d gas", rows[0].Line, s.limits.Bytes, s.limits.Gas)
+			return transaction{}, fmt.Errorf("line %d alone does not fit a transaction of %d bytes and %d gas",
+				tx.rows[0].Line, s.limits.Bytes, s.limits.Gas)
 		}
 		count = max(fits, 1)
 	}
@@ -187,29 +184,10 @@ func (s *sender) gas(ctx context.Context, msgs []sdk.Msg, rows int) (uint64, err
 	return s.withMargin(used), err
 }
 
-func (s *sender) batches(rows []sheet.Row) (msgs []sdk.Msg) {
-	start := s.Done
-	if s.mustClaim() {
-		msgs, rows, start = s.split(rows[0]), rows[1:], 1
-	}
-	for batch := range slices.Chunk(rows, types.MaxRows) {
-		msgs, start = append(msgs, s.message(batch, s.reference(start))), start+len(batch)
-	}
-	return msgs
-}
-
-func totalOf(msg *types.MsgMintBatch) math.Int {
-	total := math.ZeroInt()
-	for _, row := range msg.Rows {
-		total = total.Add(unitsOf(row.Amount))
-	}
-	return total
-}
-
 // about names the rows of a transaction that failed.
-func (s *sender) about(rows []sheet.Row, err error) error {
+func (s *sender) about(rows []row, err error) error {
 	first, last := rows[0], rows[len(rows)-1]
-	if s.Claim != nil {
+	if s.file.isSorted {
 		return fmt.Errorf("the rows from %s to %s, in order of address: %w", first.Recipient, last.Recipient, err)
 	}
 	return fmt.Errorf("the rows from line %d to %d: %w", first.Line, last.Line, err)
