@@ -12,6 +12,7 @@ import (
 	"github.com/cosmos/cosmos-sdk/client"
 	"github.com/cosmos/cosmos-sdk/client/flags"
 	"github.com/cosmos/cosmos-sdk/crypto/keyring"
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/cosmos/cosmos-sdk/types/module"
 	genutilcli "github.com/cosmos/cosmos-sdk/x/genutil/client/cli"
 	"github.com/spf13/cobra"
@@ -122,6 +123,9 @@ func (o *soloOptions) check(name string) (chain localchain.Solo, err error) {
 	}
 	if name == "" || strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
 		return chain, fmt.Errorf("the node's name must be printable ASCII with no quote or backslash, not %q", name)
+	}
+	if o.denom == sdk.DefaultBondDenom {
+		return chain, fmt.Errorf("%s is a bank denom, the validator's coin: choose another --denom", o.denom)
 	}
 	chain.Denom = o.denom
 	chain.TTLSeconds, err = parse.Duration(o.ttl)

@@ -12,6 +12,7 @@ import (
 	"cosmossdk.io/log"
 	storetypes "cosmossdk.io/store/types"
 	dbm "github.com/cosmos/cosmos-db"
+	stakingtypes "github.com/cosmos/cosmos-sdk/x/staking/types"
 	"github.com/spf13/viper"
 	"github.com/stretchr/testify/require"
 
@@ -77,12 +78,13 @@ func TestAudit(t *testing.T) {
 	require.Equal(t, sound, n.audit("--height", fmt.Sprint(sound.Height)))
 	require.Contains(t, n.fail("audit", "--height", fmt.Sprint(sound.Height+2)), "the chain's last is")
 
-	var genesis types.GenesisState
+	var staking stakingtypes.GenesisState
 	n.copyGenesis(exported)
-	n.editGenesis(types.ModuleName, &genesis, func() { genesis.Params.FeeRates, genesis.Denoms[0].Denom.Name = nil, "stake" })
+	n.editGenesis(stakingtypes.ModuleName, &staking, func() { staking.LastValidatorPowers = nil })
 	n.run("genesis", "validate")
-	require.Contains(t, n.audit(n.genesisFile()).Findings[0], "stake is a bank denom", "which only an import shows")
+	require.Contains(t, fmt.Sprint(n.audit(n.genesisFile()).Findings), "it has no validator", "which only an import shows")
 
+	var genesis types.GenesisState
 	n.editGenesis(types.ModuleName, &genesis, func() { genesis.Denoms[0].Minted, genesis.Denoms[0].Denom.Paused = "151", true })
 	findings := n.audit(n.genesisFile()).Findings
 	require.Len(t, findings, 2)
