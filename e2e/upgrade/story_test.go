@@ -53,7 +53,8 @@ func (s story) denoms() []string { return []string{s.main, s.brief, s.badge, s.o
 func (s story) do(key, line string, values ...any) devnode.TxResult {
 	s.t.Helper()
 	result := s.tx("ephemeral "+line+" --gas 1000000 --from "+key, values...)
-	events := []any{}
+	// The docs give a shortfall no place among the other events.
+	var events, shortfalls []any
 	for _, event := range result.Events {
 		if !strings.HasPrefix(event.Type, "ephemeral_") {
 			continue
@@ -65,9 +66,13 @@ func (s story) do(key, line string, values ...any) devnode.TxResult {
 				shape[attribute.Key] = attribute.Value
 			}
 		}
-		events = append(events, shape)
+		if event.Type == "ephemeral_shortfall" {
+			shortfalls = append(shortfalls, shape)
+		} else {
+			events = append(events, shape)
+		}
 	}
-	s.events[fmt.Sprintf("%d: %s", len(s.events), line)] = events
+	s.events[fmt.Sprintf("%d: %s", len(s.events), line)] = append(events, shortfalls...)
 	return result
 }
 
