@@ -37,6 +37,6 @@ run npm ci --silent
 rm -rf build
 run node_modules/.bin/tsc
 # The portal's one script is served as it is written, so its types are in comments.
-run node_modules/.bin/tsc --allowJs --checkJs --noEmit --strict --skipLibCheck --target es2022 --moduleResolution bundler --lib es2022,dom,dom.iterable \
-  ../../billing/internal/portal/static/portal.js
+run node_modules/.bin/tsc --allowJs --checkJs --noEmit --strict --skipLibCheck --target es2022 --moduleResolution bundler \
+  --lib es2022,dom,dom.iterable ../../billing/internal/portal/static/portal.js
 run node --test --test-concurrency=2 --test-reporter=spec build/test/*.test.js

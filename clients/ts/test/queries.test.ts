@@ -163,12 +163,13 @@ describe("OpenAPI", () => {
     const validator = new Validator(spec);
     const at = new Date(Number((await clock(node)) + 600n) * 1000).toISOString();
     const common = { signer: sender, admin: sender, operation: "mint", reference: "inv/1 & é", at, address_bytes: "20" };
-    const named = { captor: sender, holder: sender, id: "job 1", ttl_seconds: "60", expires_at: "0", exact: "false" };
+    const named = { address: holder, channel: "channel-1", round: "january", captor: sender, holder: sender, id: "job 1" };
+    const lifetime = { ttl_seconds: "60", expires_at: "0", exact: "false" };
     const denomsFor: Record<string, string[]> = { Voucher: [voucher], Preview: ["credits", pass] };
     const paged = { "pagination.limit": "1", "pagination.reverse": "true", "pagination.key": "" };
     for (const [route, { get }] of Object.entries(spec.paths)) {
       for (const denom of denomsFor[get.operationId] ?? ["credits", pass, voucher]) {
-        const values: Record<string, string> = { ...common, ...named, ...paged, address: holder, denom, denoms: denom, channel: "channel-1" };
+        const values: Record<string, string> = { ...common, ...named, ...lifetime, ...paged, denom, denoms: denom };
         const url = new URL(route.replace(/\{(\w+)\}/, (_, name: string) => values[name] ?? ""), node.rest);
         for (const { name, in: place } of get.parameters ?? []) {
           const value = values[name] ?? assert.fail(`no value for the parameter ${name}`);

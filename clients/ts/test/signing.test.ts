@@ -138,7 +138,9 @@ for (const mode of signModes) {
         { recipient, amount: huge },
         { recipient, amount: "4", permanent: true },
       ];
-      const minted = await send(issuer, messages.mintBatch({ ...by(issuer), rows, reference: "batch" }));
+      const round = { round: "january", markAfter: "all" };
+      const minted = await send(issuer, messages.mintBatch({ ...by(issuer), rows, reference: "batch", ...round }));
+      assert.equal((await node.query.round({ denom: by(issuer).denom, round: "january" })).mark, "all");
       assert.equal(await balance(issuer), (BigInt(huge) + 7n).toString());
 
       const named = decodeResponse("mintBatch", minted.msgResponses[0]).records[1]?.expiresAt;
@@ -358,10 +360,20 @@ for (const mode of signModes) {
         assert.deepEqual(await book(customer), [unix("30", soon), unix("50", late)]);
       });
 
+      test("Hold that skips what expires soon, and says so", async () => {
+        const rows = [{ holder: customer, id: "late", amount: "51", timeoutSeconds: day, minExpiresAt: late, skipExpiring: true }];
+        const back = messages.release({ ...by(issuer), rows: [{ id: "late" }] });
+        const result = await send(issuer, messages.hold({ ...by(issuer), rows, upTo: true }), back);
+        const [{ records, shortfall, skipped } = assert.fail()] = decodeResponse("hold", result.msgResponses[0]).results;
+        assert.deepEqual([records, shortfall, skipped], [[unix("50", late)], "1", "30"]);
+      });
+
       test("Extend, which is no charge", async () => {
         const rows = [{ holder: customer, expiresAt: late, exact: true, records: [unix("10", soon)] }];
         const result = await send(issuer, messages.extend({ ...by(issuer), rows, reference: text }));
-        assert.deepEqual(decodeResponse("extend", result.msgResponses[0]).results, [{ moved: [unix("10", soon)], records: [unix("10", late)] }]);
+        assert.deepEqual(decodeResponse("extend", result.msgResponses[0]).results, [
+          { moved: [unix("10", soon)], records: [unix("10", late)], held: "", lasting: "" },
+        ]);
         assert.deepEqual(await book(customer), [unix("20", soon), unix("60", late)]);
         const landed = (await issuer.client.getTx(result.transactionHash)) ?? assert.fail();
         await assert.rejects(refundCharge(node.query, landed, { ...by(issuer), recipient: customer }), /charged .* nothing/);

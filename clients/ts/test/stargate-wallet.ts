@@ -13,7 +13,7 @@ export interface StockWallet {
   /** The hashes of the transactions that a history screen would show. */
   history(role: "sender" | "recipient"): Promise<string[]>;
   /** In Unix seconds, the times of the newest block and of the one before it, which the app has surely run. */
-  blockTimes(): Promise<{ newest: number; settled: number }>;
+  blockTimes(): Promise<{ newest: number; previous: number }>;
 }
 
 export async function openWallet(rpc: string, key: Uint8Array, amino: boolean, gasPrice: string): Promise<StockWallet> {
@@ -36,7 +36,7 @@ export async function openWallet(rpc: string, key: Uint8Array, amino: boolean, g
     history: async (role) => (await client.searchTx([{ key: `transfer.${role}`, value: address }])).map(({ hash }) => hash),
     blockTimes: async () => {
       const height = await client.getHeight();
-      return { newest: await timeOf(height), settled: await timeOf(height - 1) };
+      return { newest: await timeOf(height), previous: await timeOf(height - 1) };
     },
   };
 }

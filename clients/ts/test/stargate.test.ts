@@ -60,15 +60,16 @@ test("stock CosmJS sees units vanish at their expiry", async () => {
 
   // A slow machine can miss a short life altogether, and then tries a longer one.
   for (let ttlSeconds = 2n, seen = false; !seen; ttlSeconds *= 2n) {
-    const minted = await issuer.send(messages.mint({ sender: issuer.address, recipient: wallet.address, amount: coin(9, denom), ttlSeconds }));
+    const mint = messages.mint({ sender: issuer.address, recipient: wallet.address, amount: coin(9, denom), ttlSeconds });
+    const minted = await issuer.send(mint);
     assert.ok(minted.msgResponses[0]);
     const expiry = Number(decodeResponse("mint", minted.msgResponses[0]).records[0]?.expiresAt);
     await waitFor("the units to lapse", async () => {
-      const { settled } = await wallet.blockTimes();
+      const { previous } = await wallet.blockTimes();
       const listed = await wallet.list();
       if (listed.length > 0) {
         assert.deepEqual(listed, [`9${denom}`]);
-        assert.ok(settled < expiry, "they are listed after their expiry");
+        assert.ok(previous < expiry, "they are listed after their expiry");
         seen = true;
         return false;
       }

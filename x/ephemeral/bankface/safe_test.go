@@ -67,7 +67,7 @@ func TestSafeQueriesAreDeterministicAndMetered(t *testing.T) {
 	second.Ctx = second.Ctx.WithBlockTime(time.Time{})
 	fields := map[string]string{
 		"Address": alice.String(), "Denom": "credits", "Signer": issuer.String(), "Operation": types.OperationMint,
-		"Reference": "other0", "Captor": issuer.String(), "Id": "other0", "Channel": "channel-0",
+		"Reference": "other0", "Round": "january", "Captor": issuer.String(), "Id": "other0", "Channel": "channel-0",
 	}
 	safe := bankface.SafeQueries()
 	require.Len(t, safe, reflect.TypeFor[types.QueryServer]().NumMethod()+reflect.TypeFor[ibctypes.QueryServer]().NumMethod(),

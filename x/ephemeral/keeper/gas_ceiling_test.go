@@ -271,3 +271,50 @@ func TestGasCeilingRequests(t *testing.T) {
 	_, code = query("unknown", 20)
 	require.Equal(t, codes.NotFound, code)
 }
+
+// With the sweep far behind, a message announces more than it reads or writes.
+func TestGasCeilingCoversTheLongestOutput(t *testing.T) {
+	const k = 1000
+	fill := func(c *chain, holder string, from, to int64) {
+		batch := mintBatch()
+		for ttl := from; ttl <= to; ttl++ {
+			batch.Rows = append(batch.Rows, types.MintRow{Recipient: holder, Amount: pow2(117).String(), TtlSeconds: ttl, Exact: true})
+		}
+		c.do(batch)
+	}
+	requireCovered := func(c *chain) {
+		ceiling := ask[types.QueryGasCeilingResponse](c, &types.QueryGasCeilingRequest{Denom: credits, AddressBytes: 20})
+		all, err := c.Keeper.Balance(c.Ctx, account(alice), credits)
+		require.NoError(t, err)
+		for msg, limit := range map[sdk.Msg]uint64{
+			mintFor(bob, 1, 5): ceiling.Mint,
+			&types.MsgTransfer{Sender: alice, Recipient: bob, Amount: all}: ceiling.Transfer,
+			&types.MsgBurn{Sender: alice, Amount: all}:                     ceiling.Burn,
+		} {
+			gas, err := c.gasOf(c.Ctx, msg)
+			require.NoError(t, err)
+			require.LessOrEqual(t, gas, limit, "%T", msg)
+		}
+	}
+	skipTo := func(c *chain, seconds int64) {
+		c.Ctx = c.Ctx.WithBlockTime(after(seconds))
+		require.NoError(t, c.Keeper.BeginBlock(c.Ctx))
+	}
+	c := emptyChain(t)
+	c.setParams(func(p *types.Params) { p.MaxRecords = types.MaxRecordsLimit })
+	c.create(credits, k, k, types.Controls{})
+	fill(c, bob, 1, k)
+	skipTo(c, k)
+	fill(c, alice, 1, k)
+	requireCovered(c)
+
+	// A mint announces each slot that has lapsed, once there are too many to keep.
+	skipTo(c, 2*k)
+	c.do(setSchedule(100_000, 1), setAdaptive(types.AdaptiveOn))
+	fill(c, carol, 1, k)
+	skipTo(c, 3*k)
+	fill(c, carol, 1, k)
+	c.do(mint(alice, 1))
+	skipTo(c, 4*k)
+	requireCovered(c)
+}

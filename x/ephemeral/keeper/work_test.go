@@ -29,10 +29,10 @@ const (
 
 // work is what a message or a block hook did, as seen from outside the module.
 type work struct {
-	gas    uint64
-	events int
-	bytes  int            // of the result and the events
-	books  map[string]int // the records in each book that it fetched
+	gas                     uint64
+	events                  int
+	eventBytes, resultBytes int
+	books                   map[string]int // the records in each book that it fetched
 }
 
 func (w work) records() (n int) {
@@ -110,9 +110,9 @@ func workOf(ctx sdk.Context, do func(sdk.Context) (any, error)) (work, error) {
 		sent.Events = append(sent.Events, abci.Event(event.AppendAttributes(sdk.NewAttribute("msg_index", "0"))))
 	}
 	sent.Events = sdk.MarkEventsToIndex(sent.Events, nil)
-	w.events, w.bytes = len(sent.Events), sent.Size()
+	w.events, w.eventBytes = len(sent.Events), sent.Size()
 	if res, ok := res.(interface{ Size() int }); ok {
-		w.bytes += res.Size()
+		w.resultBytes = res.Size()
 	}
 	return w, nil
 }
@@ -122,7 +122,8 @@ func (c *chain) requirePaid(ctx sdk.Context, msg sdk.Msg) (work, error) {
 	c.t.Helper()
 	w, err := workOf(ctx, func(ctx sdk.Context) (any, error) { return invoke(ctx, c.Msg, msg) })
 	require.LessOrEqual(c.t, uint64(w.records())*types.GasPerRecord, w.gas, "the records that %T %[1]v read", msg)
-	require.LessOrEqual(c.t, uint64(w.bytes)*gasPerOutputByte, w.gas, "the result and events of %T %[1]v", msg)
+	require.LessOrEqual(c.t, uint64(w.eventBytes)*gasPerOutputByte, w.gas, "the events of %T %[1]v", msg)
+	require.LessOrEqual(c.t, uint64(w.resultBytes)*gasPerOutputByte, w.gas, "the result of %T %[1]v", msg)
 	return w, err
 }
 
@@ -131,7 +132,7 @@ func TestEveryMessagePaysForItsWork(t *testing.T) {
 		c := busyChain(t)
 		w, err := c.requirePaid(c.Ctx, build())
 		require.NoError(t, err)
-		require.Positive(t, w.bytes)
+		require.Positive(t, w.eventBytes)
 	})
 }
 
@@ -145,8 +146,8 @@ func TestRowsThatOnlyMoveADeadlinePayForWhatTheyList(t *testing.T) {
 	moves := &types.MsgHold{Sender: admin, Denom: credits, Rows: slices.Repeat(hold(alice, "job", "", 90).Rows, types.MaxRows)}
 	w, err := c.requirePaid(c.Ctx, moves)
 	require.NoError(t, err)
-	require.Greater(t, w.bytes, 11_000_000)
-	require.Less(t, w.gas, uint64(w.bytes)*gasPerOutputByte*11/10, "it pays for little more")
+	require.Greater(t, w.resultBytes, 11_000_000)
+	require.Less(t, w.gas, uint64(w.resultBytes)*gasPerOutputByte*11/10, "it pays for little more")
 }
 
 func TestWorkIsPaidForInAnyHistory(t *testing.T) {
@@ -164,7 +165,9 @@ func TestWorkIsPaidForInAnyHistory(t *testing.T) {
 				overBudget++
 			}
 			if did, err := w.requirePaid(w.Ctx, msg); err == nil {
-				boundByOutput[messageName(msg)] = boundByOutput[messageName(msg)] || uint64(did.bytes)*gasPerOutputByte > did.gas*2/3
+				if uint64(max(did.eventBytes, did.resultBytes))*gasPerOutputByte > did.gas*2/3 {
+					boundByOutput[messageName(msg)] = true
+				}
 				w.apply(msg)
 			}
 		}
@@ -179,7 +182,7 @@ func TestWorkIsPaidForInAnyHistory(t *testing.T) {
 func (w *gasWalk) requireBlockHooksKeepToTheirBudget(ctx sdk.Context) int {
 	begun, err := workOf(ctx, func(ctx sdk.Context) (any, error) { return nil, w.Keeper.BeginBlock(ctx) })
 	require.NoError(w.t, err)
-	require.Zero(w.t, begun.records()+begun.bytes)
+	require.Zero(w.t, begun.records()+begun.events)
 	require.LessOrEqual(w.t, begun.gas, uint64(gasOfTheBeginBlocker))
 
 	ended, err := workOf(ctx.WithKVGasConfig(storetypes.GasConfig{}), func(ctx sdk.Context) (any, error) {
@@ -198,6 +201,6 @@ func (w *gasWalk) requireBlockHooksKeepToTheirBudget(ctx sdk.Context) int {
 	require.LessOrEqual(w.t, read, max(w.budget, step))
 	require.LessOrEqual(w.t, ended.records(), read+step, "it looks at the size of one step more than it takes")
 	require.LessOrEqual(w.t, ended.events, eventsPerSweptRecord*max(w.budget, read))
-	require.LessOrEqual(w.t, ended.bytes, bytesPerSweptRecord*max(w.budget, read))
+	require.LessOrEqual(w.t, ended.eventBytes, bytesPerSweptRecord*max(w.budget, read))
 	return read
 }

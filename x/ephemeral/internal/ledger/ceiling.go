@@ -24,6 +24,8 @@ const (
 	maxBookHeaderBytes = 1 + 2 + 6 + 6 // version, count, first expiry, step
 	maxGapBytes        = 6
 	maxAmountBytes     = 19
+	maxAmountDigits    = 39
+	maxSumDigits       = 42 // of a book
 )
 
 // Prices turns sizes into gas under the chain's store gas config.
@@ -162,17 +164,21 @@ type Ceiling struct {
 //
 // Take a transfer of "credits" with 100 buckets, between 20-byte addresses, at the
 // SDK's prices. Reading the clock and the header costs 1,039 + 1,168. Each book's
-// key and header cost 4,254 to read and write, and each of its 101 records 700: 55
+// key and header cost 4,287 to read and write, and each of its 101 records 700: 55
 // for the work, 19 bytes at 33, and 6 bytes of gap at 3. The sender's may leave
-// the holders index, for 1,000, and the recipient's may be new, for 6,530. In all
-// that is 2,207 + 2 × 74,954 + 1,000 + 6,530 = 159,645.
+// the holders index, for 1,000, and the recipient's may be new, for 6,590. In all
+// that is 2,207 + 2 × 74,987 + 1,000 + 6,590 = 159,771. Its events could list all 202
+// records, at 52 bytes each, which would cost less: 10 × (10,504 + 3 × 289) = 113,710.
 func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) (Ceiling, error) {
 	c := l.begin(ctx, d, Origin{})
 	p, e, peak := PricesOf(ctx), c.extent(), int(d.PeakRecords)
-	records, mintPages, slots := min(d.Schedule().Slots()+e.extra, peak), 1, uint64(0)
+	records := min(d.Schedule().Slots()+e.extra, peak)
+	mintPages, slots, expiries := 1, uint64(0), 0
 	if d.Adaptive {
 		// Any grant may open a slot. It reads them all, and may prune all their pages.
-		records, e.extra, mintPages = peak, e.pages+2*int(d.MaxRecords), 1+slotPages
+		records, mintPages = peak, 1+slotPages
+		e.extra = e.pages + 2*int(d.MaxRecords)
+		expiries = 2*int(d.MaxRecords) + bucketsPerPage // each with an event of its own
 		slots = uint64(e.pages+2)*(p.IterNextCostFlat+p.emptyPage(d)) + p.readEntries(2*bucketsPerPage)
 	}
 	e.crowded = e.extra
@@ -183,10 +189,16 @@ func (l *Ledger) Ceiling(ctx context.Context, d Denom, addressBytes int) (Ceilin
 	supply := func(pages int) uint64 {
 		return p.update(d.keyBytes()+maxTotalsBytes) + uint64(pages)*p.emptyPage(d) + p.largestEntries(e, e.maxEntries(pages))
 	}
+	// Events list each record of a book at most once, as lapsed or as spent.
+	event, record := emptyEventBytes+len(d.Name)+maxSumDigits, recordFrameBytes+maxAmountDigits
+	output := func(events, listed int) uint64 {
+		return uint64(events*(event+2*bech32Bytes(addressBytes))+listed*record) * p.outputByte()
+	}
+	announced := uint64(expiries*(event+record)) * p.outputByte()
 	return Ceiling{
-		Mint:     lookup + credit + slots + supply(mintPages) + p.requeue(d),
-		Burn:     lookup + debit + supply(e.maxPages()),
-		Transfer: lookup + debit + credit,
+		Mint:     lookup + max(credit+slots+supply(mintPages)+p.requeue(d), output(2, peak+2)+announced),
+		Burn:     lookup + max(debit+supply(e.maxPages()), output(2, peak+1)),
+		Transfer: lookup + max(debit+credit, output(3, 2*peak)),
 		Records:  records,
 	}, c.err
 }

@@ -31,7 +31,8 @@ type change struct {
 	holdCounts map[string]int
 
 	events      sdk.Events
-	outputBytes int    // of the events and the results
+	eventBytes  int
+	resultBytes int
 	gasBefore   uint64 // what the transaction had used when the change began
 	allowance   allowance
 }

@@ -16,8 +16,9 @@ func (l *Ledger) Escrow(ctx context.Context, d Denom, channel string, sender sdk
 	moved := c.take(c.open(account(sender)), spend)
 	c.add(c.open(escrow(channel)), moved)
 	c.emit(types.EventTypeEscrow, moved, c.by)
-	// The response and the packet's own event list them, and ibc-go's has them in hex.
-	c.countResult(moved, moved, moved, moved)
+	c.countResult(moved)
+	// The packet's own event lists them too, and ibc-go's has them in hex.
+	c.eventBytes += 3 * listedBytes(moved)
 	c.allowance.outputBytes += 3 * c.allowance.taken.listedBytes
 	return moved, c.commit()
 }

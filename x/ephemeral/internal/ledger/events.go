@@ -40,7 +40,7 @@ func (c *change) emit(eventType string, records bucket.Book, by Origin, more ...
 
 func (c *change) addEvent(event sdk.Event) {
 	c.events = append(c.events, event)
-	c.outputBytes += eventBytes(event)
+	c.eventBytes += sizeOfEvent(event)
 }
 
 func (c *change) party(key string, addr sdk.AccAddress) sdk.Attribute {

@@ -90,7 +90,8 @@ func (c *change) takeForHold(b *book, row HoldRow) RowResult {
 		c.remove(from, res.Taken)
 	}
 	c.noteUnreached(&res, from, row.Spend)
-	if own := b.live.Sum(); !res.Held.Lt(&own) {
+	// What this hold has is not held elsewhere.
+	if own := b.live.Sum(); !res.Held.IsZero() {
 		res.Held.Sub(&res.Held, &own)
 	}
 	return res

@@ -10,11 +10,11 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
-// Nodes store and serve a message's result and events, and the SDK charges
-// nothing for them. So a change costs the greater of its work and its output. At
-// the SDK's prices, a transfer's 8,000 gas of work covers its 300 bytes. A row that
-// moves a deadline, and so lists a hold of 254 large records, does 15,000 gas of
-// work and pays 130,000 for 13,000 bytes.
+// Nodes store and serve a message's events and its result, and the SDK charges
+// nothing for them. So a change costs the greatest of its work, the bytes of its
+// events and the bytes of its result. At the SDK's prices, a transfer's 8,000 gas of
+// work covers its event of 230 bytes. A row that only moves a deadline, of a hold
+// with 254 large records, does 15,000 gas of work and pays 127,000 for listing them.
 
 // The most bytes that parts of results and events take, as a node encodes them.
 const (
@@ -38,7 +38,7 @@ func ChargeOutput(ctx context.Context, bytes int) {
 // payForOutput charges whatever the change's output costs beyond its work.
 func (c *change) payForOutput() {
 	meter := sdk.UnwrapSDKContext(c.ctx).GasMeter()
-	price := uint64(c.outputBytes+c.allowance.outputBytes) * PricesOf(c.ctx).outputByte()
+	price := uint64(max(c.eventBytes, c.resultBytes)+c.allowance.outputBytes) * PricesOf(c.ctx).outputByte()
 	if paid := meter.GasConsumed() - c.gasBefore; price > paid {
 		meter.ConsumeGas(price-paid, "ephemeral output")
 	}
@@ -47,7 +47,7 @@ func (c *change) payForOutput() {
 // countResult counts lists of records that the message's response will have.
 func (c *change) countResult(lists ...bucket.Book) {
 	for _, records := range lists {
-		c.outputBytes += listedBytes(records)
+		c.resultBytes += listedBytes(records)
 	}
 }
 
@@ -66,10 +66,10 @@ func digits(amounts ...uint256.Int) (n int) {
 	return n
 }
 
-// addressTextBytes bounds an address in bech32, with a prefix of up to 16 letters.
-func addressTextBytes(addr sdk.AccAddress) int { return len(addr)*8/5 + 24 }
+// bech32Bytes bounds an address as text, with a prefix of up to 16 letters.
+func bech32Bytes(addressBytes int) int { return addressBytes*8/5 + 24 }
 
-func eventBytes(event sdk.Event) int {
+func sizeOfEvent(event sdk.Event) int {
 	bytes := eventFrameBytes + len(event.Type)
 	for _, attribute := range event.Attributes {
 		bytes += attributeFrameBytes + len(attribute.Key) + len(attribute.Value)

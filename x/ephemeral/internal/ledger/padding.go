@@ -24,8 +24,8 @@ import (
 //
 // Take a transfer of 1,000 to a holder, each book having one record. By the time
 // it lands, the recipient's record may have lapsed and its book been deleted. So
-// the simulation adds 6,530 to open that book again, and 540 for 18 more bytes: a
-// header of 15, and a record of 3.
+// the simulation adds 6,590 to open that book again, and 600 for 20 more bytes: a
+// header of 15, a record of 3, and a gap beside each of two records.
 
 // growth is what a change has done to a book that time could make dearer.
 type growth struct {
@@ -45,7 +45,7 @@ type allowance struct {
 	pages       int  // how many more it could come to write
 	prunesPages bool // it drops what has lapsed from the pages that it reads
 	requeue     bool // it set a time, which could come to be the denom's first
-	outputBytes int  // how many more its results and events could come to have
+	outputBytes int  // how many more its result or its events could come to have
 	extent      *extent
 }
 
@@ -97,16 +97,17 @@ func (c *change) spendable(holder sdk.AccAddress) bucket.Book {
 func (c *change) allowEvent(b *book, records bucket.Book) {
 	c.allowance.outputBytes += emptyEventBytes + len(c.d.Name) + digits(records.Sum()) + listedBytes(records)
 	if b.kind != supplyPage {
-		c.allowance.outputBytes += addressTextBytes(b.address())
+		c.allowance.outputBytes += bech32Bytes(len(b.name))
 	}
 	if b.kind == holdBook {
-		c.allowance.outputBytes += addressTextBytes(b.hold.stored.Holder) + len(b.id)
+		c.allowance.outputBytes += bech32Bytes(len(b.hold.stored.Holder)) + len(b.id)
 	}
 }
 
 // padBook pays for a book that is written where it is now deleted or only read,
 // for added records that may not merge, for the gaps that a finer step would put
-// between the others, for opening the book again, and for announcing what lapses.
+// between the others, for opening the book again, and for listing what
+// comes to lapse or move.
 func (c *change) padBook(b *book) {
 	c.pad(func(p Prices, e extent) (gas uint64) {
 		if b.kind == supplyPage {
@@ -188,16 +189,9 @@ func (c *change) padSpend(b *book, source bucket.Book, amount uint256.Int) {
 			pages = records + 1 // slot pages are in no order
 		}
 		listed := min(records*(recordFrameBytes+digits(amount)), listedBytes(all))
-		c.allowTaken(span{records * e.recordBytes(amount), listed, pages})
+		c.allowance.taken = span{records * e.recordBytes(amount), listed, pages}
 		return p.readEntries(len(returning)) // even if the book is not saved
 	})
-}
-
-// allowTaken notes what a row could come to take. An event and the result would
-// list it, and padBook counts the first of those.
-func (c *change) allowTaken(most span) {
-	c.allowance.taken = most
-	c.allowance.outputBytes += most.listedBytes
 }
 
 // padShortfall pays for a spend that could come to fall short and say why, or to
@@ -225,8 +219,8 @@ func (c *change) padExtension(b *book, moved bucket.Book) {
 	}
 	c.pad(func(p Prices, e extent) uint64 {
 		all := c.spendable(b.address())
-		c.allowTaken(span{e.recordBytes(all.Sum()), listedBytes(all), len(all)})
-		c.allowance.outputBytes += 6 * digits(all.Sum()) // their sum, in two events and the result
+		c.allowance.taken = span{e.recordBytes(all.Sum()), listedBytes(all), len(all)}
+		c.allowance.outputBytes += 3 * digits(all.Sum()) // their sum, in two events
 		return 0
 	})
 }
@@ -265,8 +259,8 @@ func (c *change) padIdle(holder sdk.AccAddress) {
 		}
 		const keysOfAHold, eventsOfARow = 8, 3
 		longestEvent := emptyEventBytes + len(c.d.Name) + len(c.by.Reference) + types.MaxHoldIDBytes +
-			addressTextBytes(holder) + 2*addressTextBytes(c.by.Sender)
-		c.allowance.outputBytes += eventsOfARow*longestEvent + 3*listedBytes(all)
+			bech32Bytes(len(holder)) + 2*bech32Bytes(len(c.by.Sender))
+		c.allowance.outputBytes += eventsOfARow*longestEvent + listedBytes(all)
 		size, pages := e.recordBytes(c.unmetered().totals().minted), min(len(all)+1, e.maxPages())
 		return keysOfAHold*p.update(2*len(holder)+types.MaxHoldIDBytes+maxBookHeaderBytes) + uint64(pages)*p.emptyPage(e.Denom) +
 			p.entries(4*len(all)+e.maxEntries(e.maxPages()), size)

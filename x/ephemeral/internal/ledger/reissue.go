@@ -55,7 +55,7 @@ func (l *Ledger) Extend(ctx context.Context, d Denom, by Origin, extensions ...E
 	return apply(c, extensions, func(e Extension) Extended {
 		res := c.extend(e)
 		c.countResult(res.From, res.To)
-		c.outputBytes += rowFrameBytes + digits(res.Held, res.Lasting)
+		c.resultBytes += rowFrameBytes + digits(res.Held, res.Lasting)
 		return res
 	})
 }

@@ -77,7 +77,7 @@ func (c *change) noteUnreached(res *RowResult, b *book, s Spend) {
 func (c *change) finishRow(res RowResult, asked uint256.Int, holdID string) RowResult {
 	res.Shortfall = res.shortfall(asked)
 	c.countResult(res.Taken, res.Rest)
-	c.outputBytes += rowFrameBytes + addressTextBytes(res.Holder) +
+	c.resultBytes += rowFrameBytes + bech32Bytes(len(res.Holder)) +
 		digits(res.Taken.Sum(), res.Covered, res.Shortfall, res.Held, res.Skipped, res.Lapsed)
 	if res.Shortfall.IsZero() {
 		return res
