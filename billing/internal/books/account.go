@@ -1,12 +1,16 @@
 package books
 
 import (
+	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"strings"
 
+	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
@@ -26,6 +30,7 @@ type Account struct {
 	LastGain int64
 
 	id, lastEntry int64
+	lots          Lots
 }
 
 // Known says whether the account has ever had units.
@@ -34,17 +39,45 @@ func (a Account) Known() bool { return a.id != 0 }
 // IsEscrow says whether the account stands for an IBC escrow.
 func (a Account) IsEscrow() bool { return strings.HasPrefix(a.Address, EscrowPrefix) }
 
-const selectAccounts = `SELECT id, denom, address, records, held, last_gain, last_entry FROM accounts `
+const selectAccounts = `SELECT id, denom, address, records, held, last_gain, last_entry, lots FROM accounts `
 
 func scanAccount(row *sql.Rows) (a Account, err error) {
-	var records, held string
-	if err := row.Scan(&a.id, &a.Denom, &a.Address, &records, &held, &a.LastGain, &a.lastEntry); err != nil {
+	var records, held, lots string
+	if err := row.Scan(&a.id, &a.Denom, &a.Address, &records, &held, &a.LastGain, &a.lastEntry, &lots); err != nil {
 		return a, err
 	}
-	var heldErr error
+	var heldErr, lotsErr error
 	a.Records, err = booktext.Parse(records)
 	a.Held, heldErr = booktext.Parse(held)
-	return a, errors.Join(err, heldErr)
+	a.lots, lotsErr = parseLots(lots)
+	return a, errors.Join(err, heldErr, lotsErr)
+}
+
+// change applies an entry or a move, and returns the lots that it added or took.
+// A gain is given its lot's reference, and whether that was paid for.
+func (a *Account) change(e Entry, lot Lot) (Lots, error) {
+	a.lots.Move(e)
+	switch {
+	case e.Kind == Restated:
+		a.Records = slices.Clone(e.Records)
+		return nil, nil
+	case e.Kind == Held:
+		return nil, a.Held.Merge(e.Records)
+	case e.Kind == Unheld:
+		return nil, a.Held.Remove(e.Records)
+	case e.Kind == ExtendedFrom:
+		return nil, a.Records.Remove(e.Records)
+	case e.Kind == ExtendedTo:
+		return nil, a.Records.Merge(e.Records)
+	case e.Kind == Opening:
+		return nil, nil // It follows Restated.
+	case e.Kind.Gains():
+		a.LastGain = e.At
+		a.lots.Add(lot.Reference, lot.Paid, e.Records)
+		lot.Amount = e.Amount
+		return Lots{lot}, a.Records.Merge(e.Records)
+	}
+	return a.lots.Take(e.Records, e.GrantReference()), a.Records.Remove(e.Records)
 }
 
 func (a Account) nextExpiry() int64 {
@@ -61,4 +94,18 @@ func amountAt(book bucket.Book, expiry int64) uint256.Int {
 		}
 	}
 	return uint256.Int{}
+}
+
+// KnownChain gives the chain's id and its addresses' prefix, which are empty until the books have an account.
+func KnownChain(ctx context.Context, q store.Querier) (id, prefix string, err error) {
+	var address string
+	err = q.QueryRowContext(ctx, `SELECT chain_id, address FROM follower, accounts WHERE TRUE`+notEscrow+` LIMIT 1`).Scan(&id, &address)
+	if errors.Is(err, sql.ErrNoRows) {
+		return "", "", nil
+	}
+	if err != nil {
+		return "", "", err
+	}
+	prefix, _, err = bech32.DecodeAndConvert(address)
+	return id, prefix, err
 }

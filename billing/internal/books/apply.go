@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/holiman/uint256"
@@ -19,15 +20,6 @@ const lock = "books"
 
 // ErrMoved means that another follower has changed the books meanwhile.
 var ErrMoved = errors.New("another follower has moved the books")
-
-// The kinds of Change that alter no balance, and so make no entry.
-const (
-	Created      Kind = "created" // A new denom. The change has no address.
-	Held         Kind = "held"
-	Unheld       Kind = "unheld" // The records left a hold: given back, captured or pruned.
-	ExtendedFrom Kind = "extended_from"
-	ExtendedTo   Kind = "extended_to"
-)
 
 // Change is what one event did to one account.
 type Change struct {
@@ -97,40 +89,82 @@ func (b *batch) apply(ctx context.Context, c Change) error {
 		return nil
 	}
 	a := b.accounts[accountKey{c.Denom, c.Address}]
-	b.lapse(a)
-	switch c.Kind {
-	case Held:
-		return a.Held.Merge(b.sinceStart(c.Records))
-	case Unheld:
-		return a.Held.Remove(b.sinceStart(c.Records))
-	case ExtendedFrom:
-		return a.Records.Remove(c.Records)
-	case ExtendedTo:
-		return a.Records.Merge(c.Records)
-	case Covered:
-		return b.cover(ctx, a, c)
-	}
-
-	entry := Entry{Position: Position{At: At(b.Time)}, Kind: c.Kind, Amount: c.Records.Sum(),
-		Reference: c.Reference, Counterparty: c.Counterparty, TxHash: c.TxHash}
-	change := a.Records.Remove
-	if c.Kind.Gains() {
-		change, a.LastGain = a.Records.Merge, entry.At
-	}
-	if c.Kind == Opening {
-		entry.At = 0
-	}
-	if err := change(c.Records); err != nil {
+	if err := b.lapse(ctx, a); err != nil {
 		return err
 	}
-	entry.Balance = a.Records.Sum()
-	b.enter(a, entry)
+	e := Entry{Position: Position{At: At(b.Time)}, Kind: c.Kind, Amount: c.Records.Sum(), Records: c.Records,
+		Reference: c.Reference, Counterparty: c.Counterparty, TxHash: c.TxHash}
+	switch c.Kind {
+	case Held, Unheld:
+		e.Records = b.sinceStart(c.Records)
+	case Covered:
+		return b.cover(ctx, a, c)
+	case Charge:
+		e.Kind = b.kindOfCharge(c)
+	case Opening:
+		a.LastGain, e.At = e.At, 0
+		restated := Entry{Kind: Restated, Records: c.Records, Lots: b.openingLots[accountKey{c.Denom, c.Address}].fitted(c.Records)}
+		if err := b.post(ctx, a, restated); err != nil {
+			return err
+		}
+	}
+	if err := b.post(ctx, a, e); err != nil {
+		return err
+	}
 	// Vouchers can arrive lapsed, and are then lost on arrival.
-	if late, live := a.Records.Split(b.Time.Unix()); c.Kind == Arrival && len(late) > 0 {
-		a.Records = live
-		b.enter(a, Entry{Position: entry.Position, Kind: Expiry, Amount: late.Sum(), Balance: live.Sum()})
+	if late, _ := a.Records.Split(b.Time.Unix()); c.Kind == Arrival && len(late) > 0 {
+		return b.post(ctx, a, Entry{Position: e.Position, Kind: Expiry, Amount: late.Sum(), Records: slices.Clone(late)})
 	}
 	return nil
+}
+
+// kindOfCharge knows this database's own burns by their references.
+func (b *batch) kindOfCharge(c Change) Kind {
+	prefix, settles := b.debitPrefixes[c.Denom]
+	switch {
+	case settles && strings.HasPrefix(c.Reference, prefix):
+		return Debit
+	case voidReference.MatchString(c.Reference):
+		return Void
+	}
+	return Charge
+}
+
+// post changes an account, and enters that with its new balance.
+func (b *batch) post(ctx context.Context, a *openAccount, e Entry) error {
+	lot, err := b.lotOf(ctx, a.Denom, e)
+	if err != nil {
+		return err
+	}
+	lots, err := a.change(e, lot)
+	if err != nil {
+		return err
+	}
+	e.Balance = a.Records.Sum()
+	b.enter(a, e)
+	b.countPaid(a.Denom, e, lots.paidSum())
+	return nil
+}
+
+// lotOf names a grant's lot. Only the service's own denoms have names, so that a
+// stranger's grants cannot make an account's row grow.
+func (b *batch) lotOf(ctx context.Context, denom string, e Entry) (lot Lot, err error) {
+	if e.Kind != Grant || e.GrantReference() == "" {
+		return lot, nil
+	}
+	lookup, err := b.prepare(ctx, `SELECT currency <> '' FROM grants WHERE reference = $1 AND denom = $2`)
+	if err != nil {
+		return lot, err
+	}
+	err = lookup.QueryRowContext(ctx, e.Reference, denom).Scan(&lot.Paid)
+	_, isOurs := b.debitPrefixes[denom]
+	if err == nil || isOurs {
+		lot.Reference = e.Reference
+	}
+	if errors.Is(err, sql.ErrNoRows) {
+		return lot, nil
+	}
+	return lot, err
 }
 
 // sinceStart drops what had lapsed before the books began, of which they have no entry.
@@ -140,17 +174,16 @@ func (b *batch) sinceStart(records bucket.Book) bucket.Book {
 }
 
 // lapse enters each of the account's records that the clock has reached.
-func (b *batch) lapse(a *openAccount) {
-	lapsed, live := a.Records.Split(b.Time.Unix())
-	if len(lapsed) == 0 {
-		return
+func (b *batch) lapse(ctx context.Context, a *openAccount) error {
+	lapsed, _ := a.Records.Split(b.Time.Unix())
+	for _, record := range slices.Clone(lapsed) {
+		e := Entry{Position: Position{At: lastInstant(record.Expiry)}, Kind: Expiry, Amount: record.Amount, Records: bucket.Book{record}}
+		if err := b.post(ctx, a, e); err != nil {
+			return err
+		}
 	}
-	balance := a.Records.Sum()
-	for _, record := range lapsed {
-		balance.Sub(&balance, &record.Amount)
-		b.enter(a, Entry{Position: Position{At: lastInstant(record.Expiry)}, Kind: Expiry, Amount: record.Amount, Balance: balance})
-	}
-	a.Records = live
+	a.lots.Lapse(b.Time.Unix())
+	return nil
 }
 
 // cover turns part of an expiry into usage. The usage came before the units
@@ -168,15 +201,19 @@ func (b *batch) cover(ctx context.Context, a *openAccount, c Change) error {
 		if expiry.Amount.Lt(&record.Amount) {
 			return fmt.Errorf("only %s lapsed then", expiry.Amount.Dec())
 		}
-		if _, err := b.tx.ExecContext(ctx, `DELETE FROM entries WHERE account = $1 AND at = $2 AND number = $3`, a.id, expiry.At, expiry.Number); err != nil {
+		_, err = b.tx.ExecContext(ctx, `DELETE FROM entries WHERE account = $1 AND at = $2 AND number = $3`, a.id, expiry.At, expiry.Number)
+		if err != nil {
 			return err
 		}
-		b.count(a.Denom, expiry.At, Expiry, new(uint256.Int).Neg(&expiry.Amount))
+		b.count(a.Denom, expiry, new(uint256.Int).Neg(&expiry.Amount))
 
 		expiry.Amount.Sub(&expiry.Amount, &record.Amount)
-		usage := Entry{Position: expiry.Position, Kind: Covered, Amount: record.Amount, Reference: c.Reference, Counterparty: c.Counterparty, TxHash: c.TxHash}
+		expiry.Records = bucket.Book{{Amount: expiry.Amount, Expiry: record.Expiry}}
+		usage := Entry{Position: expiry.Position, Kind: Covered, Amount: record.Amount, Records: bucket.Book{record},
+			Reference: c.Reference, Counterparty: c.Counterparty, TxHash: c.TxHash}
 		usage.Balance.Add(&expiry.Balance, &expiry.Amount)
-		if b.enter(a, usage); !expiry.Amount.IsZero() {
+		b.enter(a, usage)
+		if !expiry.Amount.IsZero() {
 			b.enter(a, expiry)
 		}
 	}

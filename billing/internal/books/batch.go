@@ -7,11 +7,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
 
@@ -30,9 +30,12 @@ type batch struct {
 	tx          *sql.Tx
 	statements  map[string]*sql.Stmt
 	lastAccount int64
+	// debitPrefixes has each denom that this database settles.
+	debitPrefixes map[string]string
+	openingLots   map[accountKey]Lots
 
-	accounts map[accountKey]*openAccount
-	entries  []any // The values of the rows to insert.
+	accounts       map[accountKey]*openAccount
+	entries, moves []any // The values of the rows to insert.
 	// These hold differences, which wrap around when they are negative.
 	denoms   map[string]*Denom
 	activity map[activityKey]*uint256.Int
@@ -43,7 +46,7 @@ type accountKey struct{ denom, address string }
 type activityKey struct {
 	denom string
 	slot  int64
-	kind  Kind
+	kind  string
 }
 
 type openAccount struct {
@@ -52,14 +55,34 @@ type openAccount struct {
 }
 
 func newBatch(ctx context.Context, tx *sql.Tx, cursor Cursor) (*batch, error) {
-	b := &batch{Cursor: cursor, tx: tx, statements: map[string]*sql.Stmt{},
+	b := &batch{Cursor: cursor, tx: tx, statements: map[string]*sql.Stmt{}, debitPrefixes: map[string]string{},
 		accounts: map[accountKey]*openAccount{}, denoms: map[string]*Denom{}, activity: map[activityKey]*uint256.Int{}}
+	denoms, err := Served(ctx, tx)
+	if err != nil {
+		return nil, err
+	}
+	for _, denom := range denoms {
+		b.debitPrefixes[denom], err = tab.DebitPrefix(ctx, tx, denom)
+		if err != nil {
+			return nil, err
+		}
+	}
 	return b, tx.QueryRowContext(ctx, `SELECT COALESCE(MAX(id), 0) FROM accounts`).Scan(&b.lastAccount)
+}
+
+// Served gives the denoms for which a meter, a portal or the API has run on this database.
+func Served(ctx context.Context, q store.Querier) ([]string, error) {
+	return store.Select(ctx, q, scanText, `SELECT denom FROM settling ORDER BY denom`)
+}
+
+func scanText(row *sql.Rows) (text string, err error) {
+	err = row.Scan(&text)
+	return text, err
 }
 
 // load opens every account that the changes name.
 func (b *batch) load(ctx context.Context, changes []Change) error {
-	if len(b.accounts) >= accountsInMemory || len(b.entries) >= accountsInMemory*entryColumns {
+	if len(b.accounts) >= accountsInMemory || len(b.entries)+len(b.moves) >= accountsInMemory*entryColumns {
 		if err := b.saveAccounts(ctx); err != nil {
 			return err
 		}
@@ -94,6 +117,7 @@ func (b *batch) load(ctx context.Context, changes []Change) error {
 
 func (b *batch) open(ctx context.Context, query string, args ...any) error {
 	return each(ctx, b.tx, scanAccount, func(a Account) error {
+		a.lots = a.lots.fitted(a.Records)
 		b.accounts[accountKey{a.Denom, a.Address}] = &openAccount{Account: a, wasHolder: isHolder(a)}
 		return nil
 	}, query, args...)
@@ -101,21 +125,38 @@ func (b *batch) open(ctx context.Context, query string, args ...any) error {
 
 func isHolder(a Account) bool { return len(a.Records) > 0 && !a.IsEscrow() }
 
-const entryColumns = 9
+const entryColumns, moveColumns = 10, 6
 
-// enter numbers an entry and adds it to the sums.
+// enter numbers an entry or a move, and adds it to the sums.
 func (b *batch) enter(a *openAccount, e Entry) {
 	a.lastEntry++
-	b.entries = append(b.entries, a.id, e.At, a.lastEntry, string(e.Kind), e.Amount.Dec(), e.Balance.Dec(), e.Reference, e.Counterparty, e.TxHash)
-	b.count(a.Denom, e.At, e.Kind, &e.Amount)
-}
-
-func (b *batch) count(denom string, at int64, kind Kind, amount *uint256.Int) {
-	if kind == Opening || kind == TransferIn || kind == TransferOut {
+	records := booktext.Format(e.Records)
+	if e.Kind.IsMove() {
+		b.moves = append(b.moves, a.id, e.At, a.lastEntry, string(e.Kind), records, e.Reference+e.Lots.String())
 		return
 	}
-	b.denom(denom).Supply.Count(kind, amount)
-	key := activityKey{denom, at / int64(time.Second) / slotSeconds * slotSeconds, kind}
+	b.entries = append(b.entries, a.id, e.At, a.lastEntry, string(e.Kind), e.Amount.Dec(), e.Balance.Dec(),
+		e.Reference, e.Counterparty, e.TxHash, records)
+	b.count(a.Denom, e, &e.Amount)
+}
+
+// count adds an amount to the supply and the activity in which an entry counts.
+func (b *batch) count(denom string, e Entry, amount *uint256.Int) {
+	if e.Kind == Opening || e.Kind == TransferIn || e.Kind == TransferOut {
+		return
+	}
+	b.denom(denom).Supply.Count(e.Kind, amount)
+	b.addActivity(activityKey{denom, e.slot(), string(e.Kind)}, amount)
+}
+
+// countPaid notes the part of an entry that is of grants which were paid for.
+func (b *batch) countPaid(denom string, e Entry, amount uint256.Int) {
+	if !amount.IsZero() {
+		b.addActivity(activityKey{denom, e.slot(), paidPrefix + string(e.Kind)}, &amount)
+	}
+}
+
+func (b *batch) addActivity(key activityKey, amount *uint256.Int) {
 	if b.activity[key] == nil {
 		b.activity[key] = new(uint256.Int)
 	}
@@ -135,31 +176,36 @@ func (b *batch) finish(ctx context.Context) error {
 		if err := b.saveAccounts(ctx); err != nil {
 			return err
 		}
-		if err := b.open(ctx, selectAccounts+`WHERE next_expiry <= $1 ORDER BY next_expiry LIMIT $2`, b.Time.Unix(), accountsInMemory); err != nil {
+		err := b.open(ctx, selectAccounts+`WHERE next_expiry <= $1 ORDER BY next_expiry LIMIT $2`, b.Time.Unix(), accountsInMemory)
+		if err != nil {
 			return err
 		}
 		if len(b.accounts) == 0 {
 			break
 		}
 		for _, a := range b.accounts {
-			b.lapse(a)
+			if err := b.lapse(ctx, a); err != nil {
+				return err
+			}
 		}
 	}
 	if err := b.saveSums(ctx); err != nil {
 		return err
 	}
 	_, err := b.tx.ExecContext(ctx, `INSERT INTO follower VALUES (TRUE, $1, $2, $3, $4, $5, $6)
-		ON CONFLICT (only_row) DO UPDATE SET chain_id = excluded.chain_id, height = excluded.height, block_hash = excluded.block_hash, clock = excluded.clock`,
+		ON CONFLICT (only_row) DO UPDATE SET
+		chain_id = excluded.chain_id, height = excluded.height, block_hash = excluded.block_hash, clock = excluded.clock`,
 		b.ChainID, b.StartHeight, At(b.KnownSince), b.Height, b.BlockHash, At(b.Time))
 	return err
 }
 
 // saveAccounts writes the open accounts and their entries, and forgets them.
 func (b *batch) saveAccounts(ctx context.Context) error {
-	const columns = 8
+	const columns = 9
 	values := make([]any, 0, columns*len(b.accounts))
 	for _, a := range b.accounts {
-		values = append(values, a.id, a.Denom, a.Address, booktext.Format(a.Records), booktext.Format(a.Held), a.nextExpiry(), a.LastGain, a.lastEntry)
+		values = append(values, a.id, a.Denom, a.Address, booktext.Format(a.Records), booktext.Format(a.Held),
+			a.nextExpiry(), a.LastGain, a.lastEntry, a.lots.String())
 		if is := isHolder(a.Account); is && !a.wasHolder {
 			b.denom(a.Denom).Holders++
 		} else if !is && a.wasHolder {
@@ -168,7 +214,8 @@ func (b *batch) saveAccounts(ctx context.Context) error {
 	}
 	clear(b.accounts)
 	err := b.insert(ctx, `INSERT INTO accounts VALUES %s ON CONFLICT (id) DO UPDATE SET records = excluded.records, held = excluded.held,
-		next_expiry = excluded.next_expiry, last_gain = excluded.last_gain, last_entry = excluded.last_entry`, columns, values)
+		next_expiry = excluded.next_expiry, last_gain = excluded.last_gain, last_entry = excluded.last_entry,
+		lots = excluded.lots`, columns, values)
 	if err != nil {
 		return err
 	}
@@ -176,9 +223,12 @@ func (b *batch) saveAccounts(ctx context.Context) error {
 }
 
 func (b *batch) saveEntries(ctx context.Context) error {
-	values := b.entries
-	b.entries = b.entries[:0]
-	return b.insert(ctx, `INSERT INTO entries VALUES %s`, entryColumns, values)
+	entries, moves := b.entries, b.moves
+	b.entries, b.moves = entries[:0], moves[:0]
+	if err := b.insert(ctx, `INSERT INTO entries VALUES %s`, entryColumns, entries); err != nil {
+		return err
+	}
+	return b.insert(ctx, `INSERT INTO moves VALUES %s`, moveColumns, moves)
 }
 
 func (b *batch) saveSums(ctx context.Context) error {
@@ -200,12 +250,12 @@ func (b *batch) saveSums(ctx context.Context) error {
 			err = row.Scan(&stored)
 			sum.Add(sum, &stored)
 			return stored, err
-		}, `SELECT amount FROM activity WHERE denom = $1 AND slot = $2 AND kind = $3`, key.denom, key.slot, string(key.kind))
+		}, `SELECT amount FROM activity WHERE denom = $1 AND slot = $2 AND kind = $3`, key.denom, key.slot, key.kind)
 		if err != nil {
 			return err
 		}
-		_, err = b.tx.ExecContext(ctx, `INSERT INTO activity VALUES ($1, $2, $3, $4) ON CONFLICT (denom, slot, kind) DO UPDATE SET amount = excluded.amount`,
-			key.denom, key.slot, string(key.kind), sum.Dec())
+		_, err = b.tx.ExecContext(ctx, `INSERT INTO activity VALUES ($1, $2, $3, $4)
+			ON CONFLICT (denom, slot, kind) DO UPDATE SET amount = excluded.amount`, key.denom, key.slot, key.kind, sum.Dec())
 		if err != nil {
 			return err
 		}
@@ -215,8 +265,10 @@ func (b *batch) saveSums(ctx context.Context) error {
 
 func saveDenom(ctx context.Context, tx *sql.Tx, d Denom) error {
 	_, err := tx.ExecContext(ctx, `INSERT INTO denoms VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-		ON CONFLICT (denom) DO UPDATE SET holders = excluded.holders, minted = excluded.minted, burned = excluded.burned, expired = excluded.expired`,
-		d.Name, d.Holders, d.Supply.Minted.Dec(), d.Supply.Burned.Dec(), d.Supply.Expired.Dec(), d.Start.Minted.Dec(), d.Start.Burned.Dec(), d.Start.Expired.Dec())
+		ON CONFLICT (denom) DO UPDATE SET
+		holders = excluded.holders, minted = excluded.minted, burned = excluded.burned, expired = excluded.expired`,
+		d.Name, d.Holders, d.Supply.Minted.Dec(), d.Supply.Burned.Dec(), d.Supply.Expired.Dec(),
+		d.Start.Minted.Dec(), d.Start.Burned.Dec(), d.Start.Expired.Dec())
 	return err
 }
 
@@ -227,7 +279,8 @@ func (b *batch) insert(ctx context.Context, query string, columns int, values []
 	for chunk := range slices.Chunk(values, parametersPerStatement/columns*columns) {
 		if len(chunk) != prepared {
 			var err error
-			if statement, err = b.prepare(ctx, fmt.Sprintf(query, placeholders(len(chunk)/columns, columns))); err != nil {
+			statement, err = b.prepare(ctx, fmt.Sprintf(query, placeholders(len(chunk)/columns, columns)))
+			if err != nil {
 				return err
 			}
 			prepared = len(chunk)
@@ -240,7 +293,8 @@ func (b *batch) insert(ctx context.Context, query string, columns int, values []
 }
 
 func (b *batch) prepare(ctx context.Context, query string) (statement *sql.Stmt, err error) {
-	if statement = b.statements[query]; statement == nil {
+	statement = b.statements[query]
+	if statement == nil {
 		statement, err = b.tx.PrepareContext(ctx, query)
 		b.statements[query] = statement
 	}

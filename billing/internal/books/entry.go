@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/holiman/uint256"
+
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 )
 
 // Kind says why a balance changed.
@@ -31,7 +33,29 @@ const (
 	Fee         Kind = "fee"
 	Covered     Kind = "covered" // Usage that was settled after its units had lapsed in a hold.
 	Expiry      Kind = "expiry"
+	Void        Kind = "void"  // What was left of a grant, taken back.
+	Debit       Kind = "debit" // The burn that settles usage. A history shows the usage in its place.
+	Usage       Kind = "usage" // Metered or reported, and dated when it happened.
 )
+
+// The kinds that alter no balance.
+const (
+	Created      Kind = "created" // A new denom. The change has no address.
+	Held         Kind = "held"
+	Unheld       Kind = "unheld" // The records left a hold: given back, captured or pruned.
+	ExtendedFrom Kind = "extended_from"
+	ExtendedTo   Kind = "extended_to"
+	Restated     Kind = "restated" // All of an account's records and lots, where earlier entries do not give them.
+)
+
+// IsMove says whether the kind leaves an account's balance as it is.
+func (k Kind) IsMove() bool {
+	switch k {
+	case Held, Unheld, ExtendedFrom, ExtendedTo, Restated:
+		return true
+	}
+	return false
+}
 
 // Gains says whether the kind raises a balance.
 func (k Kind) Gains() bool {
@@ -50,6 +74,13 @@ type Entry struct {
 	Balance uint256.Int // After the entry.
 	// These are empty where the chain gives none.
 	Reference, Counterparty, TxHash string
+	// Records are the amount by expiry. Release 2 stored none.
+	Records bucket.Book
+	// Lots are those of Restated.
+	Lots Lots
+	// These are set for Usage.
+	Key, Item string
+	Requests  int64
 }
 
 // Position orders an account's entries.
@@ -99,7 +130,7 @@ func (s *Supply) Count(kind Kind, amount *uint256.Int) {
 	switch kind {
 	case Grant, Purchase, Arrival:
 		s.Minted.Add(&s.Minted, amount)
-	case Burn, Charge, Fee, Departure:
+	case Burn, Charge, Fee, Departure, Void, Debit:
 		s.Burned.Add(&s.Burned, amount)
 	case Refund:
 		s.Burned.Sub(&s.Burned, amount)
@@ -110,5 +141,7 @@ func (s *Supply) Count(kind Kind, amount *uint256.Int) {
 
 // Live is what all accounts have together.
 func (s Supply) Live() (live uint256.Int) {
-	return *live.Sub(&s.Minted, &s.Burned).Sub(&live, &s.Expired)
+	live.Sub(&s.Minted, &s.Burned)
+	live.Sub(&live, &s.Expired)
+	return live
 }

@@ -3,43 +3,78 @@ package books
 import (
 	"context"
 	"database/sql"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
 	"time"
 
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 )
 
-// slotSeconds divides the offset of every time zone in use.
-const slotSeconds = 15 * 60
+// A history is the chain's entries as a customer knows them. Usage stands in place
+// of the debits that settled it, and an expiry leaves out the usage that its units
+// paid for. With a grant of 100, usage of 30, a debit of 20 and then the lapse:
+//
+//	the chain     grant +100   debit -20   expiry -80
+//	the history   grant +100   usage -30   expiry -70
 
-const selectEntries = `SELECT at, number, kind, amount, balance, reference, counterparty, tx_hash FROM entries `
+// ErrDamaged means that an account's entries do not add up.
+var ErrDamaged = errors.New("the entries do not add up")
 
-func scanEntry(row *sql.Rows) (e Entry, err error) {
-	err = row.Scan(&e.At, &e.Number, &e.Kind, &e.Amount, &e.Balance, &e.Reference, &e.Counterparty, &e.TxHash)
-	return e, err
+// coverRow is the kind of a row of the table covers, which no history shows.
+const coverRow Kind = "cover"
+
+// Each of these gives the columns that scanEntry reads.
+const (
+	entryColumnNames = `at, number, kind, amount, balance, records, reference, counterparty, tx_hash, 0`
+	selectEntries    = `SELECT ` + entryColumnNames + ` FROM entries `
+	moveAsEntry      = `at, number, kind, '0', '0', records, detail, '', '', 0`
+	usageAsEntry     = `last_at, CASE WHEN last_at % 1000000000 = 999999999 THEN -2 ELSE 9223372036854775807 END,
+		'usage', amount, '0', CAST(expiry AS TEXT), key_id, item, '', requests`
+	coverAsEntry = `expiry * 1000000000 - 1, -1, 'cover', amount, '0', '', '', '', '', 0`
+)
+
+// owners is the table accounts without the columns that entries have too.
+const owners = `(SELECT id, denom, address FROM accounts) AS owners`
+
+// usagePosition is that of usageAsEntry. Usage comes after a grant of its own
+// instant, and before an expiry, which stands at a second's last.
+func usagePosition(at int64) Position {
+	if (at+1)%int64(time.Second) == 0 {
+		return Position{At: at, Number: -2}
+	}
+	return Position{At: at, Number: math.MaxInt64}
 }
 
-// EntriesBefore returns an account's last entries before a position, newest first.
-func (v *View) EntriesBefore(ctx context.Context, a Account, before Position, limit int) ([]Entry, error) {
-	return store.Select(ctx, v.tx, scanEntry,
-		selectEntries+`WHERE account = $1 AND (at, number) < ($2, $3) ORDER BY at DESC, number DESC LIMIT $4`, a.id, before.At, before.Number, limit)
-}
+func scanEntry(row *sql.Rows) (Entry, error) { return scanEntryAnd(row) }
 
-// EntriesFrom visits an account's entries from an instant on, oldest first.
-func (v *View) EntriesFrom(ctx context.Context, a Account, at int64, visit func(Entry) error) error {
-	return each(ctx, v.tx, scanEntry, visit, selectEntries+`WHERE account = $1 AND at >= $2 ORDER BY at, number`, a.id, at)
-}
-
-// AllEntries visits every entry of a denom, one account after another and oldest
-// first. The entries have no reference, counterparty or hash.
-func (v *View) AllEntries(ctx context.Context, denom string, visit func(address string, e Entry) error) error {
-	var address string
-	return each(ctx, v.tx, func(row *sql.Rows) (e Entry, err error) {
-		err = row.Scan(&address, &e.At, &e.Kind, &e.Amount, &e.Balance)
+func scanEntryAnd(row *sql.Rows, more ...any) (e Entry, err error) {
+	var records string
+	columns := []any{&e.At, &e.Number, &e.Kind, &e.Amount, &e.Balance, &records, &e.Reference, &e.Counterparty, &e.TxHash, &e.Requests}
+	if err := row.Scan(append(columns, more...)...); err != nil {
 		return e, err
-	}, func(e Entry) error { return visit(address, e) },
-		`SELECT address, at, kind, amount, balance FROM accounts JOIN entries ON account = id WHERE denom = $1 ORDER BY address, at, number`, denom)
+	}
+	switch e.Kind {
+	case Usage:
+		e.Key, e.Item, e.Reference, e.Counterparty = e.Reference, e.Counterparty, "", ""
+		expiry, err := strconv.ParseInt(records, 10, 64)
+		e.Records = bucket.Book{{Amount: e.Amount, Expiry: expiry}}
+		return e, err
+	case Restated:
+		e.Lots, err = parseLots(e.Reference)
+		e.Reference = ""
+		if err != nil {
+			return e, err
+		}
+	}
+	e.Records, err = booktext.Parse(records)
+	return e, err
 }
 
 // readExpiry returns the entry for what an account lost at an expiry, whose
@@ -54,19 +89,149 @@ func readExpiry(ctx context.Context, tx *sql.Tx, account, expiry int64) (Entry, 
 	return Entry{}, err
 }
 
-// Activity is the sum of a denom's entries of one kind over a quarter of an hour.
-type Activity struct {
-	Start  time.Time
-	Kind   Kind
-	Amount uint256.Int
+// Totals are what the chain's own entries behind a history add up to.
+type Totals struct {
+	// Supply has the entries' changes, and not what the books began with.
+	Supply Supply
+	Live   uint256.Int
+	// Unexplained is what was debited with no usage behind it.
+	Unexplained uint256.Int
 }
 
-// ActivitySince visits a denom's activity from a quarter hour on, in no order.
-func (v *View) ActivitySince(ctx context.Context, denom string, since time.Time, visit func(Activity) error) error {
-	return each(ctx, v.tx, func(row *sql.Rows) (a Activity, err error) {
-		var slot int64
-		err = row.Scan(&slot, &a.Kind, &a.Amount)
-		a.Start = time.Unix(slot, 0)
-		return a, err
-	}, visit, `SELECT slot, kind, amount FROM activity WHERE denom = $1 AND slot >= $2`, denom, since.Unix())
+// History visits the whole history of an address or, if that is empty, of one
+// account after another. Entries come oldest first, with moves among them, in flat
+// memory. It returns ErrDamaged if the stored entries contradict each other.
+func (v *View) History(ctx context.Context, denom, address string, visit func(address string, e Entry) error) (Totals, error) {
+	stored, _, err := v.Denom(ctx, denom)
+	if err != nil {
+		return Totals{}, err
+	}
+	owed, err := v.owedBy(ctx, denom, address)
+	if err != nil {
+		return Totals{}, err
+	}
+	// Books that began late may open with units that were used already. The debits
+	// that are left over at the end say how many.
+	usedBefore := map[string]uint256.Int{}
+	if !stored.Start.Minted.IsZero() {
+		first := walk{now: v.Time.Unix(), owed: owed, visit: func(string, Entry) error { return nil }, excess: usedBefore}
+		if err := first.run(ctx, v, denom, address); err != nil {
+			return Totals{}, err
+		}
+	}
+	w := walk{now: v.Time.Unix(), owed: owed, visit: visit, usedBefore: usedBefore}
+	err = w.run(ctx, v, denom, address)
+	return w.totals, err
+}
+
+// walk is one pass over histories.
+type walk struct {
+	owed       map[string]rules.Units
+	usedBefore map[string]uint256.Int
+	visit      func(address string, e Entry) error
+	// excess, unless it is nil, gets what each history ends with beyond the account's balance.
+	excess map[string]uint256.Int
+	totals Totals
+
+	now int64
+
+	// These are the present account's.
+	address        string
+	onChain, shown uint256.Int
+	cover          Entry
+	// overdrawn is what a loss had beyond the balance. Another's debit can cause
+	// that, until the usage that it overtook is marked as short.
+	overdrawn uint256.Int
+}
+
+func (w *walk) run(ctx context.Context, v *View, denom, address string) error {
+	where, args := `denom = $1`, []any{denom, At(v.KnownSince)}
+	if address != "" {
+		where, args = where+` AND address = $3`, append(args, address)
+	}
+	err := each(ctx, v.tx, func(row *sql.Rows) (Entry, error) {
+		e, err := scanEntryAnd(row, &address)
+		if address != w.address {
+			w.closeAccount()
+			w.address, w.overdrawn = address, w.usedBefore[address]
+		}
+		return e, err
+	}, w.step, `SELECT `+entryColumnNames+`, address FROM `+owners+` JOIN entries ON account = id WHERE `+where+`
+		UNION ALL SELECT `+moveAsEntry+`, address FROM `+owners+` JOIN moves ON account = id WHERE `+where+`
+		UNION ALL SELECT `+usageAsEntry+`, address FROM usage WHERE last_at > $2 AND amount <> '0' AND `+where+`
+		UNION ALL SELECT `+coverAsEntry+`, address FROM covers WHERE `+where+`
+		ORDER BY 11, 1, 2, 6, 7, 8`, args...)
+	w.closeAccount()
+	return err
+}
+
+func (w *walk) closeAccount() {
+	w.totals.Live.Add(&w.totals.Live, &w.onChain)
+	w.totals.Unexplained = rules.Plus(w.totals.Unexplained, rules.Minus(w.shown, w.onChain))
+	if w.excess != nil {
+		owed := w.owed[w.address].Live(w.now).Sum()
+		if excess := rules.Minus(w.shown, rules.Minus(w.onChain, owed)); !excess.IsZero() {
+			w.excess[w.address] = excess
+		}
+	}
+	w.onChain, w.shown, w.cover = uint256.Int{}, uint256.Int{}, Entry{}
+}
+
+func (w *walk) step(e Entry) error {
+	switch {
+	case e.Kind == coverRow:
+		w.cover = e
+		return nil
+	case e.Kind.IsMove():
+		e.Balance = w.shown
+		return w.visit(w.address, e)
+	case e.Kind == Usage:
+		return w.show(e)
+	}
+	if err := w.followChain(e); err != nil || e.Kind == Debit {
+		return err
+	}
+	if e.Kind == Expiry {
+		used := w.owed[w.address].At(e.Time().Unix())
+		if w.cover.At == e.At {
+			used.Add(&used, &w.cover.Amount)
+		}
+		e.Amount = rules.Minus(e.Amount, used)
+	}
+	return w.show(e)
+}
+
+func (w *walk) followChain(e Entry) error {
+	w.totals.Supply.Count(e.Kind, &e.Amount)
+	if e.Kind.Gains() {
+		w.onChain.Add(&w.onChain, &e.Amount)
+	} else {
+		w.onChain.Sub(&w.onChain, &e.Amount)
+	}
+	if w.onChain != e.Balance {
+		return fmt.Errorf("%w: those of %s come to %s at %s, where one of them says %s",
+			ErrDamaged, w.address, w.onChain.Dec(), e.Time().Format(time.RFC3339), e.Balance.Dec())
+	}
+	return nil
+}
+
+func (w *walk) show(e Entry) error {
+	if e.Kind.Gains() {
+		w.shown.Add(&w.shown, &e.Amount)
+	} else {
+		w.overdrawn = rules.Plus(w.overdrawn, rules.Minus(e.Amount, w.shown))
+		e.Amount = rules.Least(e.Amount, w.shown)
+		w.shown.Sub(&w.shown, &e.Amount)
+	}
+	if e.Amount.IsZero() {
+		return nil
+	}
+	e.Balance = w.shown
+	if err := w.visit(w.address, e); err != nil || !e.Kind.Gains() || w.overdrawn.IsZero() {
+		return err
+	}
+	late := Entry{Position: e.Position, Kind: Usage, Amount: rules.Least(w.overdrawn, w.shown)}
+	late.Records = bucket.Book(rules.Units(e.Records).Oldest(late.Amount))
+	w.overdrawn.Sub(&w.overdrawn, &late.Amount)
+	return w.show(late)
 }

@@ -7,7 +7,10 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/holiman/uint256"
+
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
 
 // Snapshot is the state that the books begin with: a genesis, or the oldest that
@@ -42,6 +45,10 @@ func Start(ctx context.Context, db *store.DB, old Cursor, s Snapshot) error {
 		if err != nil {
 			return err
 		}
+		b.openingLots, err = readLots(ctx, tx, s.Block)
+		if err != nil {
+			return err
+		}
 		if err := b.applyBlock(ctx, s.Block); err != nil {
 			return fmt.Errorf("the state at height %d: %w", s.Block.Height, err)
 		}
@@ -50,10 +57,56 @@ func Start(ctx context.Context, db *store.DB, old Cursor, s Snapshot) error {
 }
 
 func drop(ctx context.Context, tx *sql.Tx) error {
-	for _, table := range []string{"follower", "denoms", "accounts", "entries", "activity"} {
+	for _, table := range []string{"follower", "denoms", "accounts", "entries", "moves", "activity"} {
 		if _, err := tx.ExecContext(ctx, `DELETE FROM `+table); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// readLots gives each grant that the database made before a block, less its voids,
+// at the expiry that its extensions gave it. The block's balances say what was spent.
+func readLots(ctx context.Context, tx *sql.Tx, block Block) (map[accountKey]Lots, error) {
+	all := map[accountKey]Lots{}
+	_, err := store.Select(ctx, tx, func(row *sql.Rows) (none struct{}, err error) {
+		var key accountKey
+		var kind string
+		var given Lot
+		var height, at int64
+		err = row.Scan(&height, &key.denom, &key.address, &kind, &given.Reference, &given.Amount, &given.Expiry, &given.Paid, &at)
+		switch kind {
+		case "grant":
+			all[key] = append(all[key], given)
+		case "void":
+			all[key].lessen(given.Reference, given.Amount)
+		default:
+			all[key].extendLive(at, given.Expiry)
+		}
+		return none, err
+	}, `SELECT height, denom, address, 'grant', reference, amount, expiry, currency <> '', 0 FROM grants WHERE state = 'landed' AND height <= $1
+		UNION ALL SELECT height, denom, address, kind, subject, amount, expiry, FALSE, at FROM amendments WHERE state = 'landed' AND height <= $1
+		ORDER BY 1, 5`, block.Height)
+	for key, lots := range all {
+		lots.Lapse(block.Time.Unix())
+		all[key] = lots
+	}
+	return all, err
+}
+
+func (l Lots) lessen(reference string, amount uint256.Int) {
+	for i := range l {
+		if l[i].Reference == reference {
+			l[i].Amount = rules.Minus(l[i].Amount, amount)
+		}
+	}
+}
+
+// extendLive moves the lots that were live at a time to an expiry, if that is later.
+func (l Lots) extendLive(at, expiry int64) {
+	for i := range l {
+		if l[i].Expiry > at {
+			l[i].Expiry = max(l[i].Expiry, expiry)
+		}
+	}
 }

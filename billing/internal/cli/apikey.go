@@ -1,16 +1,20 @@
 package cli
 
 import (
-	"errors"
+	"context"
 	"fmt"
 	"slices"
-	"text/tabwriter"
+	"strings"
 	"time"
 
+	"github.com/holiman/uint256"
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
+	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/internal/input/parse"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -20,45 +24,37 @@ func newAPIKeyCmd(e *env) *cobra.Command {
 	return group("api-key", "Make, list and revoke customers' API keys", newAPIKeyCreateCmd(e), newAPIKeyListCmd(e), newAPIKeyRevokeCmd(e))
 }
 
-// withStore makes a command's RunE from work that needs the database.
-func (e *env) withStore(work func(cmd *cobra.Command, args []string, db *store.DB) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		db, err := e.openStore(cmd.Context())
-		if err != nil {
-			return err
-		}
-		return errors.Join(work(cmd, args, db), db.Close())
-	}
-}
-
 func newAPIKeyCreateCmd(e *env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "create ADDRESS --denom DENOM",
 		Short: "Make a key that spends the credits of an address or of id:TEXT, and show it once",
 		Args:  cobra.ExactArgs(1),
 	}
-	denom := cmd.Flags().String("denom", "", "The denom that the key spends")
-	label := cmd.Flags().String("label", "", "A note on what the key is for")
+	var flags keyFlags
+	cmd.Flags().StringVar(&flags.denom, "denom", "", "The denom that the key spends")
+	cmd.Flags().StringVar(&flags.label, "label", "", "A note on what the key is for")
+	cmd.Flags().StringVar(&flags.limit, "limit", "", "The most `UNITS` that it may ever spend (default no limit)")
+	cmd.Flags().StringVar(&flags.expiresAt, "expires-at", "", "The `TIME` at which it stops working (default never)")
 	output := outputFlag(cmd)
 	requireFlags(cmd, "denom")
 	cmd.RunE = e.withStore(func(cmd *cobra.Command, args []string, db *store.DB) error {
 		ctx := cmd.Context()
+		key, err := flags.key(cmd)
+		if err != nil {
+			return err
+		}
 		chain, err := e.connect(cmd, "")
 		if err != nil {
 			return err
 		}
-		found, err := chain.Query().Denom(ctx, &types.QueryDenomRequest{Denom: *denom})
+		if err := checkMetered(ctx, db, chain, key.Denom); err != nil {
+			return err
+		}
+		key.Address, err = e.customer(ctx, chain, db, key.Denom, args[0])
 		if err != nil {
 			return err
 		}
-		if !found.Denom.Controls.Burnable {
-			return fmt.Errorf("%s is not burnable, so no meter can charge it", *denom)
-		}
-		address, err := e.customer(ctx, chain, db, *denom, args[0])
-		if err != nil {
-			return err
-		}
-		key, secret, err := apikey.Create(ctx, db, *denom, address, *label)
+		key, secret, err := apikey.CreateWith(ctx, db, key)
 		if err != nil {
 			return err
 		}
@@ -68,11 +64,47 @@ func newAPIKeyCreateCmd(e *env) *cobra.Command {
 				Secret string `json:"key"`
 			}{key, secret})
 		}
-		cmd.PrintErrf("Made key %s for %s. It is shown only this once:\n", key.ID, address)
+		cmd.PrintErrf("Made key %s for %s. It is shown only this once:\n", key.ID, key.Address)
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), secret)
 		return err
 	})
 	return cmd
+}
+
+type keyFlags struct{ denom, label, limit, expiresAt string }
+
+func (f keyFlags) key(cmd *cobra.Command) (key apikey.Key, err error) {
+	key = apikey.Key{Denom: f.denom, Label: f.label}
+	if cmd.Flags().Changed("limit") {
+		limit, err := parse.Amount(f.limit)
+		if err != nil {
+			return key, fmt.Errorf("--limit: %w", err)
+		}
+		key.Limit = uint256.MustFromBig(limit.BigInt())
+	}
+	if cmd.Flags().Changed("expires-at") {
+		key.Expires, err = parse.Calendar{}.Start(f.expiresAt)
+	}
+	if err != nil {
+		return key, fmt.Errorf("--expires-at: %w", err)
+	}
+	return key, nil
+}
+
+// checkMetered refuses a denom whose keys no meter would take. Before the first meter has run, that may be any burnable one.
+func checkMetered(ctx context.Context, db *store.DB, chain *client.Client, denom string) error {
+	found, err := chain.Query().Denom(ctx, &types.QueryDenomRequest{Denom: denom})
+	if err != nil {
+		return err
+	}
+	if !found.Denom.Controls.Burnable {
+		return fmt.Errorf("%s is not burnable, so no meter can charge it", denom)
+	}
+	served, err := books.Served(ctx, db)
+	if err == nil && len(served) > 0 && !slices.Contains(served, denom) {
+		return fmt.Errorf("this database serves %s, and no meter of %s has run on it; start one first", strings.Join(served, ", "), denom)
+	}
+	return err
 }
 
 func newAPIKeyListCmd(e *env) *cobra.Command {
@@ -86,7 +118,8 @@ func newAPIKeyListCmd(e *env) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if address, err = chain.Holder(cmd.Context(), *denom, args[0]); err != nil {
+			address, err = chain.Holder(cmd.Context(), *denom, args[0])
+			if err != nil {
 				return err
 			}
 		}
@@ -100,22 +133,30 @@ func newAPIKeyListCmd(e *env) *cobra.Command {
 		if output.name == "json" {
 			return printJSON(cmd, map[string]any{"keys": append([]apikey.Key{}, keys...)})
 		}
-		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-		_, _ = fmt.Fprintln(table, "ID\tDENOM\tADDRESS\tCREATED\tREVOKED\tLABEL") // Flush reports a failure.
+		rows := [][]string{{"ID", "DENOM", "ADDRESS", "CREATED", "REVOKED", "EXPIRES", "SPENT", "LIMIT", "LABEL"}}
 		for _, key := range keys {
-			revoked := "-"
-			if !key.Revoked.IsZero() {
-				revoked = key.Revoked.Format(time.RFC3339)
+			limit := "-"
+			if key.Limit != nil {
+				limit = key.Limit.Dec()
 			}
-			_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n", key.ID, key.Denom, key.Address, key.Created.Format(time.RFC3339), revoked, key.Label)
+			rows = append(rows, []string{key.ID, key.Denom, key.Address,
+				timeOrDash(key.Created), timeOrDash(key.Revoked), timeOrDash(key.Expires), key.Spent.Dec(), limit, key.Label})
 		}
-		return table.Flush()
+		return printColumns(cmd, rows)
 	})
 	return cmd
 }
 
+func timeOrDash(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.Format(time.RFC3339)
+}
+
 func newAPIKeyRevokeCmd(e *env) *cobra.Command {
-	cmd := &cobra.Command{Use: "revoke ID", Short: "End a key, on every meter within " + apikey.RevokedWithin.String(), Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "revoke ID", Args: cobra.ExactArgs(1)}
+	cmd.Short = "End a key, on every meter within " + apikey.RevokedWithin.String()
 	output := outputFlag(cmd)
 	cmd.RunE = e.withStore(func(cmd *cobra.Command, args []string, db *store.DB) error {
 		key, err := apikey.Get(cmd.Context(), db, args[0])

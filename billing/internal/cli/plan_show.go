@@ -49,15 +49,15 @@ func showSubscription(s plan.Subscription, customerID string) shownSubscription 
 }
 
 type shownGrant struct {
-	Kind      string     `json:"kind"`
-	Start     string     `json:"start"`
-	End       string     `json:"end"`
-	Amount    string     `json:"amount"`
-	State     plan.State `json:"state"`
-	ExpiresAt string     `json:"expires_at,omitempty"`
-	Reference string     `json:"reference"`
-	TxHash    string     `json:"txhash,omitempty"`
-	Problem   string     `json:"problem,omitempty"`
+	Kind      string `json:"kind"`
+	Start     string `json:"start"`
+	End       string `json:"end"`
+	Amount    string `json:"amount"`
+	State     string `json:"state"`
+	ExpiresAt string `json:"expires_at,omitempty"`
+	Reference string `json:"reference"`
+	TxHash    string `json:"txhash,omitempty"`
+	Problem   string `json:"problem,omitempty"`
 }
 
 // localTime spells a Unix time in the subscriber's zone, and zero as nothing.
@@ -155,7 +155,7 @@ func (p openPlan) printGrants(cmd *cobra.Command, out *format, address string) e
 	}
 	shown, rows := []shownGrant{}, [][]string{{"FROM", "TO", "KIND", "AMOUNT", "STATE"}}
 	for _, g := range grants {
-		one := shownGrant{"allowance", localTime(s, g.Start), localTime(s, g.End), g.Amount.Dec(), g.State, localTime(s, g.Expiry), g.Reference, g.TxHash, g.Problem}
+		one := shownGrant{"allowance", localTime(s, g.Start), localTime(s, g.End), g.Amount.Dec(), string(g.State), localTime(s, g.Expiry), g.Reference, g.TxHash, g.Problem}
 		if g.RolledFrom != 0 {
 			one.Kind = "rollover"
 		}

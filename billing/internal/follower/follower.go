@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -52,7 +53,7 @@ type Follower struct {
 type Progress struct {
 	// Height is the last block in the books, and Target the node's last.
 	Height, Target int64
-	// Err is why the last round of Run failed.
+	// Err is why it failed.
 	Err error
 }
 
@@ -64,6 +65,16 @@ func New(db *store.DB, chain *client.Client, log *slog.Logger) *Follower {
 
 // CatchUp returns once the books have every block that the node had at the call.
 func (f *Follower) CatchUp(ctx context.Context) error {
+	err := f.catchUp(ctx)
+	if ctx.Err() == nil {
+		f.mu.Lock()
+		f.progress.Err = err
+		f.mu.Unlock()
+	}
+	return err
+}
+
+func (f *Follower) catchUp(ctx context.Context) error {
 	cursor, err := books.ReadCursor(ctx, f.db)
 	if errors.Is(err, books.ErrNotStarted) {
 		cursor, err = f.start(ctx, cursor)
@@ -159,26 +170,19 @@ func (f *Follower) start(ctx context.Context, old books.Cursor) (books.Cursor, e
 
 // Run catches up every second until ctx ends. It logs a failure once, and tries again.
 func (f *Follower) Run(ctx context.Context) {
-	for failure := ""; ; {
+	fault := loop.Fault{Name: "following the chain", Log: f.log}
+	for {
 		f.mu.Lock()
 		round := f.nextRound
 		f.nextRound = make(chan struct{})
 		f.mu.Unlock()
 
 		err := f.CatchUp(ctx)
-		f.mu.Lock()
-		f.progress.Err = err
-		f.mu.Unlock()
 		close(round)
-		switch {
-		case ctx.Err() != nil:
+		if ctx.Err() != nil {
 			return
-		case err == nil:
-			failure = ""
-		case err.Error() != failure:
-			failure = err.Error()
-			f.log.Error("cannot follow the chain", "error", failure)
 		}
+		fault.Set(err)
 
 		select {
 		case <-ctx.Done():
@@ -194,10 +198,7 @@ func (f *Follower) Refresh(ctx context.Context) {
 	f.mu.Lock()
 	round := f.nextRound
 	f.mu.Unlock()
-	select {
-	case f.wake <- struct{}{}:
-	default:
-	}
+	loop.Wake(f.wake)
 	select {
 	case <-round:
 	case <-ctx.Done():

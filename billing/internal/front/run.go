@@ -10,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/billing/meter"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -21,8 +22,10 @@ type Host struct {
 	Denom string
 	// Dir has the SQLite file, unless PostgresURL names a database.
 	Dir, PostgresURL string
-	Log              *slog.Logger
-	Metrics          prometheus.Registerer
+	// Ledger, if given, is shared with other parts. The host closes it, which settles.
+	Ledger  *tab.Ledger
+	Log     *slog.Logger
+	Metrics prometheus.Registerer
 	// Started, if given, is called before the meter takes requests. An error from it stops the meter.
 	Started func(*meter.Meter) error
 }
@@ -36,7 +39,7 @@ func Run(ctx context.Context, settings Settings, host Host) error {
 	config := c.config
 	config.Chain, config.Denom, config.Dir, config.PostgresURL = host.Chain, host.Denom, host.Dir, host.PostgresURL
 	config.Log, config.Metrics = host.Log, host.Metrics
-	m, err := meter.New(ctx, config)
+	m, err := host.newMeter(ctx, config)
 	if err != nil {
 		return err
 	}
@@ -55,8 +58,17 @@ func Run(ctx context.Context, settings Settings, host Host) error {
 	if closeErr := m.Close(settling); closeErr != nil {
 		return errors.Join(err, fmt.Errorf("stopping: %w", closeErr))
 	}
-	host.Log.Info("settled, and released every hold")
+	if host.Ledger == nil {
+		host.Log.Info("settled, and released every hold")
+	}
 	return err
+}
+
+func (h Host) newMeter(ctx context.Context, config meter.Config) (*meter.Meter, error) {
+	if h.Ledger != nil {
+		return meter.NewOn(ctx, config, h.Ledger)
+	}
+	return meter.New(ctx, config)
 }
 
 func (c checked) handler(ctx context.Context, m *meter.Meter, log *slog.Logger) http.Handler {

@@ -6,27 +6,14 @@ import (
 	"database/sql"
 	"fmt"
 
-	"cosmossdk.io/math"
-	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/billing/internal/grant"
 	"github.com/timebucket/ephemeral/billing/internal/store"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // page bounds the rows that one query or transaction handles.
 const page = 200
-
-// State says what has become of a grant.
-type State string
-
-// The states of a grant. Only Pending changes.
-const (
-	Pending State = "pending"
-	Landed  State = "landed"
-	// Missed means that it never landed, and never will.
-	Missed State = "missed"
-)
 
 // Grant is one mint: a period's allowance, or a rollover into the period.
 type Grant struct {
@@ -35,21 +22,12 @@ type Grant struct {
 	Start, End                      int64
 	// RolledFrom is the expiry whose unused units it carries over, or zero for an allowance.
 	RolledFrom int64
-	State      State
+	State      grant.State
 	// Expiry is what the chain gave it, once it has landed.
 	Expiry int64
 	TxHash string
 	// Problem is why the last try failed.
 	Problem string
-
-	signer, ticket string
-}
-
-func (g Grant) message(signer string) *types.MsgMint {
-	return &types.MsgMint{
-		Sender: signer, Recipient: g.Address, Amount: sdk.Coin{Denom: g.Denom, Amount: math.NewIntFromBigInt(g.Amount.ToBig())},
-		ExpiresAt: g.End, Reference: g.Reference,
-	}
 }
 
 // fix writes a grant's row, unless it has one. The reference follows from what
@@ -57,10 +35,13 @@ func (g Grant) message(signer string) *types.MsgMint {
 // restored from a recent backup.
 func (g Grant) fix(ctx context.Context, tx *sql.Tx, p Plan) error {
 	digest := sha256.Sum256(fmt.Appendf(nil, "%s %s %d %d", p.Name, g.Address, g.End, g.RolledFrom))
-	_, err := tx.ExecContext(ctx, `INSERT INTO grants (reference, plan, address, period_start, period_end, rolled_from, denom, amount, state, awaits_expiry)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, 'pending', $9) ON CONFLICT DO NOTHING`,
-		fmt.Sprintf("plan-%x", digest[:16]), p.Name, g.Address, g.Start, g.End, g.RolledFrom, p.Denom, g.Amount.Dec(), !p.RolloverCap.IsZero())
-	return err
+	terms := grant.Terms{Denom: p.Denom, Address: g.Address, Amount: g.Amount, Lifetime: grant.Lifetime{End: g.End},
+		Plan: p.Name, Start: g.Start, RolledFrom: g.RolledFrom}
+	terms.Name, terms.Label = fmt.Sprintf("%s%s:%d", grant.PlanPrefix, p.Name, g.End), p.Name+" allowance"
+	if g.RolledFrom != 0 {
+		terms.Name, terms.Label = fmt.Sprintf("%s:%d", terms.Name, g.RolledFrom), p.Name+" rollover"
+	}
+	return grant.Fix(ctx, tx, fmt.Sprintf("plan-%x", digest[:16]), terms, !p.RolloverCap.IsZero())
 }
 
 // fixAllowances makes a grant for each subscription that is due. After downtime
@@ -69,10 +50,11 @@ func fixAllowances(ctx context.Context, db *store.DB, now int64) error {
 	for {
 		// Looking first keeps an idle runner from taking the lock.
 		var anyDue bool
-		if err := db.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM subscriptions WHERE due_at <= $1)`, now).Scan(&anyDue); err != nil || !anyDue {
+		err := db.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM subscriptions WHERE due_at <= $1)`, now).Scan(&anyDue)
+		if err != nil || !anyDue {
 			return err
 		}
-		err := db.Write(ctx, lock, func(tx *sql.Tx) error {
+		err = db.Write(ctx, lock, func(tx *sql.Tx) error {
 			due, err := store.Select(ctx, tx, scanSubscription, selectSubscriptions+`WHERE due_at <= $1 ORDER BY due_at LIMIT $2`, now, page)
 			if err != nil {
 				return err
@@ -80,7 +62,8 @@ func fixAllowances(ctx context.Context, db *store.DB, now int64) error {
 			var p Plan
 			for _, s := range due {
 				if s.Plan != p.Name {
-					if p, err = Get(ctx, tx, s.Plan); err != nil {
+					p, err = Get(ctx, tx, s.Plan)
+					if err != nil {
 						return err
 					}
 				}
@@ -102,19 +85,16 @@ func fixAllowances(ctx context.Context, db *store.DB, now int64) error {
 	}
 }
 
-const selectGrants = `SELECT reference, plan, address, denom, amount, period_start, period_end, rolled_from, state, expiry, tx_hash, problem, signer, ticket FROM grants `
+const selectGrants = `SELECT reference, plan, address, denom, amount, period_start, period_end, rolled_from,
+	state, expiry, tx_hash, problem FROM grants `
 
 func scanGrant(row *sql.Rows) (g Grant, err error) {
-	err = row.Scan(&g.Reference, &g.Plan, &g.Address, &g.Denom, &g.Amount, &g.Start, &g.End, &g.RolledFrom, &g.State, &g.Expiry, &g.TxHash, &g.Problem, &g.signer, &g.ticket)
+	err = row.Scan(&g.Reference, &g.Plan, &g.Address, &g.Denom, &g.Amount, &g.Start, &g.End, &g.RolledFrom,
+		&g.State, &g.Expiry, &g.TxHash, &g.Problem)
 	return g, err
 }
 
 // Grants returns a subscription's grants, oldest first.
 func Grants(ctx context.Context, q store.Querier, plan, address string) ([]Grant, error) {
 	return store.Select(ctx, q, scanGrant, selectGrants+`WHERE plan = $1 AND address = $2 ORDER BY period_end, rolled_from`, plan, address)
-}
-
-// pendingAfter gives a page of the pending grants, in order of reference.
-func pendingAfter(ctx context.Context, q store.Querier, reference string) ([]Grant, error) {
-	return store.Select(ctx, q, scanGrant, selectGrants+`WHERE state = 'pending' AND reference > $1 ORDER BY reference LIMIT $2`, reference, page)
 }

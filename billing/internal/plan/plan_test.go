@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
@@ -110,14 +111,17 @@ func (w *world) runAt(now int64) []Grant {
 	}
 	runners.Wait()
 	require.Zero(w.t, errs)
-	grants, err := pendingAfter(ctx, w.db, "")
+	grants, err := store.Select(ctx, w.db, scanGrant, selectGrants+`WHERE state = 'pending'`)
 	require.NoError(w.t, err)
 	for i := range grants {
 		g := &grants[i]
-		minted, err := w.chain.Msg.Mint(w.chain.Ctx, g.message(issuer))
+		minted, err := w.chain.Msg.Mint(w.chain.Ctx, &types.MsgMint{
+			Sender: issuer, Recipient: g.Address, Amount: sdk.NewInt64Coin(g.Denom, int64(g.Amount.Uint64())), ExpiresAt: g.End,
+		})
 		require.NoError(w.t, err)
 		g.Expiry = minted.Records[0].ExpiresAt
-		require.NoError(w.t, (&Runner{db: w.db}).update(ctx, g, `state = 'landed', expiry = $3`, g.Expiry))
+		_, err = w.db.Exec(`UPDATE grants SET state = 'landed', expiry = $2 WHERE reference = $1`, g.Reference, g.Expiry)
+		require.NoError(w.t, err)
 		w.book(books.Grant, g.Amount.Uint64(), g.Expiry)
 	}
 	return grants

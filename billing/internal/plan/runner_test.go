@@ -3,13 +3,10 @@
 package plan
 
 import (
-	"encoding/json"
 	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
-	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -17,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/billing/internal/billingtest"
+	"github.com/timebucket/ephemeral/billing/internal/grant"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -75,21 +73,20 @@ func (l *live) grants(plan string) []Grant {
 
 func TestOnARealNode(t *testing.T) {
 	billingtest.Each(t, func(t *testing.T, e *billingtest.Env) {
-		t.Run("interrupted grants", func(t *testing.T) { testInterruptedGrants(t, newLive(t, e, "cut", 40*day)) })
+		t.Run("refusals", func(t *testing.T) { testRefusals(t, newLive(t, e, "cut", 40*day)) })
 		t.Run("kills and downtime", func(t *testing.T) { testKillsAndDowntime(t, newLive(t, e, "killed", 100)) })
 		t.Run("commands", func(t *testing.T) { testCommands(t, newLive(t, e, "typed", 40*day)) })
 	})
 }
 
-// testInterruptedGrants leaves one grant as each kind of accident would.
-func testInterruptedGrants(t *testing.T, l *live) {
-	ctx := t.Context()
+// testRefusals has the chain refuse a grant for a while, and then for good.
+func testRefusals(t *testing.T, l *live) {
 	l.Run("plan", "create", "cut", "100"+l.denom, "--every", "30d")
 	l.Run("plan", "subscribe", "cut", alice)
 	once := func(chain *client.Client) error {
-		return NewRunner(l.db, chain, slog.New(slog.DiscardHandler)).Once(ctx)
+		return NewRunner(l.db, chain, slog.New(slog.DiscardHandler)).Once(t.Context())
 	}
-	expect := func(state State, minted string) Grant {
+	expect := func(state grant.State, minted string) Grant {
 		t.Helper()
 		grants := l.grants("cut")
 		require.Len(t, grants, 1)
@@ -98,84 +95,26 @@ func testInterruptedGrants(t *testing.T, l *live) {
 		require.Equal(t, minted, total)
 		return grants[0]
 	}
-	// A new reference is what the chain sees once it has forgotten the old one.
-	reopen := func(reference string, ticket client.Ticket) {
-		text, err := json.Marshal(ticket)
-		require.NoError(t, err)
-		l.exec(`UPDATE grants SET state = 'pending', expiry = 0, reference = $1, ticket = $2`, reference, string(text))
-	}
 
 	// A key that may not mint says so, and leaves the grant to one that may.
-	stranger := l.open("user1")
-	require.ErrorContains(t, once(stranger), "still pending")
-	require.Contains(t, expect(Pending, "0").Problem, "unauthorized")
-
-	// Of runners with different keys, which share no references, one wins.
-	l.Tx("grant-role", l.denom, "minter", stranger.Address(), "--from", "issuer")
-	var runners sync.WaitGroup
-	var errs [4]error
-	for i, chain := range []*client.Client{l.chain, stranger, l.open("issuer"), l.open("user1")} {
-		runners.Add(1)
-		go func() {
-			defer runners.Done()
-			errs[i] = once(chain)
-		}()
-	}
-	runners.Wait()
-	require.Zero(t, errs)
-	first := expect(Landed, "100")
+	require.ErrorContains(t, once(l.open("user1")), "still pending")
+	require.Contains(t, expect(grant.Pending, "0").Problem, "unauthorized")
+	require.NoError(t, once(l.chain))
+	first := expect(grant.Landed, "100")
 	require.Equal(t, first.End, first.Expiry)
-	signer, other := l.chain, stranger
-	if first.signer != signer.Address() {
-		signer, other = other, signer
-	}
-	var ticket client.Ticket
-	require.NoError(t, json.Unmarshal([]byte(first.ticket), &ticket))
-
-	// The runner died after its transaction left, and the reference has lapsed since.
-	reopen("forgotten", ticket)
-	require.NoError(t, once(other))
-	require.Equal(t, first.End, expect(Landed, "100").Expiry)
-
-	// No node can settle the ticket. A receipt proves that it landed, and the lack of one proves nothing.
-	lost := ticket
-	lost.ChainID = "an-earlier-chain"
-	reopen("forgotten", lost)
-	require.ErrorContains(t, once(signer), "an-earlier-chain")
-	expect(Pending, "100")
-	reopen(first.Reference, lost)
-	require.NoError(t, once(signer))
-	require.Equal(t, first.End, expect(Landed, "100").Expiry)
 
 	// The database comes from a backup that is older than the grant.
 	l.exec(`DELETE FROM grants`)
 	l.exec(`UPDATE subscriptions SET granted_until = 0, due_at = 0`)
-	require.NoError(t, once(signer))
-	require.Equal(t, first.End, expect(Landed, "100").Expiry)
-	l.exec(`UPDATE grants SET state = 'pending', amount = '150'`)
-	require.NoError(t, once(signer))
-	require.Contains(t, expect(Missed, "100").Problem, "a different grant")
+	require.NoError(t, once(l.chain))
+	require.Equal(t, first.End, expect(grant.Landed, "100").Expiry)
+	l.exec(`UPDATE grants SET state = 'pending', expiry = 0, amount = '150'`)
+	require.NoError(t, once(l.chain))
+	require.Contains(t, expect(grant.Missed, "100").Problem, "a different grant")
 
-	// The runner died before its transaction left. Only its key tries again.
-	dead := ticket
-	dead.TxHash, dead.TimeoutHeight = strings.Repeat("AB", 32), dead.Since+1
-	reopen("unsent", dead)
-	l.exec(`UPDATE grants SET signer = $1`, signer.Address())
-	require.ErrorContains(t, once(other), "only that key")
-	require.NoError(t, once(signer))
-	expect(Landed, "250")
-
-	// A runner that read the row before another sent it sends nothing.
-	reopen("stale", dead)
-	stale := l.grants("cut")[0]
-	reopen("stale", ticket)
-	require.ErrorIs(t, NewRunner(l.db, signer, slog.New(slog.DiscardHandler)).send(ctx, &stale, 0), errTaken)
-	expect(Pending, "250")
-
-	reopen("late", dead)
-	l.exec(`UPDATE grants SET period_end = 1`)
-	require.NoError(t, once(signer))
-	require.Contains(t, expect(Missed, "250").Problem, "ended first")
+	l.exec(`UPDATE grants SET state = 'pending', reference = 'late', period_end = 1`)
+	require.NoError(t, once(l.chain))
+	require.Contains(t, expect(grant.Missed, "100").Problem, "ended first")
 }
 
 // testKillsAndDowntime requires the chain's total to be that of the rows,
@@ -206,13 +145,17 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 	}
 	a, b := start(), start()
 	for range 2 {
-		awaitNew(a, "a transaction to leave", func(g Grant) bool { return g.ticket != "" })
+		awaitNew(a, "a transaction to leave", func(g Grant) bool {
+			var signer string
+			require.NoError(t, l.db.QueryRow(`SELECT signer FROM grants WHERE reference = $1`, g.Reference).Scan(&signer))
+			return signer != ""
+		})
 		a.Kill()
 		a, b = b, start()
 	}
-	awaitNew(a, "a rollover", func(g Grant) bool { return g.RolledFrom != 0 && g.State == Landed })
+	awaitNew(a, "a rollover", func(g Grant) bool { return g.RolledFrom != 0 && g.State == grant.Landed })
 	awaitNew(a, "a grant before its period", func(g Grant) bool {
-		if g.State != Landed || g.RolledFrom != 0 {
+		if g.State != grant.Landed || g.RolledFrom != 0 {
 			return false
 		}
 		found, err := l.chain.Query().Reference(t.Context(), &types.QueryReferenceRequest{Signer: l.chain.Address(), Denom: l.denom, Operation: "mint", Reference: g.Reference})
@@ -229,13 +172,13 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 	_, err := l.Node.WaitForTime(t.Context(), time.Unix(granted+period+1, 0))
 	require.NoError(t, err)
 	a = start()
-	awaitNew(a, "a grant after the downtime", func(g Grant) bool { return g.State == Landed })
+	awaitNew(a, "a grant after the downtime", func(g Grant) bool { return g.State == grant.Landed })
 	for _, g := range l.grants("quick") {
 		_, err := Cancel(t.Context(), l.db, Plan{Name: "quick"}, g.Address)
 		require.NoError(t, err)
 	}
 	a.Await("every grant to end", func() bool {
-		pending, err := pendingAfter(t.Context(), l.db, "")
+		pending, err := store.Select(t.Context(), l.db, scanGrant, selectGrants+`WHERE state = 'pending'`)
 		require.NoError(t, err)
 		return len(pending) == 0
 	})
@@ -248,7 +191,7 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 		key := fmt.Sprint(g.Address, g.End, g.RolledFrom != 0)
 		require.False(t, seen[key])
 		seen[key] = true
-		if g.State == Landed {
+		if g.State == grant.Landed {
 			total += g.Amount.Uint64()
 			require.Equal(t, g.End, g.Expiry)
 		}

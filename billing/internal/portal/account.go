@@ -59,7 +59,7 @@ type historyLine struct {
 var labels = map[books.Kind]string{
 	books.Opening: "Brought forward", books.Grant: "Granted", books.Purchase: "Bought", books.TransferIn: "Received", books.Arrival: "Received",
 	books.Refund: "Refunded", books.TransferOut: "Sent", books.Departure: "Sent", books.Burn: "Spent", books.Charge: "Used",
-	books.Fee: "Network fee", books.Covered: "Used", books.Expiry: "Lapsed",
+	books.Fee: "Network fee", books.Covered: "Used", books.Expiry: "Lapsed", books.Usage: "Used", books.Void: "Taken back",
 }
 
 func (p *portal) account(v *visit) error {
@@ -116,17 +116,14 @@ func (page *accountPage) addExpiries(v *visit, records bucket.Book) {
 }
 
 func (page *accountPage) addHistory(v *visit, view *books.View, account books.Account) error {
-	before := books.End
-	if text := v.param("before"); text != "" {
-		if _, err := fmt.Sscanf(text, "%d-%d", &before.At, &before.Number); err != nil {
-			return problem{http.StatusBadRequest, "No such page of history", "The link is not whole. Start again from the balance."}
-		}
-		page.IsOlder = true
+	before, err := books.ParseMark(v.param("before"))
+	if err != nil {
+		return problem{http.StatusBadRequest, "No such page of history", "The link is not whole. Start again from the balance."}
 	}
-	entries, err := view.EntriesBefore(v.Context(), account, before, entriesPerPage+1)
-	if len(entries) > entriesPerPage {
-		entries = entries[:entriesPerPage]
-		page.Older = fmt.Sprintf("%d-%d", entries[entriesPerPage-1].At, entries[entriesPerPage-1].Number)
+	page.IsOlder = before != books.Mark{}
+	entries, older, err := view.Page(v.Context(), account.Denom, account.Address, before, v.Zone, entriesPerPage)
+	if older != (books.Mark{}) {
+		page.Older = older.String()
 	}
 	for _, e := range entries {
 		line := historyLine{Entry: e, Label: labels[e.Kind], When: e.Time()}

@@ -79,22 +79,22 @@ func (p *portal) denom(v *visit) error {
 func (page *denomPage) addActivity(v *visit, view *books.View) error {
 	c := page.Period.step.span(view.Time.In(v.Zone), 1-page.Period.count, page.Period.count)
 	sums := make([]statement.Sums, c.len())
-	err := view.ActivitySince(v.Context(), page.Name, c.edges[0], func(a books.Activity) error {
-		if i := c.index(a.Start); i >= 0 {
-			column := sums[i].Column(a.Kind)
-			column.Add(column, &a.Amount)
-		}
-		return nil
-	})
+	activity, err := view.Activity(v.Context(), page.Name, c.edges[:c.len()])
+	for i, f := range activity.Periods {
+		sums[i] = statement.Sums{Granted: f.Granted.All, Received: f.Arrived.All, Refunded: f.Refunded.All,
+			Sent: f.Departed.All, Spent: f.Used.All, Expired: f.Expired.All, Voided: f.Voided.All}
+	}
 	issued, used, lapsed, live := newSeries(c, "", ""), newSeries(c, "later", "used"), newSeries(c, "soon", "lapsed unused"), newSeries(c, "", "live")
 	// The supply is known as it is now, so each earlier one comes from undoing a step.
 	supply := page.Supply.Live()
+	supply.Sub(&supply, &activity.Owed)
 	for i, s := range slices.Backward(sums) {
 		if !c.edges[i+1].After(view.KnownSince) {
 			break
 		}
 		s.Granted.Add(&s.Granted, &s.Received) // Vouchers are issued by arriving.
 		s.Closing = supply
+		supply.Add(&supply, &s.Voided)
 		supply.Add(&supply, &s.Spent).Add(&supply, &s.Sent).Add(&supply, &s.Expired).Sub(&supply, &s.Granted).Sub(&supply, &s.Refunded)
 		issued.amounts[i], used.amounts[i], lapsed.amounts[i], live.amounts[i] = s.Granted, s.Spent, s.Expired, s.Closing
 		page.Rows = append(page.Rows, denomRow{c.edges[i].Format(c.long), s})

@@ -73,7 +73,8 @@ func TestTheCommandsFollowARealNodeThroughKillsAndPruning(t *testing.T) {
 			e.JSON(&s, always...)
 			return s.Total["expired"] == "60"
 		}))
-		require.Equal(t, map[string]string{"opening": "500", "granted": "60", "received": "0", "refunded": "0", "sent": "0", "spent": "3", "expired": "60", "closing": "497"}, s.Total)
+		require.Equal(t, map[string]string{"opening": "500", "granted": "60", "received": "0", "refunded": "0", "sent": "0", "spent": "3", "expired": "60",
+			"voided": "0", "closing": "497"}, s.Total)
 		require.Contains(t, e.Run(append(always, "--holder", "id:acme", "-o", "csv")...), ",grant,trial-2,,20,")
 		require.Contains(t, e.Run(always...), "id:acme")
 		e.JSON(&s, append(always, "--holder", user)...)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/follower"
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -54,6 +55,26 @@ func askChain(ctx context.Context, chain *client.Client, height int64, r Request
 	return c, nil
 }
 
+// prove compares the chain with the entries that a statement of all holders has
+// summed. For one holder it compares their entries, and the stored totals.
+func (c chainState) prove(s *Statement, holder string) error {
+	if unexplained := s.entered.Unexplained; !unexplained.IsZero() {
+		return fmt.Errorf("%w: the chain has debited %s for usage that the database lacks, as after a restore; run `ephemeral-billing recover`",
+			ErrMismatch, unexplained.Dec())
+	}
+	if holder == "" {
+		supply := s.stored.Start
+		supply.Count(books.Grant, &s.entered.Supply.Minted)
+		supply.Count(books.Burn, &s.entered.Supply.Burned)
+		supply.Count(books.Expiry, &s.entered.Supply.Expired)
+		return c.compare(supply, s.entered.Live)
+	}
+	if s.entered.Live != c.holding {
+		return mismatch("%s has %s on the chain at block %d, and %s in the database", holder, c.holding.Dec(), c.height, s.entered.Live.Dec())
+	}
+	return c.compare(s.stored.Supply, s.stored.Supply.Live())
+}
+
 func (c chainState) compare(supply books.Supply, live uint256.Int) error {
 	for _, total := range []struct {
 		name        string
@@ -65,8 +86,24 @@ func (c chainState) compare(supply books.Supply, live uint256.Int) error {
 		{"live", c.live, live},
 	} {
 		if total.chain != total.ours {
-			return mismatch("%s is %s on the chain at block %d, and %s in the database", total.name, total.chain.Dec(), c.height, total.ours.Dec())
+			return mismatch("%s is %s on the chain at block %d, and %s in the database",
+				total.name, total.chain.Dec(), c.height, total.ours.Dec())
 		}
 	}
 	return nil
+}
+
+// ProveSupply returns ErrMismatch unless the books' totals are the chain's.
+func ProveSupply(ctx context.Context, db *store.DB, node *client.Client, denom string) error {
+	return books.Read(ctx, db, func(v *books.View) error {
+		chain, err := askChain(ctx, node, v.Height, Request{Denom: denom})
+		if err != nil {
+			return err
+		}
+		stored, _, err := v.Denom(ctx, denom)
+		if err != nil {
+			return err
+		}
+		return chain.compare(stored.Supply, stored.Supply.Live())
+	})
 }

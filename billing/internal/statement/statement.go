@@ -15,6 +15,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
@@ -32,6 +33,8 @@ type Request struct {
 	Holder string
 	// MaxEntries bounds one holder's statement, unless it is zero.
 	MaxEntries int
+	// Visit, unless it is nil, gets one holder's entries in order, and the statement keeps none.
+	Visit func(Entry) error
 }
 
 // Statement is the answer. Its amounts are whole units.
@@ -47,12 +50,19 @@ type Statement struct {
 	AsOf    time.Time `json:"as_of"`
 	Holders []Row     `json:"holders"`
 	Total   Sums      `json:"total"`
+	// Free is the part of Total that is not of grants with a price, and Money values the rest.
+	Free  Sums    `json:"free"`
+	Money []Money `json:"money"`
 	// Entries are listed for one holder only.
 	Entries []Entry `json:"entries,omitzero"`
 	// Unsettled is the part of the total's expired that is in holds, and may yet turn out to be usage.
 	Unsettled uint256.Int `json:"unsettled"`
 	// Notes say in words where the figures cover less than was asked, or may change.
 	Notes []string `json:"notes"`
+
+	// These are what the chain should agree with.
+	stored  books.Denom
+	entered books.Totals
 }
 
 // Row is one account's sums.
@@ -63,7 +73,7 @@ type Row struct {
 	Sums
 }
 
-// Sums satisfy opening + granted + received + refunded - sent - spent - expired = closing.
+// Sums satisfy opening + granted + received + refunded - sent - spent - expired - voided = closing.
 type Sums struct {
 	Opening  uint256.Int `json:"opening"`
 	Granted  uint256.Int `json:"granted"`
@@ -72,13 +82,14 @@ type Sums struct {
 	Sent     uint256.Int `json:"sent"`
 	Spent    uint256.Int `json:"spent"`
 	Expired  uint256.Int `json:"expired"`
+	Voided   uint256.Int `json:"voided"`
 	Closing  uint256.Int `json:"closing"`
 }
 
-var columnNames = []string{"opening", "granted", "received", "refunded", "sent", "spent", "expired", "closing"}
+var columnNames = []string{"opening", "granted", "received", "refunded", "sent", "spent", "expired", "voided", "closing"}
 
 func (s *Sums) columns() []*uint256.Int {
-	return []*uint256.Int{&s.Opening, &s.Granted, &s.Received, &s.Refunded, &s.Sent, &s.Spent, &s.Expired, &s.Closing}
+	return []*uint256.Int{&s.Opening, &s.Granted, &s.Received, &s.Refunded, &s.Sent, &s.Spent, &s.Expired, &s.Voided, &s.Closing}
 }
 
 // Column is the sum in which an entry counts.
@@ -92,12 +103,25 @@ func (s *Sums) Column(kind books.Kind) *uint256.Int {
 		return &s.Refunded
 	case books.TransferOut, books.Departure:
 		return &s.Sent
-	case books.Burn, books.Charge, books.Fee, books.Covered:
+	case books.Burn, books.Charge, books.Fee, books.Covered, books.Usage:
 		return &s.Spent
 	case books.Expiry:
 		return &s.Expired
+	case books.Void:
+		return &s.Voided
 	}
 	return &s.Opening
+}
+
+// add counts an amount in its column and in the closing balance.
+func (s *Sums) add(kind books.Kind, amount uint256.Int) {
+	column := s.Column(kind)
+	column.Add(column, &amount)
+	if kind.Gains() {
+		s.Closing.Add(&s.Closing, &amount)
+	} else {
+		s.Closing.Sub(&s.Closing, &amount)
+	}
 }
 
 // Entry is one line of a holder's statement.
@@ -109,37 +133,29 @@ type Entry struct {
 	Reference    string      `json:"reference"`
 	Counterparty string      `json:"counterparty"`
 	TxHash       string      `json:"txhash"`
+	// Name and Label are those of the grant that it makes or voids.
+	Name  string `json:"name,omitempty"`
+	Label string `json:"label,omitempty"`
+	// Usage is summed by the quarter hour, key and item.
+	Key      string `json:"key,omitempty"`
+	Item     string `json:"item,omitempty"`
+	Requests int64  `json:"requests,omitempty,string"`
 }
 
 // Make returns a statement from the books as they stand, or ErrMismatch. It asks
 // the node about the books' last block, so they should have just caught up.
 func Make(ctx context.Context, db *store.DB, node *client.Client, r Request) (s *Statement, err error) {
-	if r.Zone == nil {
-		r.Zone = time.UTC
-	}
-	if !r.Since.Before(r.Until) {
-		return nil, fmt.Errorf("the period from %s to %s is empty", r.show(r.Since), r.show(r.Until))
-	}
 	err = books.Read(ctx, db, func(v *books.View) error {
 		// The node is asked first, since it may prune that block while the books are read.
 		chain, err := askChain(ctx, node, v.Height, r)
 		if err != nil {
 			return err
 		}
-		denom, _, err := v.Denom(ctx, r.Denom)
+		s, err = Sum(ctx, v, r)
 		if err != nil {
 			return err
 		}
-		if s, err = begin(v.Cursor, denom, r); err != nil {
-			return err
-		}
-		if r.Holder == "" {
-			err = s.addAll(ctx, v, denom, chain)
-		} else {
-			err = s.addOne(ctx, v, denom, chain, r)
-		}
-		s.finish()
-		return err
+		return chain.prove(s, r.Holder)
 	})
 	if err != nil {
 		return nil, err
@@ -147,11 +163,49 @@ func Make(ctx context.Context, db *store.DB, node *client.Client, r Request) (s 
 	return s, nil
 }
 
+// Sum is Make without the proof, and so needs no node. It reads the whole history,
+// so that the very entries that it sums are those that Make proves.
+func Sum(ctx context.Context, v *books.View, r Request) (*Statement, error) {
+	r.Zone = cmp.Or(r.Zone, time.UTC)
+	if !r.Since.Before(r.Until) {
+		return nil, fmt.Errorf("the period from %s to %s is empty", r.show(r.Since), r.show(r.Until))
+	}
+	denom, _, err := v.Denom(ctx, r.Denom)
+	if err != nil {
+		return nil, err
+	}
+	s, err := begin(v.Cursor, denom, r)
+	if err != nil {
+		return nil, err
+	}
+	terms, err := v.TermsOf(ctx, r.Denom, r.Holder)
+	if err != nil {
+		return nil, err
+	}
+	t := tally{Statement: s, request: r, row: Row{Address: r.Holder}, pricer: pricer{
+		terms: terms, since: books.At(s.Since), until: books.At(s.Until), money: map[string]*Money{}, grants: map[string]*paidGrant{},
+	}}
+	s.entered, err = v.History(ctx, r.Denom, r.Holder, t.add)
+	if errors.Is(err, books.ErrDamaged) {
+		return nil, mismatch("%v", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	t.closeAccount()
+	s.Unsettled, err = v.Unsettled(ctx, r.Denom, r.Holder, s.Since, s.Until)
+	t.finish()
+	return s, err
+}
+
 func (r Request) show(t time.Time) string { return t.In(r.Zone).Format(time.RFC3339) }
 
 func begin(cursor books.Cursor, denom books.Denom, r Request) (*Statement, error) {
 	s := &Statement{Denom: r.Denom, Since: r.Since.In(r.Zone), Until: r.Until.In(r.Zone),
-		Height: cursor.Height, AsOf: cursor.Time.In(r.Zone), Holders: []Row{}, Notes: []string{}}
+		Height: cursor.Height, AsOf: cursor.Time.In(r.Zone), Holders: []Row{}, Notes: []string{}, stored: denom}
+	if r.Holder != "" {
+		s.Entries = []Entry{}
+	}
 	if !denom.Start.Minted.IsZero() {
 		s.KnownSince = cursor.KnownSince.In(r.Zone)
 		known := fmt.Sprintf("known only since %s (block %d)", r.show(s.KnownSince), cursor.StartHeight)
@@ -169,142 +223,86 @@ func begin(cursor books.Cursor, denom books.Denom, r Request) (*Statement, error
 	return s, nil
 }
 
-// tally reads one account's entries in order.
+// tally adds one history after another to a statement.
 type tally struct {
-	Row
-	since, until int64
-	balance      uint256.Int
+	*Statement
+	request Request
+	pricer  pricer
+	row     Row
 }
 
-func (s *Statement) newTally(address string, balance uint256.Int) tally {
-	return tally{Row: Row{Address: address, Sums: Sums{Opening: balance, Closing: balance}},
-		since: books.At(s.Since), until: books.At(s.Until), balance: balance}
-}
-
-// add says whether the entry is in the period.
-func (t *tally) add(e *books.Entry) (bool, error) {
-	if e.Kind.Gains() {
-		t.balance.Add(&t.balance, &e.Amount)
-	} else {
-		t.balance.Sub(&t.balance, &e.Amount)
+func (t *tally) add(address string, e books.Entry) error {
+	if address != t.row.Address {
+		t.closeAccount()
+		t.row = Row{Address: address}
 	}
-	if t.balance != e.Balance {
-		return false, mismatch("the entries of %s add up to %s at %s, where one of them says %s", t.Address, t.balance.Dec(), e.Time().Format(time.RFC3339), e.Balance.Dec())
-	}
+	t.pricer.add(e)
 	switch {
-	case e.At < t.since:
-		t.Opening, t.Closing = t.balance, t.balance
-	case e.At < t.until:
-		column := t.Column(e.Kind)
-		column.Add(column, &e.Amount)
-		t.Closing = t.balance
-		return true, nil
+	case e.Kind.IsMove() || e.At >= t.pricer.until:
+		return nil
+	case e.At < t.pricer.since:
+		t.row.Opening, t.row.Closing = e.Balance, e.Balance
+		return nil
 	}
-	return false, nil
+	t.row.add(e.Kind, e.Amount)
+	if t.request.Holder == "" {
+		return nil
+	}
+	grant := t.pricer.terms[e.GrantReference()]
+	return t.list(Entry{Time: e.Time().In(t.request.Zone), Kind: e.Kind, Amount: e.Amount, Balance: e.Balance,
+		Reference: e.Reference, Counterparty: e.Counterparty, TxHash: e.TxHash,
+		Name: grant.Name, Label: grant.Label, Key: e.Key, Item: e.Item, Requests: e.Requests})
 }
 
-// addAll reads the denom's whole history, so that the very entries that it sums
-// are those that it proves against the chain.
-func (s *Statement) addAll(ctx context.Context, v *books.View, denom books.Denom, chain chainState) error {
-	var (
-		t      tally
-		live   uint256.Int
-		supply = denom.Start
-	)
-	closeAccount := func() {
-		if live.Add(&live, &t.balance); t.Sums != (Sums{}) {
-			s.Holders = append(s.Holders, t.Row)
-		}
+func (t *tally) list(e Entry) error {
+	switch {
+	case t.request.Visit != nil:
+		return t.request.Visit(e)
+	case t.request.MaxEntries > 0 && len(t.Entries) == t.request.MaxEntries:
+		return ErrTooLong
 	}
-	err := v.AllEntries(ctx, s.Denom, func(address string, e books.Entry) error {
-		if address != t.Address {
-			closeAccount()
-			t = s.newTally(address, uint256.Int{})
-		}
-		supply.Count(e.Kind, &e.Amount)
-		_, err := t.add(&e)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	closeAccount()
-	if err := chain.compare(supply, live); err != nil {
-		return err
-	}
-	return v.Holding(ctx, s.Denom, func(a books.Account) error {
-		s.addUnsettled(a)
-		return nil
-	})
-}
-
-// addOne reads a holder's entries from the period's start to the books' end, where the chain can confirm them.
-func (s *Statement) addOne(ctx context.Context, v *books.View, denom books.Denom, chain chainState, r Request) error {
-	if err := chain.compare(denom.Supply, denom.Supply.Live()); err != nil {
-		return err
-	}
-	account, err := v.Account(ctx, s.Denom, r.Holder)
-	if err != nil {
-		return err
-	}
-	before, err := v.EntriesBefore(ctx, account, books.Position{At: books.At(s.Since)}, 1)
-	if err != nil {
-		return err
-	}
-	t := s.newTally(r.Holder, append(before, books.Entry{})[0].Balance)
-	s.Entries = []Entry{}
-	err = v.EntriesFrom(ctx, account, t.since, func(e books.Entry) error {
-		if inPeriod, err := t.add(&e); !inPeriod {
-			return err
-		}
-		if r.MaxEntries > 0 && len(s.Entries) == r.MaxEntries {
-			return ErrTooLong
-		}
-		s.Entries = append(s.Entries, Entry{Time: e.Time().In(r.Zone), Kind: e.Kind, Amount: e.Amount, Balance: e.Balance,
-			Reference: e.Reference, Counterparty: e.Counterparty, TxHash: e.TxHash})
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	if t.balance != chain.holding {
-		return mismatch("%s has %s on the chain at block %d, and %s in the database", r.Holder, chain.holding.Dec(), s.Height, t.balance.Dec())
-	}
-	s.Holders = append(s.Holders, t.Row)
-	s.addUnsettled(account)
+	t.Entries = append(t.Entries, e)
 	return nil
 }
 
-func (s *Statement) addUnsettled(a books.Account) {
-	lapsed, _ := a.Held.Split(min(s.Until.Unix(), s.AsOf.Unix()))
-	_, inPeriod := lapsed.Split(s.Since.Unix())
-	sum := inPeriod.Sum()
-	s.Unsettled.Add(&s.Unsettled, &sum)
+func (t *tally) closeAccount() {
+	t.pricer.closeAccount()
+	if t.row.Sums != (Sums{}) || t.request.Holder != "" {
+		t.Holders = append(t.Holders, t.row)
+	}
 }
 
-func (s *Statement) finish() {
+func (t *tally) finish() {
 	// The databases collate differently.
-	slices.SortFunc(s.Holders, func(a, b Row) int { return cmp.Compare(a.Address, b.Address) })
-	totals := s.Total.columns()
-	for i := range s.Holders {
-		for j, amount := range s.Holders[i].columns() {
-			totals[j].Add(totals[j], amount)
+	slices.SortFunc(t.Holders, func(a, b Row) int { return cmp.Compare(a.Address, b.Address) })
+	totals := t.Total.columns()
+	for i := range t.Holders {
+		for j, amount := range t.Holders[i].columns() {
+			*totals[j] = rules.Plus(*totals[j], *amount)
 		}
 	}
-	if !s.Unsettled.IsZero() {
-		s.Notes = append(s.Notes, fmt.Sprintf("%s of the expired units lapsed in holds that are still open, and may yet be settled as spent.", s.Unsettled.Dec()))
+	addDifference(t.Free.columns(), totals, t.pricer.units.columns())
+	t.Money = t.pricer.currencies()
+	if !t.Unsettled.IsZero() {
+		const note = "%s of the expired units lapsed in holds that are still open, and may yet be settled as spent."
+		t.Notes = append(t.Notes, fmt.Sprintf(note, t.Unsettled.Dec()))
 	}
 }
 
 // NameCustomers adds the id of each customer with no wallet, which only the operator may see.
 func (s *Statement) NameCustomers(ctx context.Context, db *store.DB) error {
+	query, args := `SELECT address, id FROM customers`, []any{}
+	if len(s.Holders) == 1 {
+		query, args = query+` WHERE address = $1`, append(args, s.Holders[0].Address)
+	}
 	_, err := store.Select(ctx, db, func(row *sql.Rows) (struct{}, error) {
 		var address, id string
 		err := row.Scan(&address, &id)
-		if i, found := slices.BinarySearchFunc(s.Holders, address, func(r Row, a string) int { return cmp.Compare(r.Address, a) }); found {
+		i, found := slices.BinarySearchFunc(s.Holders, address, func(r Row, a string) int { return cmp.Compare(r.Address, a) })
+		if found {
 			s.Holders[i].Customer = "id:" + id
 		}
 		return struct{}{}, err
-	}, `SELECT address, id FROM customers`)
+	}, query, args...)
 	return err
 }

@@ -37,14 +37,14 @@ func makeStatement(t *testing.T, db *store.DB, chain *followertest.Chain, r stat
 }
 
 // figuresOf reads the sums from their JSON, as a user does.
-func figuresOf(t *testing.T, sums *statement.Sums) figures {
+func figuresOf(t *testing.T, sums any) figures {
 	encoded, err := json.Marshal(sums)
 	require.NoError(t, err)
 	var columns map[string]string
 	require.NoError(t, json.Unmarshal(encoded, &columns))
 	f := figures{}
 	for name, digits := range columns {
-		if digits != "0" {
+		if digits != "0" && name != "currency" {
 			f[name], err = strconv.ParseInt(digits, 10, 64)
 			require.NoError(t, err)
 		}
@@ -170,8 +170,8 @@ time                       kind     amount  balance  reference
 2027-02-01T00:00:00+09:00  covered  -12     88       late
 2027-02-01T00:00:00+09:00  expiry   -88     0        `+`
 
-holder                                         opening  granted  received  refunded  sent  spent  expired  closing
-`+ann+`  0        100      0         0         0     12     88       0
+holder                                         opening  granted  received  refunded  sent  spent  expired  voided  closing
+`+ann+`  0        100      0         0         0     12     88       0       0
 
 It reconciles with the chain's supply at block 4.
 `, table.String())
@@ -240,10 +240,10 @@ func TestCSVIsExactAndSafeInASpreadsheet(t *testing.T) {
 	}
 	require.ElementsMatch(t, want, references)
 	const total = "170141183460469231731687303715884105739"
-	require.Equal(t, []string{"", "total", "", "0", total, "0", "0", "0", "0", "0", total, total, "", "", ann}, rows[len(rows)-1])
+	require.Equal(t, []string{"", "total", "", "0", total, "0", "0", "0", "0", "0", total, total, "", "", ann, "0", "", "", ""}, rows[len(rows)-1])
 	require.Equal(t, [][]string{
-		{"address", "opening", "granted", "received", "refunded", "sent", "spent", "expired", "closing", "customer"},
-		{ann, "0", total, "0", "0", "0", "0", "0", total, "id:x;'=2"},
-		{"total", "0", total, "0", "0", "0", "0", "0", total, ""},
+		{"address", "opening", "granted", "received", "refunded", "sent", "spent", "expired", "closing", "customer", "voided"},
+		{ann, "0", total, "0", "0", "0", "0", "0", total, "id:x;'=2", "0"},
+		{"total", "0", total, "0", "0", "0", "0", "0", total, "", "0"},
 	}, read(""))
 }

@@ -2,6 +2,7 @@ package statement
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"io"
@@ -11,21 +12,29 @@ import (
 	"text/tabwriter"
 	"time"
 	"unicode"
+
+	"github.com/holiman/uint256"
 )
 
-func (s *Sums) cells() []string {
-	cells := make([]string, len(columnNames))
-	for i, amount := range s.columns() {
+func cellsOf(columns []*uint256.Int) []string {
+	cells := make([]string, len(columns))
+	for i, amount := range columns {
 		cells[i] = amount.Dec()
 	}
 	return cells
 }
 
+func (s *Sums) cells() []string { return cellsOf(s.columns()) }
+
 // WriteCSV writes one table whose last row is the total. For one holder, each
 // entry is a row with its amount in its own column.
 func (s *Statement) WriteCSV(w io.Writer) error {
 	out := csv.NewWriter(w)
-	row := func(cells ...[]string) { _ = out.Write(slices.Concat(cells...)) } // Error reports a failure to write.
+	// Programs read these columns by position, so voided comes after all that it is newer than.
+	voided := slices.Index(columnNames, "voided")
+	row := func(before, sums, after []string, newer ...string) {
+		_ = out.Write(slices.Concat(before, sums[:voided], sums[voided+1:], after, sums[voided:voided+1], newer)) // Error reports a failure.
+	}
 	if s.Entries == nil {
 		row([]string{"address"}, columnNames, []string{"customer"})
 		for _, holder := range s.Holders {
@@ -33,23 +42,27 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 		}
 		row([]string{"total"}, s.Total.cells(), []string{""})
 	} else {
-		row([]string{"time", "kind", "reference"}, columnNames, []string{"balance", "counterparty", "txhash", "address"})
+		row([]string{"time", "kind", "reference"}, columnNames, []string{"balance", "counterparty", "txhash", "address"}, "name", "key", "item")
 		for _, e := range s.Entries {
-			var sums Sums
-			*sums.Column(e.Kind) = e.Amount
-			amounts := sums.cells()
-			for i, amount := range amounts {
-				if amount == "0" {
-					amounts[i] = ""
-				}
-			}
-			row([]string{e.Time.Format(time.RFC3339), string(e.Kind), AsText(e.Reference)}, amounts, []string{e.Balance.Dec(), e.Counterparty, e.TxHash, ""})
+			row([]string{e.Time.Format(time.RFC3339), string(e.Kind), AsText(e.Reference)}, e.cells(),
+				[]string{e.Balance.Dec(), e.Counterparty, e.TxHash, ""}, AsText(e.Name), e.Key, AsText(e.Item))
 		}
-		row([]string{"", "total", ""}, s.Total.cells(), []string{s.Total.Closing.Dec(), "", "", s.Holders[0].Address})
+		row([]string{"", "total", ""}, s.Total.cells(), []string{s.Total.Closing.Dec(), "", "", s.Holders[0].Address}, "", "", "")
 	}
 	out.Flush()
 	return out.Error()
 }
+
+// cells has the entry's amount in its column, and is otherwise empty.
+func (e Entry) cells() []string {
+	var sums Sums
+	cells := make([]string, len(columnNames))
+	cells[slices.Index(sums.columns(), sums.Column(e.Kind))] = e.Amount.Dec()
+	return cells
+}
+
+// about says in a word what an entry is for.
+func (e Entry) about() string { return cmp.Or(e.Name, e.Item, e.Reference) }
 
 // formula finds where a spreadsheet would see one begin. Where the list separator
 // is a semicolon, a cell can begin after one.
@@ -82,7 +95,7 @@ func (s *Statement) WriteTable(w io.Writer) error {
 			if e.Kind.Gains() {
 				sign = "+"
 			}
-			line(e.Time.Format(time.RFC3339), string(e.Kind), sign+e.Amount.Dec(), e.Balance.Dec(), printable(e.Reference))
+			line(e.Time.Format(time.RFC3339), string(e.Kind), sign+e.Amount.Dec(), e.Balance.Dec(), printable(e.about()))
 		}
 		line()
 	}
@@ -96,6 +109,14 @@ func (s *Statement) WriteTable(w io.Writer) error {
 	}
 	if s.Entries == nil {
 		line(append([]string{"total"}, s.Total.cells()...)...)
+	}
+	if len(s.Money) > 0 {
+		line(append([]string{"of which free"}, s.Free.cells()...)...)
+		line()
+		line(append([]string{"money"}, moneyColumnNames...)...)
+	}
+	for _, money := range s.Money {
+		line(append([]string{money.Currency}, cellsOf(money.columns())...)...)
 	}
 	line(fmt.Sprintf("\nIt reconciles with the chain's supply at block %d.", s.Height))
 	for _, note := range s.Notes {
