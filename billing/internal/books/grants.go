@@ -134,12 +134,6 @@ func (v *View) unreadLots(ctx context.Context, denom, address string) (Lots, err
 		address, v.Height, denom)
 }
 
-// NamedEntry is an entry with its account's address.
-type NamedEntry struct {
-	Entry
-	Address string
-}
-
 // Expiry is that of an entry's first record, or zero if it has none.
 func (e Entry) Expiry() int64 {
 	if len(e.Records) == 0 {
@@ -151,10 +145,7 @@ func (e Entry) Expiry() int64 {
 // Unmatched returns the entries of grants and voids that have no row, and the
 // references of the rows that say they landed since the books began but have no entry.
 func (v *View) Unmatched(ctx context.Context, denom string) (unknown []NamedEntry, lost []string, err error) {
-	err = each(ctx, v.tx, func(row *sql.Rows) (e NamedEntry, err error) {
-		e.Entry, err = scanEntryAnd(row, &e.Address)
-		return e, err
-	}, func(e NamedEntry) error {
+	err = each(ctx, v.tx, scanNamedEntry, func(e NamedEntry) error {
 		if e.GrantReference() != "" {
 			unknown = append(unknown, e)
 		}

@@ -54,6 +54,17 @@ func usagePosition(at int64) Position {
 
 func scanEntry(row *sql.Rows) (Entry, error) { return scanEntryAnd(row) }
 
+// NamedEntry is an entry with its account's address.
+type NamedEntry struct {
+	Entry
+	Address string
+}
+
+func scanNamedEntry(row *sql.Rows) (e NamedEntry, err error) {
+	e.Entry, err = scanEntryAnd(row, &e.Address)
+	return e, err
+}
+
 func scanEntryAnd(row *sql.Rows, more ...any) (e Entry, err error) {
 	var records string
 	columns := []any{&e.At, &e.Number, &e.Kind, &e.Amount, &e.Balance, &records, &e.Reference, &e.Counterparty, &e.TxHash, &e.Requests}
@@ -139,6 +150,7 @@ type walk struct {
 	address        string
 	onChain, shown uint256.Int
 	cover          Entry
+	last           Position
 	// overdrawn is what a loss had beyond the balance. Another's debit can cause
 	// that, until the usage that it overtook is marked as short.
 	overdrawn uint256.Int
@@ -149,35 +161,42 @@ func (w *walk) run(ctx context.Context, v *View, denom, address string) error {
 	if address != "" {
 		where, args = where+` AND address = $3`, append(args, address)
 	}
-	err := each(ctx, v.tx, func(row *sql.Rows) (Entry, error) {
-		e, err := scanEntryAnd(row, &address)
-		if address != w.address {
-			w.closeAccount()
-			w.address, w.overdrawn = address, w.usedBefore[address]
-		}
-		return e, err
-	}, w.step, `SELECT `+entryColumnNames+`, address FROM `+owners+` JOIN entries ON account = id WHERE `+where+`
+	err := each(ctx, v.tx, scanNamedEntry, w.step, `SELECT `+entryColumnNames+`, address FROM `+owners+` JOIN entries ON account = id WHERE `+where+`
 		UNION ALL SELECT `+moveAsEntry+`, address FROM `+owners+` JOIN moves ON account = id WHERE `+where+`
 		UNION ALL SELECT `+usageAsEntry+`, address FROM usage WHERE last_at > $2 AND amount <> '0' AND `+where+`
 		UNION ALL SELECT `+coverAsEntry+`, address FROM covers WHERE `+where+`
 		ORDER BY 11, 1, 2, 6, 7, 8`, args...)
-	w.closeAccount()
-	return err
+	if err != nil {
+		return err
+	}
+	return w.closeAccount()
 }
 
-func (w *walk) closeAccount() {
-	w.totals.Live.Add(&w.totals.Live, &w.onChain)
-	w.totals.Unexplained = rules.Plus(w.totals.Unexplained, rules.Minus(w.shown, w.onChain))
+// closeAccount ends a history with what was debited for usage that the database lacks, if anything was.
+func (w *walk) closeAccount() error {
 	if w.excess != nil {
 		owed := w.owed[w.address].Live(w.now).Sum()
 		if excess := rules.Minus(w.shown, rules.Minus(w.onChain, owed)); !excess.IsZero() {
 			w.excess[w.address] = excess
 		}
 	}
+	unexplained := rules.Minus(w.shown, w.onChain)
+	w.totals.Unexplained.Add(&w.totals.Unexplained, &unexplained)
+	w.totals.Live.Add(&w.totals.Live, &w.onChain)
+	err := w.show(Entry{Position: w.last, Kind: Usage, Amount: unexplained, Records: bucket.Book{{Amount: unexplained}}})
 	w.onChain, w.shown, w.cover = uint256.Int{}, uint256.Int{}, Entry{}
+	return err
 }
 
-func (w *walk) step(e Entry) error {
+func (w *walk) step(next NamedEntry) error {
+	if next.Address != w.address {
+		if err := w.closeAccount(); err != nil {
+			return err
+		}
+		w.address, w.overdrawn = next.Address, w.usedBefore[next.Address]
+	}
+	e := next.Entry
+	w.last = e.Position
 	switch {
 	case e.Kind == coverRow:
 		w.cover = e

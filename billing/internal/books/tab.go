@@ -27,22 +27,17 @@ func (v *View) owedBy(ctx context.Context, denom, address string) (map[string]ru
 	if err != nil {
 		return nil, err
 	}
-	for holder, units := range debits {
-		read, err := store.Select(ctx, v.tx, scanAmount, `SELECT amount FROM accounts JOIN entries ON account = id
-			WHERE denom = $1 AND address = $2 AND at >= $3 AND reference = $4`, denom, holder, At(since), reference)
+	for holder := range debits {
+		err := each(ctx, v.tx, scanEntry, func(e Entry) error {
+			owed[holder] = owed[holder].Minus(rules.Units(e.Records))
+			return nil
+		}, selectEntries+`WHERE account = (SELECT id FROM accounts WHERE denom = $1 AND address = $2) AND at >= $3 AND reference = $4`,
+			denom, holder, At(since), reference)
 		if err != nil {
 			return nil, err
 		}
-		if len(read) > 0 {
-			owed[holder] = owed[holder].Minus(units)
-		}
 	}
 	return owed, nil
-}
-
-func scanAmount(row *sql.Rows) (amount uint256.Int, err error) {
-	err = row.Scan(&amount)
-	return amount, err
 }
 
 // eachLessOwed visits accounts with the balances that people are shown.

@@ -127,11 +127,6 @@ func (v *View) Lapsing(ctx context.Context, denom string, by int64, visit func(A
 	return v.eachLessOwed(ctx, denom, visit, `WHERE denom = $1 AND next_expiry <= $2`+notEscrow, denom, by)
 }
 
-// Holding visits the holders with units in a hold.
-func (v *View) Holding(ctx context.Context, denom string, visit func(Account) error) error {
-	return each(ctx, v.tx, scanAccount, visit, selectAccounts+`WHERE denom = $1 AND held <> ''`, denom)
-}
-
 // each is store.Select for more rows than should be in memory at once.
 func each[T any](ctx context.Context, tx *sql.Tx, scan func(*sql.Rows) (T, error), visit func(T) error, query string, args ...any) error {
 	_, err := store.Select(ctx, tx, func(row *sql.Rows) (struct{}, error) {

@@ -61,8 +61,8 @@ func TestACustomerSeesWhatLapsesWhenInTheirOwnZone(t *testing.T) {
 		rows, err := csv.NewReader(strings.NewReader(v.get(account(ann, "/statement.csv") + "&tz=Asia/Tokyo&from=2027-03-10&to=2027-03-10"))).ReadAll()
 		require.NoError(t, err)
 		require.Equal(t, [][]string{
-			{"2027-03-10T05:00:00+09:00", "expiry", "", "", "", "", "", "", "", "750", "", "0", "", "", ""},
-			{"", "total", "", "750", "0", "0", "0", "0", "0", "750", "0", "0", "", "", ann},
+			{"2027-03-10T05:00:00+09:00", "expiry", "", "", "", "", "", "", "", "750", "", "0", "", "", "", "", "", "", ""},
+			{"", "total", "", "750", "0", "0", "0", "0", "0", "750", "0", "0", "", "", ann, "0", "", "", ""},
 		}, rows[1:])
 	})
 }

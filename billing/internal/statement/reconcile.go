@@ -58,10 +58,6 @@ func askChain(ctx context.Context, chain *client.Client, height int64, r Request
 // prove compares the chain with the entries that a statement of all holders has
 // summed. For one holder it compares their entries, and the stored totals.
 func (c chainState) prove(s *Statement, holder string) error {
-	if unexplained := s.entered.Unexplained; !unexplained.IsZero() {
-		return fmt.Errorf("%w: the chain has debited %s for usage that the database lacks, as after a restore; run `ephemeral-billing recover`",
-			ErrMismatch, unexplained.Dec())
-	}
 	if holder == "" {
 		supply := s.stored.Start
 		supply.Count(books.Grant, &s.entered.Supply.Minted)

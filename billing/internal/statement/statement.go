@@ -283,6 +283,11 @@ func (t *tally) finish() {
 	}
 	addDifference(t.Free.columns(), totals, t.pricer.units.columns())
 	t.Money = t.pricer.currencies()
+	if unexplained := t.entered.Unexplained; !unexplained.IsZero() {
+		const note = "The chain has debited %s for usage that the database lacks, which is dated last. " +
+			"After a restore, run `ephemeral-billing recover`."
+		t.Notes = append(t.Notes, fmt.Sprintf(note, unexplained.Dec()))
+	}
 	if !t.Unsettled.IsZero() {
 		const note = "%s of the expired units lapsed in holds that are still open, and may yet be settled as spent."
 		t.Notes = append(t.Notes, fmt.Sprintf(note, t.Unsettled.Dec()))
