@@ -83,6 +83,7 @@ func Open(ctx context.Context, config Config) (_ *Ledger, err error) {
 	l := &Ledger{
 		Config:     config,
 		terms:      rules.Terms{HoldFor: seconds(config.HoldFor), Idle: seconds(config.Idle), SettleEvery: seconds(config.SettleEvery)},
+		watch:      watcher{controlsChanged: make(chan struct{}, 1)},
 		changes:    make(chan *change, maxGroup),
 		queries:    make(chan struct{}, maxQueries),
 		settleTurn: make(chan struct{}, 1),

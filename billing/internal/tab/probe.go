@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	probePause = 2 * time.Second
+	probePause = 5 * time.Second
 	// noHold is an id that no hold has, for messages that must move nothing.
 	noHold = "tab-probe"
 )
@@ -23,13 +23,16 @@ const (
 func (l *Ledger) probeForever() {
 	l.running.Go(l.sendUntilOneLands)
 	for {
-		switch err := l.checkRole(l.ctx); {
-		case err == nil, errors.As(err, new(*client.ChainError)):
+		// Silence says nothing of the role.
+		if err := l.checkRole(l.ctx); err == nil || errors.As(err, new(*client.ChainError)) {
 			l.role.Set(err)
 		}
 		l.readFeeBalance(l.ctx)
-		if !loop.Sleep(l.ctx, probePause) {
+		select {
+		case <-l.ctx.Done():
 			return
+		case <-l.watch.controlsChanged:
+		case <-time.After(probePause):
 		}
 	}
 }

@@ -28,10 +28,15 @@ func (p *Pool) rotateJournal(ctx context.Context) error {
 	if p.journal.Err() == nil && written < rotateAfterBytes && (written == 0 || time.Since(p.rotatedAt) < rotateAfter) {
 		return nil
 	}
+	p.rotatedAt = time.Now()
+	return p.rotate(ctx)
+}
+
+// rotate deletes the older files, once each of their charges is drained or in the new one.
+func (p *Pool) rotate(ctx context.Context) error {
 	if err := p.journal.Rotate(); err != nil {
 		return err
 	}
-	p.rotatedAt = time.Now()
 	var all errgroup.Group
 	all.SetLimit(maxGroup / 8)
 	for _, c := range p.allCustomers() {

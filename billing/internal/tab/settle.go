@@ -32,10 +32,11 @@ func (l *Ledger) SettleDue(ctx context.Context) error {
 	if l.node.Err() != nil || l.role.Err() != nil {
 		return nil // Those faults speak for themselves.
 	}
-	if err := l.settle(ctx, false); !errors.Is(err, errTaken) {
-		return err
+	err := l.settle(ctx, false)
+	if errors.Is(err, errTaken) {
+		err = nil
 	}
-	return nil
+	return errors.Join(err, l.followExtensions(ctx))
 }
 
 // settle is one round of batches. If closing, it takes every tab that has anything to settle.

@@ -13,6 +13,7 @@ import (
 
 	abci "github.com/cometbft/cometbft/abci/types"
 
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -32,6 +33,8 @@ const (
 type watcher struct {
 	// blockTime is the latest block's. All of these times are in nanoseconds.
 	blockTime atomic.Int64
+	// controlsChanged is woken by any event that moves no units, such as a pause.
+	controlsChanged chan struct{}
 
 	catchingUp sync.Mutex
 	height     int64
@@ -41,6 +44,7 @@ type watcher struct {
 	since      int64
 	touched    map[string]int64
 	extensions map[int64]map[string][]rules.Extension // by height and holder
+	extended   []string
 }
 
 // isUntouched reports whether no block since a time has changed an account.
@@ -96,27 +100,35 @@ func (l *Ledger) touchedIn(ctx context.Context, after, through int64) (all []str
 		if err != nil {
 			return all, false
 		}
-		l.followSoon(ctx, extensions)
+		l.watch.noteExtended(extensions)
 		all = append(all, touched...)
 	}
 	return all, true
 }
 
-// followSoon has the settler look at the tabs whose units were extended, so that
-// the books show their debt at its new expiry. Their next debit would do it too.
-func (l *Ledger) followSoon(ctx context.Context, extensions map[string][]rules.Extension) {
-	if len(extensions) == 0 {
-		return
-	}
-	_ = l.edit(ctx, func(e *editor) error {
-		for _, address := range slices.Sorted(maps.Keys(extensions)) {
-			_, err := e.ExecContext(e.ctx, `UPDATE tabs SET due_at = $3 WHERE denom = $1 AND address = $2 AND owed <> '0'`, e.denom, address, e.now)
-			if err != nil {
-				return err
-			}
+// followExtensions looks at the tabs whose units have been extended, so that the
+// books show their debt at its new expiry. Their next debit would do it too.
+func (l *Ledger) followExtensions(ctx context.Context) error {
+	l.watch.mu.Lock()
+	extended := l.watch.extended
+	l.watch.extended = nil
+	l.watch.mu.Unlock()
+	_, err := lookAtAll(ctx, extended, func(ctx context.Context, address string) (*rules.Look, error) {
+		t, err := Read(ctx, l.DB, l.Denom, address)
+		if err != nil || len(t.Owed) == 0 && len(t.Leases) == 0 {
+			return nil, err
 		}
-		return nil
+		return nil, l.refresh(ctx, address)
 	})
+	return err
+}
+
+func (w *watcher) noteExtended(extensions map[string][]rules.Extension) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.extended) < maxTouched {
+		w.extended = slices.AppendSeq(w.extended, maps.Keys(extensions))
+	}
 }
 
 func (w *watcher) note(touched []string, known bool, blockTime int64) {
@@ -157,6 +169,9 @@ func (l *Ledger) readBlock(ctx context.Context, height int64) (touched []string,
 			if address := client.Attribute(event, party); address != "" {
 				touched = append(touched, address)
 			}
+		}
+		if client.Attribute(event, types.AttributeKeyAmount) == "" {
+			loop.Wake(l.watch.controlsChanged)
 		}
 		// An extension is a burn of the old records, and then a refund of the new one.
 		if i == 0 || event.Type != types.EventTypeRefund || client.Attribute(event, types.AttributeKeyExtension) != "true" {
