@@ -3,6 +3,7 @@
 package meter_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -11,12 +12,14 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/stretchr/testify/require"
 
 	"github.com/timebucket/ephemeral/billing/internal/billingtest"
@@ -40,7 +43,11 @@ func TestTwentyKillsOfTwoReplicasLoseNothingAndOverspendNothing(t *testing.T) {
 	var accounts []*account
 	byAddress := map[string]*account{}
 	for i, minted := range []int64{50, 400, 1_000_000, 1_000_000, 1_000_000} {
-		a := &account{customer: s.customer("id:"+strconv.Itoa(i), minted/2), minted: minted}
+		name := "id:" + strconv.Itoa(i)
+		if i%2 == 1 {
+			name = sdk.AccAddress(strings.Repeat(strconv.Itoa(i), 20)).String() // A customer with a key, and so with holds.
+		}
+		a := &account{customer: s.customer(name, minted/2), minted: minted}
 		s.send(s.mintUntil(a.customer, minted/2, time.Now().Add(time.Hour)))
 		accounts, byAddress[a.address] = append(accounts, a), a
 	}
@@ -57,7 +64,7 @@ func TestTwentyKillsOfTwoReplicasLoseNothingAndOverspendNothing(t *testing.T) {
 
 	addresses := []string{billingtest.FreeAddress(t), billingtest.FreeAddress(t)}
 	start := func(i int) *billingtest.Process {
-		return s.Start(s.meterArgs("settle_every: 100ms\nidle: 300ms\nwait: 2m", "--price", strconv.Itoa(price),
+		return s.Start(s.meterArgs("settle_every: 1s\nidle: 1s\nwait: 2m", "--price", strconv.Itoa(price),
 			"--upstream", upstream, "--listen", addresses[i], "--from", []string{"user2", "issuer"}[i])...)
 	}
 	replicas := []*billingtest.Process{start(0), start(1)}
@@ -112,7 +119,7 @@ func TestTwentyKillsOfTwoReplicasLoseNothingAndOverspendNothing(t *testing.T) {
 		replica.Stop()
 	}
 
-	// A hold that lands after the next run has released its id stays until its deadline, unspent.
+	// A hold that lands after its meter's death stays until its deadline, unspent.
 	held := map[string]int64{}
 	for _, hold := range s.holds() {
 		held[hold.Holder] += hold.Amount.Int64()
@@ -130,7 +137,7 @@ func TestTwentyKillsOfTwoReplicasLoseNothingAndOverspendNothing(t *testing.T) {
 	require.LessOrEqual(t, doubt, int64(kills*callers*price), "only requests under way at a kill are in doubt")
 }
 
-func TestWithoutBlocksTheLeaseIsServedAndNoMore(t *testing.T) {
+func TestWithoutBlocksKnownCustomersAreServedAndChargedAfterwards(t *testing.T) {
 	for name, outage := range map[string]struct {
 		begin func(service) error
 		cause string
@@ -141,53 +148,83 @@ func TestWithoutBlocksTheLeaseIsServedAndNoMore(t *testing.T) {
 		}, "the chain is failing: no block has followed"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			s := newService(t, "")
-			warm, cold := s.customer("id:warm", 1000), s.customer("id:cold", 1000)
-			m := s.start("wait: 5s\nidle: 1h\nsettle_on_stop: 1s", "--upstream", serve(t, hello))
-			m.Await("a first answer", func() bool { return m.get(warm, "/").status == 200 })
+			known, withKey := s.customer("id:known", 1000), s.customer(s.Address("user1"), 1000)
+			m := s.start("wait: 5s\nsettle_on_stop: 1s", "--upstream", serve(t, hello))
+			m.pay(known, 1)
+			await(t, "a newcomer's debit", func() bool { return s.balance(known) == 999 })
 			require.NoError(t, outage.begin(s))
 			m.awaitReadiness(outage.cause)
-			require.EqualValues(t, 99, m.payUntil(warm, 503))
-			require.Equal(t, 503, m.get(cold, "/").problem(t).Status)
-
-			require.NoError(t, s.Node.Stop())
-			require.NoError(t, s.Node.Dev(t.Context(), "--block-time", "200ms"))
-			m.Await("service to resume", func() bool { return m.get(cold, "/").status == 200 })
+			m.pay(known, 500)
+			require.Equal(t, 503, m.get(withKey, "/").problem(t).Status, "no hold can be made")
 
 			// A meter that must stop during an outage says so, and leaves the rest to its next start.
+			require.Error(t, m.Signal(syscall.SIGTERM))
+			require.Contains(t, m.Log(), "not settled")
 			require.NoError(t, s.Node.Stop())
-			m.pay(cold, 1)
-			require.NoError(t, m.Cmd.Process.Signal(syscall.SIGTERM))
-			require.Error(t, m.Wait())
-			require.Contains(t, m.Log(), "holds are not settled")
-			require.NoError(t, s.Node.Dev(t.Context()))
+			require.NoError(t, s.Node.Dev(t.Context(), "--block-time", "200ms"))
 			s.start("", "--forward-auth").Stop()
-			s.requireSettled(102)
+			s.requireSettled(501)
 		})
 	}
 }
 
-func TestARestartAfterTheHoldsDeadlines(t *testing.T) {
-	for _, journal := range []string{"kept", "lost"} {
-		t.Run("journal "+journal, func(t *testing.T) {
-			t.Parallel()
-			s := newService(t, "")
-			c, upstream := s.customer("id:ada", 10), serve(t, hello)
-			m := s.start("hold_for: 10s\nsettle_every: 2500ms\nwait: 2m", "--upstream", upstream)
-			m.pay(c, 4)
-			m.Kill()
-			await(t, "the deadline", func() bool { return len(s.holds()) == 0 })
-			left := int64(6)
-			if journal == "lost" {
-				journals, err := filepath.Glob(filepath.Join(s.dir, "*.journal"))
-				require.NoError(t, err)
-				require.NoError(t, os.Remove(journals[0]))
-				left = s.balance(c)
-			}
-			m = s.start("wait: 2m", "--upstream", upstream)
-			require.Equal(t, left, m.payUntil(c, 402), "what is owed is debited before a new lease")
-			m.Stop()
-			s.requireSettled(10)
-		})
+func TestARestartAfterAHoldsDeadlineDebitsTheAccount(t *testing.T) {
+	t.Parallel()
+	s := newService(t, "")
+	c, upstream := s.customer(s.Address("user1"), 100), serve(t, hello)
+	m := s.start("hold_for: 8s\nwait: 2m", "--upstream", upstream)
+	m.pay(c, 4)
+	m.Kill()
+	await(t, "the deadline", func() bool { return len(s.holds()) == 0 })
+	m = s.start("wait: 2m", "--upstream", upstream)
+	require.Equal(t, "95", m.get(c, "/").header.Get(wire.Remaining))
+	m.Stop()
+	s.requireSettled(5)
+}
+
+func TestUsageIsChargedAfterAnExportUnderANewChainID(t *testing.T) {
+	t.Parallel()
+	s := newService(t, "")
+	c := s.customer("id:ada", 1000)
+	m := s.start("settle_on_stop: 1s", "--upstream", serve(t, hello))
+	m.pay(c, 1)
+	await(t, "a newcomer's debit", func() bool { return s.balance(c) == 999 })
+	require.NoError(t, s.Node.Stop())
+	m.pay(c, 81)
+	m.Kill()
+
+	run := func(args ...string) {
+		out, err := s.Node.Command(t.Context(), args...).CombinedOutput()
+		require.NoError(t, err, "%s", out)
 	}
+	genesis := filepath.Join(s.Node.Home, "config", "genesis.json")
+	run("export", "--for-zero-height", "--output-document", genesis+".new")
+	exported, err := os.ReadFile(genesis + ".new")
+	require.NoError(t, err)
+	oldID := []byte(`"` + s.issuer.ChainID() + `"`)
+	require.NoError(t, os.WriteFile(genesis, bytes.ReplaceAll(exported, oldID, []byte(`"second-1"`)), 0o600))
+	run("comet", "unsafe-reset-all")
+	run("config", "set", "client", "chain-id", "second-1")
+	require.NoError(t, s.Node.Dev(t.Context(), "--block-time", "200ms"))
+
+	s.start("", "--forward-auth").Stop()
+	s.requireSettled(82)
+}
+
+func TestReadinessNamesAFeeThatIsTooLow(t *testing.T) {
+	t.Parallel()
+	s := newService(t, "")
+	require.NoError(t, s.Node.Stop())
+	require.NoError(t, s.Node.Dev(t.Context(), "--block-time", "200ms", "--minimum-gas-prices", "0.001stake"))
+	m := s.start("settle_on_stop: 1s", "--forward-auth")
+	m.awaitReadiness("sending is failing: check --gas-prices")
+	m.Kill()
+
+	m = s.start("", "--forward-auth", "--gas-prices", "0.001stake")
+	m.Await("a metric of the money for fees", func() bool {
+		return strings.Contains(m.admin.get(customer{}, "/metrics").body, `meter_fee_balance{denom="stake"}`)
+	})
+	m.awaitReadiness("ok")
 }

@@ -49,7 +49,7 @@ func balanceOf(t *rules.Tab, now int64) Balance {
 // Balance asks the chain, and counts all that this process has served. If the node
 // is away it gives the stored figures, and fails only if there are none.
 func (l *Ledger) Balance(ctx context.Context, address string) (Balance, error) {
-	if err := l.drainOwn(ctx, address); err != nil {
+	if err := l.Drain(ctx, address); err != nil {
 		return Balance{}, err
 	}
 	for giveUp := time.Now().Add(debitPatience); ; {
@@ -78,11 +78,16 @@ func (l *Ledger) Balance(ctx context.Context, address string) (Balance, error) {
 	}
 }
 
-func (l *Ledger) drainOwn(ctx context.Context, address string) error {
-	if pool := l.pool.Load(); pool != nil {
+// Drain returns once the database has all that this process has served a customer, or every customer if address is empty.
+func (l *Ledger) Drain(ctx context.Context, address string) error {
+	switch pool := l.pool.Load(); {
+	case pool == nil:
+		return nil
+	case address == "":
+		return pool.drainAll(ctx)
+	default:
 		return pool.drain(ctx, address)
 	}
-	return nil
 }
 
 // RollOver gives grant what a customer left unused at an expiry, where lapsed is

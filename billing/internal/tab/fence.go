@@ -88,7 +88,7 @@ func (l *Ledger) whileFenced(ctx context.Context, address string, work func() er
 	if pool := l.pool.Load(); pool != nil {
 		pool.endLeases([]string{address})
 	}
-	if err := l.drainOwn(ctx, address); err != nil {
+	if err := l.Drain(ctx, address); err != nil {
 		return err
 	}
 	return work()

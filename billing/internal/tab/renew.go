@@ -1,7 +1,6 @@
 package tab
 
 import (
-	"context"
 	"errors"
 	"math"
 	"slices"
@@ -270,38 +269,6 @@ func (p *Pool) refusal(c *customer, r *renewal, w *waiter) error {
 		c.mustLook = true
 	case !w.Payer.Keyless && len(c.open) == 0:
 		return errors.Join(p.ledger.node.Err(), p.ledger.blocks.Err())
-	}
-	return nil
-}
-
-// drain returns once the database has all that a customer had finished before the call.
-func (p *Pool) drain(ctx context.Context, address string) error {
-	c := p.find(address)
-	if c == nil {
-		return nil
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	// The first may have begun before the call, or only repeat one that failed.
-	for range 2 {
-		if len(c.finished) == 0 && !c.needsDrain(p.ledger.now().UnixNano(), p.ledger.HoldFor) {
-			break
-		}
-		if c.drained == nil {
-			c.drained = make(chan struct{})
-		}
-		drained := c.drained
-		p.renewSoon(c)
-		c.mu.Unlock()
-		select {
-		case <-drained:
-		case <-ctx.Done():
-		case <-p.ctx.Done():
-		}
-		c.mu.Lock()
-		if err := errors.Join(c.drainErr, ctx.Err(), p.ctx.Err()); err != nil {
-			return err
-		}
 	}
 	return nil
 }

@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/timebucket/ephemeral/billing/internal/journal"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
@@ -37,17 +35,12 @@ func (p *Pool) rotate(ctx context.Context) error {
 	if err := p.journal.Rotate(); err != nil {
 		return err
 	}
-	var all errgroup.Group
-	all.SetLimit(maxGroup / 8)
 	for _, c := range p.allCustomers() {
-		all.Go(func() error {
-			if err := p.rewriteOpen(c); err != nil {
-				return err
-			}
-			return p.drain(ctx, c.address)
-		})
+		if err := p.rewriteOpen(c); err != nil {
+			return err
+		}
 	}
-	if err := all.Wait(); err != nil {
+	if err := p.drainAll(ctx); err != nil {
 		return err
 	}
 	return p.journal.DropOlder()
