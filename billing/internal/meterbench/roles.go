@@ -51,7 +51,12 @@ func servePlainProxy(ctx context.Context, address, upstream string) error {
 	proxy := httputil.NewSingleHostReverseProxy(target)
 	proxy.Transport, proxy.BufferPool = front.Transport(ctx, 0), new(front.Buffers)
 	proxy.ErrorLog = log.New(io.Discard, "", 0) // The load generator hangs up on its last requests.
-	return listenAndServe(ctx, address, proxy)
+	return listenAndServe(ctx, address, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.ContentLength != 0 {
+			_ = http.NewResponseController(w).EnableFullDuplex() // Without it, the proxy cuts a few answers to uploads.
+		}
+		proxy.ServeHTTP(w, r)
+	}))
 }
 
 // serveMiddleware is the upstream's handler behind the meter, in one process.
