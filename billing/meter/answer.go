@@ -46,17 +46,18 @@ func (a *answer) reserve(request tab.Request) bool {
 }
 
 // start readies the header of an answer with this status, and charges for it.
-// If it cannot, it refuses in the handler's place and returns false.
-func (a *answer) start(status int) bool {
+// If it cannot, it refuses in the handler's place, which sets a.err.
+func (a *answer) start(status int) {
 	a.started = true
 	h := a.Header()
 	if a.upload.hasStalled() {
 		clear(h)
 		a.refuseStalled()
-		return false
+		return
 	}
 	used := h[wire.Used]
-	if wire.DropFromList(h, "Trailer", wire.IsOurs) && len(used) == 0 && !a.byTokens {
+	declaredCost := wire.DropFromList(h, "Trailer", wire.IsOurs)
+	if declaredCost && len(used) == 0 && !a.byTokens {
 		a.costComesLater = true
 	}
 	dropOurs(h)
@@ -64,7 +65,7 @@ func (a *answer) start(status int) bool {
 		if err := a.chargeAtStart(status, used); err != nil {
 			clear(h)
 			a.refuseFor(tab.Request{}, err)
-			return false
+			return
 		}
 	}
 	if a.dropsBody {
@@ -75,7 +76,6 @@ func (a *answer) start(status int) bool {
 		a.upload.closeIfUnread(h)
 	}
 	a.meter.origins.allow(h, a.request)
-	return true
 }
 
 func dropOurs(h http.Header) {
@@ -171,8 +171,11 @@ func (a *answer) WriteHeader(status int) {
 		a.upload.askForBody()
 	case isHint(status):
 		a.ResponseWriter.WriteHeader(status)
-	case a.start(status):
-		a.ResponseWriter.WriteHeader(status)
+	default:
+		a.start(status)
+		if a.err == nil {
+			a.ResponseWriter.WriteHeader(status)
+		}
 	}
 }
 

@@ -2,7 +2,6 @@ package meter
 
 import (
 	"cmp"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,17 +12,16 @@ import (
 
 // gate is what a meter keeps for its HTTP side.
 type gate struct {
-	prices   *price.Table
-	origins  origins
-	requests requestCounters
-	// largeBodies counts the bytes that large requests to models hold in memory.
-	largeBodies atomic.Int64
+	prices      *price.Table
+	origins     origins
+	requests    requestCounters
+	largeBodies largeBodies
 	// These keep a flood of one fault to a line a second.
 	unavailableLog, badCostLog rate.Sometimes
 }
 
 func newGate(config Config) (*gate, error) {
-	g := &gate{prices: price.NewTable(cmp.Or(config.Price, 1))}
+	g := &gate{prices: price.NewTable(cmp.Or(config.Price, 1)), largeBodies: largeBodies{byCustomer: map[string]int{}}}
 	g.unavailableLog.Interval, g.badCostLog.Interval = time.Second, time.Second
 	for _, route := range config.Routes {
 		models, err := route.models()

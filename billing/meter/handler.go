@@ -40,12 +40,15 @@ func (m *Meter) serve(a *answer, next http.Handler) {
 		return
 	}
 	payer, err := m.payer(a.request)
-	switch {
-	case err != nil:
+	if err != nil {
 		a.refuseFor(tab.Request{}, err)
-	case cost.Models != nil:
+		return
+	}
+	if cost.Models != nil {
 		m.serveModel(a, next, payer, cost)
-	case a.reserve(tab.Request{Payer: payer, Item: cost.Route, Price: cost.Units}):
+		return
+	}
+	if a.reserve(tab.Request{Payer: payer, Item: cost.Route, Price: cost.Units}) {
 		runHandler(next, a, a.passedRequest(payer))
 	}
 }

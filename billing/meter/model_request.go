@@ -1,10 +1,8 @@
 package meter
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"mime"
 	"net"
@@ -13,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
 	"github.com/timebucket/ephemeral/billing/internal/price"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
@@ -21,22 +18,10 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
 
-const (
-	maxModelBody = 64 << 20
-	// A body's bytes past smallBody come out of largeBodyBudget, so large ones never keep a small one out.
-	smallBody       = 256 << 10
-	largeBodyBudget = 512 << 20
-)
-
-var (
-	errTooLarge = fmt.Errorf("the body is larger than %d MiB", maxModelBody>>20)
-	errNoMemory = errors.New("too many large requests to models are in memory")
-)
-
 // serveModel serves a request that is priced by its tokens.
 func (m *Meter) serveModel(a *answer, next http.Handler, payer tab.Payer, cost price.Price) {
 	a.byTokens = true
-	memory := &bodyMemory{all: &m.largeBodies}
+	memory := &bodyMemory{all: &m.largeBodies, customer: payer.Address}
 	defer memory.release()
 	call := readCall(a, cost.Models, memory)
 	if call == nil {
@@ -114,46 +99,6 @@ func namesModel(query string) bool {
 		}
 	}
 	return false
-}
-
-// bodyMemory is one request's part of largeBodyBudget.
-type bodyMemory struct {
-	all   *atomic.Int64
-	taken int64
-}
-
-// read returns a whole body, whose length may be unknown. Memory is taken only as the bytes come.
-func (m *bodyMemory) read(body *upload, length int64) ([]byte, error) {
-	switch {
-	case body == nil:
-		return nil, nil
-	case length > maxModelBody:
-		return nil, errTooLarge
-	}
-	var whole bytes.Buffer
-	whole.Grow(int(min(length, smallBody)) + bytes.MinRead)
-	for {
-		n, err := whole.ReadFrom(io.LimitReader(body, smallBody))
-		switch {
-		case errors.Is(err, errStalled):
-			return nil, err
-		case err != nil:
-			return nil, errors.New("the body broke off")
-		case whole.Len() > maxModelBody:
-			return nil, errTooLarge
-		case n < smallBody:
-			return whole.Bytes(), nil
-		}
-		m.taken += smallBody
-		if m.all.Add(smallBody) > largeBodyBudget {
-			return nil, errNoMemory
-		}
-	}
-}
-
-func (m *bodyMemory) release() {
-	m.all.Add(-m.taken)
-	m.taken = 0
 }
 
 // replaceBody gives a request a body that has been read. net.Buffers lets go of each piece as it is read again.

@@ -6,8 +6,10 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -142,8 +144,8 @@ func TestAModelsAnswerCostsItsTokens(t *testing.T) {
 func TestARequestToAModelThatCannotBePricedCostsNothing(t *testing.T) {
 	s := newShop(t)
 	c := s.customer("id:ada", 1000)
-	m := s.proxy(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the upstream was called") }),
-		byTokens, bodyTimeout(time.Second))
+	never := http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the upstream was called") })
+	m := s.proxy(never, byTokens)
 	check := func(line socket, status int, cause string) {
 		t.Helper()
 		problem := line.reply(t).problem(t)
@@ -165,7 +167,6 @@ func TestARequestToAModelThatCannotBePricedCostsNothing(t *testing.T) {
 	check(begin(chatPath), 400, "not a JSON object")
 	check(begin(chatPath+"?a=b;%6Dodel=other"), 400, "the query names a model")
 	check(begin(chatPath, "Content-Length: 67108865"), 413, "64 MiB")
-	check(begin(chatPath, "Content-Length: 10"), 408, "stalled")
 	endless := begin(chatPath, "Transfer-Encoding: chunked")
 	go func() {
 		for range 65 {
@@ -174,5 +175,39 @@ func TestARequestToAModelThatCannotBePricedCostsNothing(t *testing.T) {
 	}()
 	check(endless, 413, "64 MiB")
 	m.stop()
+
+	m = s.proxy(never, byTokens, bodyTimeout(100*time.Millisecond))
+	check(begin(chatPath, "Content-Length: 10"), 408, "stalled")
+	m.stop()
 	s.requireSettled(0)
+}
+
+func TestOneCustomersLargeRequestsKeepNobodyElseOut(t *testing.T) {
+	s := newShop(t)
+	greedy, other := s.customer("id:greedy", 0), s.customer("id:other", 0)
+	m := s.middleware(hello, byTokens)
+	megabyte := strings.Repeat(" ", 1<<20)
+	// upload returns once the meter has read the megabytes or refused, and then end gives its status.
+	upload := func(who customer, megabytes int) (end func() int) {
+		body, sender := io.Pipe()
+		w, r := httptest.NewRecorder(), httptest.NewRequest("POST", chatPath, body)
+		r.Header.Set("X-Api-Key", who.key)
+		var serving sync.WaitGroup
+		serving.Go(func() {
+			m.Handler(hello).ServeHTTP(w, r)
+			_ = body.Close()
+		})
+		for range megabytes {
+			_, _ = io.WriteString(sender, megabyte)
+		}
+		return func() int {
+			_ = sender.Close()
+			serving.Wait()
+			return w.Code
+		}
+	}
+	first, second := upload(greedy, 63), upload(greedy, 63)
+	require.Equal(t, 503, upload(greedy, 3)())
+	require.Equal(t, 400, upload(other, 3)(), "it was read, and is not JSON")
+	require.Equal(t, []int{400, 400, 400}, []int{first(), second(), upload(greedy, 3)()})
 }

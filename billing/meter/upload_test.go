@@ -35,8 +35,10 @@ func TestUploadsThatStallGiveBackTheirPrice(t *testing.T) {
 		chunked.sendChunk("the start")
 		trickling.begin(c, "POST", "/", "Content-Length: 100000")
 		go func() {
-			for err := error(nil); err == nil; time.Sleep(50 * time.Millisecond) {
-				_, err = io.WriteString(trickling, "a")
+			for range time.Tick(50 * time.Millisecond) {
+				if _, err := io.WriteString(trickling, "a"); err != nil {
+					return
+				}
 			}
 		}()
 		for _, line := range []socket{silent, chunked, trickling} {

@@ -7,8 +7,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -96,11 +94,4 @@ func ServeAdmin(address string, metrics prometheus.Gatherer, ready func() error,
 		return nil, err
 	}
 	return func() { _ = server.Close() }, nil // It has nothing to lose.
-}
-
-// TuneGC suits the collector to a proxy, whose heap is small and whose requests churn through it. GOGC overrides it.
-func TuneGC() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(300)
-	}
 }

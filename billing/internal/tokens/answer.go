@@ -37,7 +37,7 @@ func (c *Call) ReadAnswer(header http.Header, pass func(body []byte, costIsDue b
 	}
 	kind := strings.ToLower(header.Get("Content-Type"))
 	if strings.HasPrefix(kind, "text/event-stream") || c.stream && !strings.Contains(kind, "json") {
-		a.events = &events{data: a.scanner.read, end: a.endDocument, filters: c.hidesUsage && readable}
+		a.events = newEvents(a.scanner.read, a.endDocument, c.hidesUsage && readable)
 	}
 	if a.filters() {
 		delete(header, "Content-Encoding")
@@ -123,23 +123,25 @@ func (a *Answer) Close() error {
 		a.counted = a.counted || counted
 		return err
 	}
-	a.events.endEvent()
-	return cmp.Or(err, a.events.pass(a.passOn))
+	return cmp.Or(err, a.events.close(a.passOn))
 }
 
 // IsEstimate reports whether Cost rests on more than the answer's own usage.
 func (a *Answer) IsEstimate() bool { return !a.counted || !a.report.hasInput() }
 
 // Cost is that of what has passed so far. Where no usage covers it, the input is the request's estimate,
-// and the output is the text's: one token for each event, or more by its size, up to the request's limit.
+// and the output is by the text's size, up to any limit in the request, but at least a token for each event with text.
 func (a *Answer) Cost() uint64 {
 	used := a.report.usage()
 	if !a.report.hasInput() {
 		used.input = a.call.input
 	}
 	if !a.counted {
-		estimate := min(max(a.textEvents, tokensIn(a.textBytes)), a.call.maxOutput)
-		used.output = max(used.output, estimate)
+		bySize := tokensIn(a.textBytes)
+		if a.call.hasLimit {
+			bySize = min(bySize, a.call.maxOutput)
+		}
+		used.output = max(used.output, bySize, a.textEvents)
 	}
 	return a.call.price.cost(used)
 }

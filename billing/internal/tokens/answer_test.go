@@ -45,7 +45,7 @@ var streams = map[string]uint64{
 
 	"":                                   7,
 	word + word + word:                   3_007,
-	strings.Repeat(word, 501):            500_007,
+	strings.Repeat(word, 501):            501_007,
 	messageStart:                         4_010_001_030,
 	messageStart + textDelta + textDelta: 4_010_006_030,
 	responseDelta + responseDone:         1_007,
@@ -121,6 +121,12 @@ func TestWhatAnAnswerCosts(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAnEstimateKeepsToTheRequestsLimit(t *testing.T) {
+	const request = `{"model":"m","max_tokens":2}`
+	require.EqualValues(t, 2_007, passInPieces(t, request, answerHeader(true, ""), []byte(textDelta), 99).cost)
+	require.EqualValues(t, 3_007, passInPieces(t, request, answerHeader(true, ""), []byte(word+word+word), 99).cost, "it was not heeded")
 }
 
 func TestOnlyTheChunkThatTheCallerDidNotAskForIsHidden(t *testing.T) {

@@ -1,6 +1,9 @@
 package tokens
 
-import "bytes"
+import (
+	"bytes"
+	"sync"
+)
 
 const (
 	dataField = "data:"
@@ -9,6 +12,9 @@ const (
 	// searchBytes bounds each search for a line's end, which keeps the time linear whichever ending a stream uses.
 	searchBytes = 1 << 10
 )
+
+// spareBuffers has the passing bytes of streams that have ended. A burst of events would otherwise grow a new one for each stream.
+var spareBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // events reads a stream of server-sent events, and can leave some of them out.
 type events struct {
@@ -27,6 +33,21 @@ type events struct {
 	// notData is set once the line is seen not to start with dataField.
 	notData bool
 	afterCR bool
+}
+
+func newEvents(data func([]byte), end func() bool, filters bool) *events {
+	return &events{data: data, end: end, filters: filters, passing: *spareBuffers.Get().(*[]byte)}
+}
+
+// close ends the last event, since clients read one that has no blank line, and passes what is left.
+func (e *events) close(write func([]byte) error) error {
+	e.endEvent()
+	err := e.pass(write)
+	if spare := e.passing; cap(spare) <= maxHeldBytes {
+		spareBuffers.Put(&spare)
+	}
+	e.passing = nil
+	return err
 }
 
 func (e *events) read(stream []byte) {
@@ -93,7 +114,6 @@ func (e *events) hold(part []byte) {
 	}
 }
 
-// endEvent is also for the stream's end, since clients read a last event that has no blank line.
 func (e *events) endEvent() {
 	e.leftOut = e.end() && !e.tooLongToHold
 	if e.leftOut {

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// DefaultMaxOutput is the output that is reserved when neither the request nor its model gives a limit.
-	DefaultMaxOutput = 4096
+	// defaultMaxOutput is the output that is reserved when neither the request nor its model gives a limit.
+	defaultMaxOutput = 4096
 
 	// bytesPerToken is the rule for every estimate. English text comes close to it.
 	bytesPerToken = 4
@@ -22,7 +22,7 @@ const (
 // Model is what one model costs, in units for a million tokens.
 type Model struct {
 	Input, CachedInput, CacheWrite, Output uint64
-	// MaxOutput is the output tokens to reserve for a request that gives no limit. Zero means DefaultMaxOutput.
+	// MaxOutput is the output tokens to reserve for a request that gives no limit. Zero means defaultMaxOutput.
 	MaxOutput uint64
 }
 

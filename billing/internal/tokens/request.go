@@ -32,8 +32,10 @@ type Call struct {
 
 	price  Model
 	stream bool
-	// input is estimated from the request's size, and maxOutput covers all its choices.
+	// input is estimated from the request's size. maxOutput is what to reserve, for all its choices.
 	input, maxOutput uint64
+	// hasLimit is set if maxOutput is the request's own, which the upstream will keep to.
+	hasLimit bool
 	// hidesUsage is set when Body asks for a usage chunk that the caller did not.
 	hidesUsage bool
 }
@@ -54,11 +56,11 @@ func ReadRequest(models map[string]Model, path string, body []byte) (*Call, erro
 	if err := members.checkCostIsVisible(); err != nil {
 		return nil, err
 	}
-	if call.maxOutput, err = members.maxOutput(call.price); err != nil {
+	if err := call.readLimit(members); err != nil {
 		return nil, err
 	}
 	if IsEmbeddings(path) {
-		call.maxOutput = 0
+		call.maxOutput, call.hasLimit = 0, true
 	}
 	if call.stream && isChat(path) {
 		if err := call.askForUsage(body, members); err != nil {
@@ -143,7 +145,8 @@ func malformed(err error) error {
 }
 
 func (m members) checkName(name string, wanted []string) error {
-	switch _, repeated := m[name]; {
+	_, repeated := m[name]
+	switch {
 	case repeated:
 		return fmt.Errorf("the body has %.64q twice", name)
 	case len(m) == maxMembers:
@@ -207,17 +210,19 @@ func (m members) checkCostIsVisible() error {
 	return err
 }
 
-func (m members) maxOutput(model Model) (uint64, error) {
+func (c *Call) readLimit(request members) error {
 	var limit uint64
 	for _, name := range limitMembers {
-		given, err := m.number(name, math.MaxUint32)
+		given, err := request.number(name, math.MaxUint32)
 		if err != nil {
-			return 0, err
+			return err
 		}
 		limit = max(limit, given)
 	}
-	choices, err := m.number("n", maxChoices)
-	return cmp.Or(limit, min(model.MaxOutput, math.MaxUint32), DefaultMaxOutput) * max(choices, 1), err
+	choices, err := request.number("n", maxChoices)
+	c.maxOutput = cmp.Or(limit, min(c.price.MaxOutput, math.MaxUint32), defaultMaxOutput) * max(choices, 1)
+	c.hasLimit = limit > 0
+	return err
 }
 
 // askForUsage sets stream_options.include_usage, without which OpenAI's chat stream has no usage. No other byte changes.
@@ -243,7 +248,8 @@ func (c *Call) askForUsage(body []byte, request members) error {
 		return err
 	}
 	asked, err := given.boolean("include_usage")
-	switch flag := given["include_usage"]; {
+	flag := given["include_usage"]
+	switch {
 	case asked || err != nil:
 		return err
 	case flag.value != nil:
