@@ -120,6 +120,33 @@ func TestKeysAreMadeListedAndRevokedOnEveryReplica(t *testing.T) {
 	})
 }
 
+func TestAfterAKillAStreamPaysForItsInputOrItsUsage(t *testing.T) {
+	s := newService(t, "")
+	c := s.customer("id:ada", 1_000_000)
+	const settings = "routes: [{path: " + chatPath + ", tokens: {m: {input: 2000000, cached_input: 1000000, output: 10000000}}}]"
+	upstream := serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		w.Header().Set("Content-Type", "text/event-stream")
+		_, _ = io.WriteString(w, wordEvent)
+		if r.Header.Get("Finish") != "" {
+			_, _ = io.WriteString(w, `data: {"choices":[],`+usageText+"}\n\ndata: [DONE]\n\n")
+		}
+		w.(http.Flusher).Flush()
+		<-r.Context().Done()
+	}))
+	m := s.start(settings, "--upstream", upstream)
+	for finish, want := range map[string]string{"": wordEvent, "yes": wordEvent + "data: [DONE]\n\n"} {
+		stream := ask(t, m.url, c, `"stream":true`, "Finish: "+finish).open(t) //nolint:bodyclose // It stays open until the kill.
+		got := make([]byte, len(want))
+		_, err := io.ReadFull(stream.Body, got)
+		require.NoError(t, err)
+		require.Equal(t, want, string(got))
+	}
+	m.Kill()
+	s.start(settings, "--upstream", upstream).Stop()
+	s.requireSettled(25*2 + usageCost)
+}
+
 func TestTheCommand(t *testing.T) {
 	s := newService(t, "")
 	c := s.customer("id:ada", 1000)

@@ -98,9 +98,7 @@ func withDefaults(c Config) Config {
 	c.Wait = cmp.Or(c.Wait, 20*time.Second)
 	c.BodyTimeout = cmp.Or(c.BodyTimeout, 30*time.Second)
 	if c.FreeStatuses == nil {
-		c.FreeStatuses = []int{
-			http.StatusUnauthorized, http.StatusForbidden, http.StatusProxyAuthRequired, http.StatusRequestTimeout, http.StatusTooManyRequests,
-		}
+		c.FreeStatuses = []int{401, 403, 407, 408, 429}
 	}
 	c.Log = cmp.Or(c.Log, slog.Default())
 	if c.Metrics == nil {

@@ -106,8 +106,9 @@ func TestTheManualsRecipesForForwardAuth(t *testing.T) {
 
 			refused := proxy.get(customer{}, "/a.html")
 			require.Equal(t, 401, refused.problem(t).Status)
-			require.Equal(t, []string{"Bearer", "*"}, []string{refused.header.Get("WWW-Authenticate"), refused.header.Get(wire.AllowOrigin)})
-			preflight, err := proxy.try(customer{}, "OPTIONS", "/a", "Origin", "https://example.com", "Access-Control-Request-Method", "GET")
+			require.Equal(t, []string{"Bearer"}, refused.header.Values("WWW-Authenticate"))
+			require.Equal(t, "*", refused.header.Get(wire.AllowOrigin))
+			preflight, err := proxy.try(customer{}, "OPTIONS", "/a", "Origin", "https://a.example", "Access-Control-Request-Method", "GET")
 			require.NoError(t, err)
 			require.Empty(t, preflight.echoed(t).Get(wire.Customer))
 			require.Contains(t, []int{400, 401}, proxy.get(customer{}, "/docs/../a").problem(t).Status, "Traefik cleans the path first")

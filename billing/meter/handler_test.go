@@ -96,7 +96,8 @@ func TestWhatAnAnswerCosts(t *testing.T) {
 			rows := []row{
 				{"/silent", "10", ""}, {"/status/204", "10", ""}, {"/status/404", "10", ""},
 				{"/status/500", "0", ""}, {"/status/503", "0", ""}, {"/hint", "0", ""}, {"/status/401", "0", ""}, {"/status/429", "0", ""},
-				{"/header/0", "0", ""}, {"/header/3", "3", ""}, {"/header/11", "10", ""}, {"/header/-1", "10", ""}, {"/header/2.5", "10", ""},
+				{"/header/0", "0", ""}, {"/header/3", "3", ""}, {"/header/11", "10", ""},
+				{"/header/-1", "10", ""}, {"/header/2.5", "10", ""},
 				{"/trailer/0", "", "0"}, {"/trailer/4", "", "4"}, {"/trailer/99", "", "10"}, {"/trailer/", "", "10"},
 			}
 			if mode == "proxy" {

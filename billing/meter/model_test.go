@@ -3,6 +3,7 @@ package meter_test
 import (
 	"bufio"
 	"cmp"
+	"database/sql"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -15,6 +16,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/billing/internal/apikey"
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 	"github.com/timebucket/ephemeral/billing/meter"
 )
@@ -83,10 +86,10 @@ func model(next <-chan struct{}) http.HandlerFunc {
 }
 
 // ask sends a request of 100 bytes, whose input is estimated at 25 tokens.
-func ask(t *testing.T, m *replica, who customer, members string, headers ...string) socket {
+func ask(t *testing.T, url string, who customer, members string, headers ...string) socket {
 	body := `{"model":"m",` + members
 	body += strings.Repeat(" ", 99-len(body)) + "}"
-	line := dial(t, m.url)
+	line := dial(t, url)
 	line.begin(who, "POST", chatPath, append(headers, "Content-Length: 100")...)
 	line.send(body)
 	return line
@@ -106,39 +109,73 @@ func TestAModelsAnswerCostsItsTokens(t *testing.T) {
 			}
 			m, full := start(model(next), byTokens), strconv.Itoa(usageCost)
 
-			whole := ask(t, m, c, `"do":"answer"`, "Accept-Encoding: compress, gzip;q=0.5, *").reply(t)
+			whole := ask(t, m.url, c, `"do":"answer"`, "Accept-Encoding: compress, gzip;q=0.5, *").reply(t)
 			require.Equal(t, `{`+usageText+`}`, whole.body)
 			require.Equal(t, []string{full, "999900"}, []string{whole.header.Get(wire.Charged), whole.header.Get(wire.Remaining)})
 			require.Equal(t, "gzip;q=0.5", whole.header.Get("Accepted"))
-			long := ask(t, m, c, `"do":"answer at length"`).reply(t)
+			long := ask(t, m.url, c, `"do":"answer at length"`).reply(t)
 			require.Equal(t, []any{full, 1<<20 + 12 + len(usageText)}, []any{long.trailer.Get(wire.Charged), len(long.body)})
+			dear := ask(t, m.url, c, `"do":"answer","max_tokens":1`).reply(t)
+			require.Equal(t, full, dear.charged(), "the cost may pass the reservation")
 
-			hidden := ask(t, m, c, `"do":"stream","stream":true`).reply(t)
+			hidden := ask(t, m.url, c, `"do":"stream","stream":true`).reply(t)
 			require.Equal(t, []string{full, strings.Repeat(wordEvent, 3) + "data: [DONE]\n\n"}, []string{hidden.charged(), hidden.body})
-			shown := ask(t, m, c, `"do":"stream","stream":true,"stream_options":{"include_usage":true}`).reply(t)
+			shown := ask(t, m.url, c, `"do":"stream","stream":true,"stream_options":{"include_usage":true}`).reply(t)
 			require.Equal(t, full, shown.charged())
 			require.Contains(t, shown.body, usageText)
-			require.Equal(t, "0", ask(t, m, c, `"do":"refuse"`).reply(t).charged())
-			rest, _ := io.ReadAll(ask(t, m, c, `"do":"break"`))
+			require.Equal(t, "0", ask(t, m.url, c, `"do":"refuse"`).reply(t).charged())
+			rest, _ := io.ReadAll(ask(t, m.url, c, `"do":"break"`))
 			require.Empty(t, rest, "an answer that broke before it left is free")
 
 			// Each of these two pays for 25 tokens in and 3 out.
-			rest, _ = io.ReadAll(ask(t, m, c, `"do":"stream and break","stream":true`))
+			rest, _ = io.ReadAll(ask(t, m.url, c, `"do":"stream and break","stream":true`))
 			require.Equal(t, 3, strings.Count(string(rest), wordEvent))
-			line := ask(t, m, c, `"do":"stream for ever","stream":true`)
+			line := ask(t, m.url, c, `"do":"stream for ever","stream":true`)
 			_, err := bufio.NewReader(line.open(t).Body).Discard(3 * len(wordEvent)) //nolint:bodyclose // The caller hangs up.
 			require.NoError(t, err)
 			require.NoError(t, line.Close())
 
 			// A caller who hangs up before the answer pays what its usage says.
-			line = ask(t, m, c, `"do":"answer late"`)
+			line = ask(t, m.url, c, `"do":"answer late"`)
 			next <- struct{}{}
 			require.NoError(t, line.Close())
 			next <- struct{}{}
 			m.stop()
-			s.requireSettled(5*usageCost + 2*(25*2+3*10))
+			s.requireSettled(6*usageCost + 2*(25*2+3*10))
 		})
 	}
+}
+
+func TestACostBeyondTheBalanceIsAShortfall(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 70)
+	m := s.proxy(model(nil), byTokens)
+	r := ask(t, m.url, c, `"do":"answer","max_tokens":1`).reply(t)
+	require.Equal(t, []string{"70", "0"}, []string{r.charged(), r.header.Get(wire.Remaining)})
+	require.Equal(t, 402, ask(t, m.url, c, `"do":"answer","max_tokens":1`).reply(t).status)
+	m.stop()
+	s.requireSettled(70)
+	require.EqualValues(t, usageCost-70, m.metric("meter_settled_units_total", "shortfall"))
+}
+
+func TestEachChargeRecordsItsKeyAndItsItem(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 1_000_000)
+	m := s.proxy(model(nil), byTokens, func(c *meter.Config) {
+		c.Routes = append(c.Routes, meter.Route{Method: "get", Path: "/files/{name}", Price: 7})
+	})
+	require.Equal(t, 200, ask(t, m.url, c, `"do":"answer"`).reply(t).status)
+	require.Equal(t, []int{200, 200}, []int{m.get(c, "/files/a").status, m.get(c, "/other").status})
+	m.stop()
+
+	keys, err := apikey.List(t.Context(), s.db, s.denom, c.address)
+	require.NoError(t, err)
+	rows, err := store.Select(t.Context(), s.db, func(row *sql.Rows) (text string, _ error) {
+		err := row.Scan(&text)
+		return text, err
+	}, `SELECT item || ' ' || amount FROM usage WHERE key_id = $1`, keys[0].ID)
+	require.NoError(t, err)
+	require.ElementsMatch(t, []string{"m 100", "GET /files/{name} 7", "/* 1"}, rows)
 }
 
 func TestARequestToAModelThatCannotBePricedCostsNothing(t *testing.T) {
@@ -152,12 +189,12 @@ func TestARequestToAModelThatCannotBePricedCostsNothing(t *testing.T) {
 		require.Equal(t, status, problem.Status, problem.Detail)
 		require.Contains(t, problem.Detail, cause)
 	}
-	check(ask(t, m, customer{}, `"n":1`), 401, "valid API key")
-	check(ask(t, m, c, `"n":1`), 402, "may cost 41010, and the balance is 1000")
-	check(ask(t, m, c, `"MODEL":"other"`), 400, "could be read as")
-	check(ask(t, m, c, `"n":1`, "Content-Encoding: gzip"), 415, "compressed")
-	check(ask(t, m, c, `"a":"&model=other&"`, "Content-Type: application/x-www-form-urlencoded"), 415, "application/json")
-	check(ask(t, m, c, `"n":1`, "Content-Type: application/json; charset=utf-7"), 415, "UTF-8")
+	check(ask(t, m.url, customer{}, `"n":1`), 401, "valid API key")
+	check(ask(t, m.url, c, `"n":1`), 402, "may cost 41010, and the balance is 1000")
+	check(ask(t, m.url, c, `"MODEL":"other"`), 400, "could be read as")
+	check(ask(t, m.url, c, `"n":1`, "Content-Encoding: gzip"), 415, "compressed")
+	check(ask(t, m.url, c, `"a":"&model=other&"`, "Content-Type: application/x-www-form-urlencoded"), 415, "application/json")
+	check(ask(t, m.url, c, `"n":1`, "Content-Type: application/json; charset=utf-7"), 415, "UTF-8")
 
 	begin := func(target string, headers ...string) socket {
 		line := dial(t, m.url)

@@ -44,7 +44,8 @@ func (a *answer) refuseFor(request tab.Request, err error) {
 	switch {
 	case errors.Is(err, ErrUnauthorized):
 		m.requests.unauthorized.Inc()
-		a.refuse(wire.Problem{Status: http.StatusUnauthorized, Detail: "Send a valid API key as Authorization: Bearer KEY, or as X-Api-Key."})
+		const detail = "Send a valid API key as Authorization: Bearer KEY, or as X-Api-Key."
+		a.refuse(wire.Problem{Status: http.StatusUnauthorized, Detail: detail})
 	case errors.As(err, &shortage):
 		m.requests.short.Inc()
 		if !shortage.KeyLimit {

@@ -82,7 +82,8 @@ func newScript(seed int) *script {
 	}
 	s.headers = some(6,
 		"Accept: a", "Accept: b,  c", "Cookie: a=1", "cookie: b=2; c=3", "X-Empty:", "X_Under: 1", "X-Latin: caf\xe9", "Te: trailers",
-		"Accept-Encoding: br;q=1.0, *", "Content-Type: text/plain", "X-Api-Key: the upstream's", "Idempotency-Key: 1", "Cache-Control: no-cache",
+		"Accept-Encoding: br;q=1.0, *", "Content-Type: text/plain", "X-Api-Key: the upstream's", "Idempotency-Key: 1",
+		"Cache-Control: no-cache",
 	)
 	s.headers = append(s.headers, "Script: "+strconv.Itoa(seed), pick("User-Agent: a/1", "No-Agent: 1"))
 	if s.sending != "nothing" {
@@ -107,7 +108,8 @@ func (s *script) answer(w http.ResponseWriter, r *http.Request) {
 	h, control := w.Header(), http.NewResponseController(w)
 	var body bytes.Buffer
 	defer func() {
-		s.upstream <- view{Line: r.Method + " " + r.Host + " " + r.RequestURI, Header: r.Header, Trailer: r.Trailer, Body: digest(body.Bytes())}
+		line := r.Method + " " + r.Host + " " + r.RequestURI
+		s.upstream <- view{Line: line, Header: r.Header, Trailer: r.Trailer, Body: digest(body.Bytes())}
 	}()
 	if !strings.HasSuffix(s.answering, "echo") {
 		_, _ = body.ReadFrom(r.Body)
@@ -292,7 +294,7 @@ func TestBothEndsSeeWhatTheyWouldWithoutTheMeter(t *testing.T) {
 						script := newScript(seed)
 						running.Store(strconv.Itoa(seed), script)
 						seen, reusable := script.call(t, lines[way], c)
-						require.Contains(t, seen.Header.Get("Date"), "02 Jan 2027 00:00:00", "the upstream answered %s: %s", script.target, seen.Line)
+						require.Contains(t, seen.Header.Get("Date"), "02 Jan 2027 00:00:00", "seed %d got %s from the meter", seed, seen.Line)
 						views[way] = withoutIntendedDifferences(<-script.upstream, seen)
 						require.Equal(t, digest([]byte(script.body())), views[way][0].Body, "seed %d", seed)
 						if !reusable {

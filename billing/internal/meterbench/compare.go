@@ -10,42 +10,40 @@ import (
 
 // contender is a server in the comparison. Its key starts the names of its figures.
 type contender struct {
-	key, name string
-	start     func() (*server, error)
-
+	key, name    string
 	server       *server
 	rps, latency []float64
 }
 
 // compare measures the meter and its peers, and stops them.
-func (out figures) compare(ctx context.Context, r *rig, size size) (err error) {
-	plain := &contender{key: "plain_proxy", name: "Plain Go reverse proxy", start: func() (*server, error) {
-		return r.startSelf(ctx, "plain-proxy", r.upstream.URL)
-	}}
-	metered := &contender{key: "metered", name: "The meter", start: func() (*server, error) { return r.startMeter(ctx, "issuer") }}
-	all := []*contender{
-		plain,
-		metered,
-		{key: "metered_sync", name: "The meter with `--sync`", start: func() (*server, error) { return r.startMeter(ctx, syncKey, "--sync") }},
-		{key: "middleware", name: "The meter as middleware", start: func() (*server, error) { return r.startSelf(ctx, "middleware", r.dir) }},
-		{key: "nginx", name: "nginx", start: func() (*server, error) { return r.startNginx(ctx, "plain", "", "") }},
-		{key: "redis_gate", name: "nginx with Lua and Redis", start: func() (*server, error) { return r.startRedisGate(ctx) }},
+func (out figures) compare(ctx context.Context, r *rig, size size) error {
+	plain, plainErr := r.startSelf(ctx, "plain-proxy", r.upstream.URL)
+	metered, meteredErr := r.startMeter(ctx, "issuer")
+	synced, syncedErr := r.startMeter(ctx, syncKey, "--sync")
+	middleware, middlewareErr := r.startSelf(ctx, "middleware", r.dir)
+	nginx, nginxErr := r.startNginx(ctx, "plain", "", "")
+	gate, gateErr := r.startRedisGate(ctx)
+	if err := errors.Join(plainErr, meteredErr, syncedErr, middlewareErr, nginxErr, gateErr); err != nil {
+		return err
 	}
-	for _, c := range all {
-		if c.server, err = c.start(); err != nil {
-			return fmt.Errorf("%s: %w", c.name, err)
-		}
+	all := []*contender{
+		{key: "plain_proxy", name: "Plain Go reverse proxy", server: plain},
+		{key: "metered", name: "The meter", server: metered},
+		{key: "metered_sync", name: "The meter with `--sync`", server: synced},
+		{key: "middleware", name: "The meter as middleware", server: middleware},
+		{key: "nginx", name: "nginx", server: nginx},
+		{key: "redis_gate", name: "nginx with Lua and Redis", server: gate},
 	}
 	if err := out.throughput(ctx, r, all, size); err != nil {
 		return err
 	}
-	if err := out.gas(ctx, metered.server); err != nil {
+	if err := out.gas(ctx, metered); err != nil {
 		return err
 	}
-	if err := out.tokens(ctx, r, plain.server, metered.server, size); err != nil {
+	if err := out.tokens(ctx, r, plain, metered, size); err != nil {
 		return err
 	}
-	if err := out.cold(ctx, metered.server, r.takeKeys(size.cold)); err != nil {
+	if err := out.cold(ctx, metered, r.takeKeys(size.cold)); err != nil {
 		return err
 	}
 	return r.stopServers()
@@ -73,7 +71,8 @@ func (out figures) throughput(ctx context.Context, r *rig, all []*contender, siz
 	fmt.Println("|---|--:|--:|--:|--:|")
 	for _, c := range all {
 		rps := median(c.rps)
-		fmt.Printf("| %s | %.0f | %.2f | %.2f | %.0f |\n", c.name, rps, rps/out["plain_proxy_rps"], rps/out["redis_gate_rps"], median(c.latency))
+		ofPlain, ofGate := rps/out["plain_proxy_rps"], rps/out["redis_gate_rps"]
+		fmt.Printf("| %s | %.0f | %.2f | %.2f | %.0f |\n", c.name, rps, ofPlain, ofGate, median(c.latency))
 	}
 	return nil
 }

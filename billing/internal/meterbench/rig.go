@@ -90,6 +90,9 @@ func (r *rig) fund(ctx context.Context, customers int) (err error) {
 		if err != nil {
 			return err
 		}
+		if err := store.RememberCustomer(ctx, db, address, strconv.Itoa(i)); err != nil {
+			return err
+		}
 		_, key, err := apikey.Create(ctx, db, denom, address, "")
 		if err != nil {
 			return err

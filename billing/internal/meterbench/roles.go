@@ -21,8 +21,10 @@ const (
 	chatPath     = "/v1/chat/completions"
 	streamEvents = 200
 
-	chunkStart = `data: {"id":"chatcmpl-B9MHDbslfkBeAs8l4bebGdFOJ6PeG","object":"chat.completion.chunk","created":1741570283,"model":"small",`
-	wordChunk  = chunkStart + `"choices":[{"index":0,"delta":{"content":" word"},"logprobs":null,"finish_reason":null}],"usage":null}` + "\n\n"
+	chunkStart = `data: {"id":"chatcmpl-B9MHDbslfkBeAs8l4bebGdFOJ6PeG","object":"chat.completion.chunk","created":1741570283,` +
+		`"model":"small",`
+	wordChunk = chunkStart + `"choices":[{"index":0,"delta":{"content":" word"},"logprobs":null,"finish_reason":null}],` +
+		`"usage":null}` + "\n\n"
 	lastChunks = chunkStart + `"choices":[],"usage":{"prompt_tokens":25000,"completion_tokens":200}}` + "\n\ndata: [DONE]\n\n"
 )
 

@@ -54,8 +54,8 @@ func TestARequestCostsTheMostThatAnyReadingWould(t *testing.T) {
 
 func TestAPathThatCouldLeadElsewhereIsRefused(t *testing.T) {
 	for _, path := range []string{
-		"", "*", "/docs/../v1/images", "/docs/./a", "/docs/%2e%2E/a", "/docs/..;/a", "/docs/..%2fa", "/docs/%252e%252e/a", "/docs/%zz/%2e%2e",
-		`/docs/..\a`, "/docs/%5Ca", "/v1/images%00", "/v1/images%0a", "/docs/%2525252e",
+		"", "*", "/docs/../v1/images", "/docs/./a", "/docs/%2e%2E/a", "/docs/..;/a", "/docs/..%2fa", "/docs/%252e%252e/a",
+		"/docs/%zz/%2e%2e", `/docs/..\a`, "/docs/%5Ca", "/v1/images%00", "/v1/images%0a", "/docs/%2525252e",
 	} {
 		for _, table := range []*price.Table{table(t), price.NewTable(1)} {
 			_, err := table.Of("GET", path)
@@ -65,7 +65,9 @@ func TestAPathThatCouldLeadElsewhereIsRefused(t *testing.T) {
 }
 
 func TestARouteThatWouldMisleadIsRefused(t *testing.T) {
-	for _, path := range []string{"", "v1", "/v1*", "/*/a", "/a//b", "/x/..", "/x/%41", "/x?y=1", "/x/:id", "/x/{rest...}", "/x/{id}.json"} {
+	for _, path := range []string{
+		"", "v1", "/v1*", "/*/a", "/a//b", "/x/..", "/x/%41", "/x?y=1", "/x/:id", "/x/{rest...}", "/x/{id}.json",
+	} {
 		require.Error(t, price.NewTable(1).Add("", path, 1, nil), path)
 	}
 	require.ErrorContains(t, price.NewTable(1).Add("GET, POST", "/", 1, nil), "one method")

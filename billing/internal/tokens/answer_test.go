@@ -23,13 +23,15 @@ const (
 	plainCall  = `{"model":"m","stream":null}`
 
 	word       = `data: {"choices":[{"delta":{"content":"Hi"}}],"usage":null}` + "\n\n"
-	usageChunk = `data: {"choices":[],"usage":{"prompt_tokens":30,"completion_tokens":5,"prompt_tokens_details":{"cached_tokens":10}}}` + "\n\n"
-	done       = "data: [DONE]\n\n"
+	usageChunk = `data: {"choices":[],"usage":{"prompt_tokens":30,"completion_tokens":5,` +
+		`"prompt_tokens_details":{"cached_tokens":10}}}` + "\n\n"
+	done = "data: [DONE]\n\n"
 
 	messageStart = "event: message_start\n" + `data: {"type":"message_start","message":{"content":[],"usage":` +
 		`{"input_tokens":30,"cache_read_input_tokens":10,"cache_creation_input_tokens":4,"output_tokens":1}}}` + "\n\n"
 	textDelta    = "event: content_block_delta\n" + `data: {"delta":{"type":"text_delta","text":"twelve bytes"}}` + "\n\n"
-	messageDelta = "event: message_delta\n" + `data: {"delta":{"stop_reason":"end_turn"},"usage":{"input_tokens":null,"output_tokens":5}}` + "\n\n"
+	messageDelta = "event: message_delta\n" +
+		`data: {"delta":{"stop_reason":"end_turn"},"usage":{"input_tokens":null,"output_tokens":5}}` + "\n\n"
 
 	responseDelta = `data: {"type":"response.output_text.delta","delta":"Hi"}` + "\n\n"
 	responseDone  = `data: {"type":"response.output_text.done","text":"The whole of the text once more"}` + "\n\n"

@@ -161,7 +161,8 @@ func decodeObject(t *testing.T, text []byte) (object map[string]any) {
 }
 
 func BenchmarkReadRequest(b *testing.B) {
-	body := []byte(streamed + `,"messages":[{"content":"` + strings.Repeat(`Say \"hello\" to the world, and then stop there.\n`, 2000) + `"}]}`)
+	prose := strings.Repeat(`Say \"hello\" to the world, and then stop there.\n`, 2000)
+	body := []byte(streamed + `,"messages":[{"content":"` + prose + `"}]}`)
 	b.SetBytes(int64(len(body)))
 	for b.Loop() {
 		_, _ = ReadRequest(models, chat, body)
