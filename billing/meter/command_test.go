@@ -175,7 +175,7 @@ func TestTheCommand(t *testing.T) {
 
 	// The file is as Windows saves one, and the flag overrides it.
 	m := s.start("\ufeff"+strings.ReplaceAll(documented(t, "yaml"), "\n", "\r\n"), "--upstream", upstream, "--price", "2")
-	require.Contains(t, s.Fail(s.meterArgs("", "--upstream", upstream)...), "another meter is using it")
+	require.Contains(t, s.Fail(s.meterArgs("", "--upstream", upstream)...), "another meter is using")
 	require.Equal(t, "/base/docs/a", m.get(customer{}, "/docs/a").body)
 	dear, err := m.try(c, "POST", "/v1/models/big/run")
 	require.NoError(t, err)

@@ -44,7 +44,7 @@ let sum = 0;
 /** Waits, since the meter may learn that a call has ended after its caller does. */
 async function assertCharged(amount: number): Promise<void> {
   sum += amount;
-  const giveUp = Date.now() + 30_000;
+  const giveUp = Date.now() + 20_000;
   while ((await balance()) !== opening - sum && Date.now() < giveUp) await sleep(20);
   assert.equal(await balance(), opening - sum);
 }
