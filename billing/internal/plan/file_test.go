@@ -125,3 +125,24 @@ func TestNoColumnIsPassedOverUnasked(t *testing.T) {
 	require.Contains(t, customersOf(File{Statuses: []string{"active"}}, "id\na"), "--status has no column")
 	require.Contains(t, customersOf(File{Ignore: []string{"x"}}, "id\na"), "no free column")
 }
+
+func TestADryRunAndAFormerSubscriber(t *testing.T) {
+	worlds(t, func(t *testing.T, begin begin) {
+		w := begin(t, "2027-01-15T12:00:00Z", 32*86_400, true)
+		p := w.create(Plan{Name: "pro", Every: Month})
+		roster := Roster{Former: []Request{{Address: alice}}}
+		requireState := func(wouldAdd int, stillOn ...string) {
+			added, err := TrySubscribe(t.Context(), w.db, p, w.denom(), Request{Address: alice})
+			require.NoError(t, err)
+			require.Equal(t, wouldAdd, added)
+			names, err := roster.StillOn(t.Context(), w.db, p)
+			require.NoError(t, err)
+			require.Equal(t, stillOn, names)
+		}
+		requireState(1)
+		w.subscribe(p, Request{})
+		requireState(0, alice)
+		_, err := TrySubscribe(t.Context(), w.db, p, w.denom(), Request{Address: alice, Zone: zoneOf(t, "Asia/Tokyo")})
+		require.ErrorContains(t, err, "cancel it first")
+	})
+}
