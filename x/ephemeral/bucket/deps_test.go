@@ -11,15 +11,20 @@ import (
 
 const project = "github.com/timebucket/ephemeral/"
 
-// imports lists a package and all that it compiles, less the standard library.
-func imports(t *testing.T, pkg string) []string {
+func goList(t *testing.T, args ...string) string {
 	t.Helper()
 	var stderr strings.Builder
-	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", project+pkg)
+	list := exec.CommandContext(t.Context(), "go", append([]string{"list"}, args...)...)
 	list.Stderr = &stderr
 	out, err := list.Output()
 	require.NoError(t, err, stderr.String())
-	return strings.Fields(string(out))
+	return string(out)
+}
+
+// imports lists a package and all that it compiles, less the standard library.
+func imports(t *testing.T, pkg string) []string {
+	t.Helper()
+	return strings.Fields(goList(t, "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", project+pkg))
 }
 
 func TestBucketImportsOnlyItsIntegers(t *testing.T) {
@@ -49,5 +54,31 @@ func TestImportsPointDownOnly(t *testing.T) {
 		require.Empty(t, slices.DeleteFunc(all, func(imported string) bool {
 			return !slices.ContainsFunc(banned, func(prefix string) bool { return strings.HasPrefix(imported, prefix) })
 		}), "%s imports these", pkg)
+	}
+}
+
+// A host that imports the module must not get the reference chain or the service
+// with it, and consensus code must not come to depend on how a file is read.
+func TestTheModuleImportsOnlyTheInputReadersAndOnlyInItsClient(t *testing.T) {
+	const module = project + "x/ephemeral"
+	readers := 0
+	for line := range strings.Lines(goList(t, "-f", `{{.ImportPath}} {{join .Imports " "}}`, module+"/...")) {
+		words := strings.Fields(line)
+		for _, imported := range words[1:] {
+			if !strings.HasPrefix(imported, project) || strings.HasPrefix(imported, module) {
+				continue
+			}
+			require.True(t, strings.HasPrefix(words[0], module+"/client") && strings.HasPrefix(imported, project+"internal/input/"),
+				"%s imports %s", words[0], imported)
+			readers++
+		}
+	}
+	require.Positive(t, readers, "the list is not empty")
+
+	// Nothing else of the project comes in through the readers.
+	for imported := range strings.FieldsSeq(goList(t, "-deps", module+"/...")) {
+		if strings.HasPrefix(imported, project) {
+			require.Regexp(t, `^(x/ephemeral|internal/input/)`, strings.TrimPrefix(imported, project))
+		}
 	}
 }
