@@ -31,9 +31,9 @@ func TestCLIFailsWhereItWouldDoNothing(t *testing.T) {
 	const hold, late = "5credits --id h --timeout 1h --up-to", " --min-expires-at 2100-01-01T00:00:00Z"
 
 	for line, cause := range map[string]string{
-		"extend id:held credits --ttl 20d":                  "100",
-		"extend user2 credits --ttl 20d":                    "nothing",
-		"extend user1 credits --ttl 1d":                     "already",
+		"extend id:held credits --ttl 20d":                  "100credits is in holds",
+		"extend user2 credits --ttl 20d":                    "no account named has any credits",
+		"extend user1 credits --ttl 1d":                     "6credits lasts long enough already",
 		"burn-from credits id:held=30 --up-to":              "id:held: 0 of 30 taken; 100 in holds",
 		"burn-from credits user1=1@never --up-to":           "has no more with that expiry",
 		"hold user2 " + hold:                                `Hold "h": 0 of 5 held; the account has no more`,

@@ -58,7 +58,8 @@ type docPage struct {
 
 // follow runs one part, and gives it back with what was really printed.
 func (p docPage) follow(part string) string {
-	switch match := docPart.FindStringSubmatch(part); {
+	match := docPart.FindStringSubmatch(part)
+	switch {
 	case match[3] != "":
 		if match[3] != "Before" {
 			p.mustRun(strings.Trim(match[3], "`"))

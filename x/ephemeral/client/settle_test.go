@@ -204,10 +204,10 @@ func TestQueryRefusalIsNotSilence(t *testing.T) {
 	require.True(t, client.IsQueryRefusal(err), err)
 
 	c = open(t, n, through(t, func(r *faulty.Request) {
-		switch {
-		case r.Method == "status":
+		switch r.Method {
+		case "status":
 			r.Reply(coretypes.ResultStatus{SyncInfo: coretypes.SyncInfo{EarliestBlockHeight: 900}})
-		case r.Method == "abci_query":
+		case "abci_query":
 			r.Fail("busy")
 		}
 	}), func(cfg *client.Config) { cfg.ChainID, cfg.Prefix = direct.ChainID(), direct.Prefix() })
