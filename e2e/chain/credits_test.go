@@ -31,7 +31,7 @@ var docPart = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```|^\\| (Before|`[^`\n
 func TestDocuments(t *testing.T) {
 	t.Parallel()
 	n := startNode(t)
-	for _, name := range []string{"files.md", "credits.md"} {
+	for _, name := range []string{"grants.md", "credits.md"} {
 		path := filepath.Join("../../docs", name)
 		text, err := os.ReadFile(path)
 		require.NoError(t, err)
