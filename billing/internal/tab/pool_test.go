@@ -240,6 +240,14 @@ func TestAKilledRunIsDrainedOnceByTheNext(t *testing.T) {
 	})
 }
 
+func TestARunThatIsKilledBeforeItsFirstDrainIsCharged(t *testing.T) {
+	w := newWorld(t)
+	p, r := w.id("ada"), w.start("cat")
+	w.mint(p, 1000, tomorrow)
+	r.pay(p, 4, 1)
+	require.EqualValues(t, 996, r.restart().balance(p))
+}
+
 func TestALostJournalCostsOnlyItsLease(t *testing.T) {
 	w := newWorld(t)
 	p, r := w.id("ada"), w.start("cat")

@@ -48,6 +48,10 @@ type Mark struct {
 	Replayed bool `json:"replayed,omitempty"`
 }
 
+func (m Mark) equals(other Mark) bool {
+	return m.Through == other.Through && m.Replayed == other.Replayed && slices.Equal(m.Open, other.Open)
+}
+
 // Includes reports whether a charge has been drained.
 func (m Mark) Includes(number uint64) bool {
 	return m.Replayed || number <= m.Through && !slices.Contains(m.Open, number)
@@ -88,8 +92,7 @@ func (t *Tab) Drain(d Drain, limits Limits, now int64, terms Terms) error {
 	if stored.Replayed && !d.Mark.Replayed {
 		return ErrReplayed
 	}
-	isRepeat := stored.Replayed || stored.Through == d.Mark.Through && slices.Equal(stored.Open, d.Mark.Open)
-	if len(d.Usage) > 0 && !isRepeat {
+	if len(d.Usage) > 0 && !stored.equals(d.Mark) {
 		for _, usage := range d.Usage {
 			t.charge(t.leaseOf(d.Run, usage.Lease), usage, limits, now)
 		}
