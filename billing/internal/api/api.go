@@ -145,6 +145,7 @@ func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case pattern == "":
 		writeProblem(w, http.StatusNotFound, "there is no such call; "+documentPath+" lists them")
 	default:
+		r.Header.Set("Content-Type", "application/json") // Every body is, whatever `curl -d` says.
 		g.mux.ServeHTTP(w, r)
 	}
 }

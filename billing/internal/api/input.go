@@ -34,8 +34,8 @@ type Named struct {
 
 // Lasting is how long credits last. With neither field they last as long as the denom allows.
 type Lasting struct {
-	TTL       string    `json:"ttl,omitempty" doc:"A lifetime from now" example:"30d"`
-	ExpiresAt time.Time `json:"expires_at,omitzero" doc:"When they lapse, in place of ttl"`
+	TTL       string     `json:"ttl,omitempty" doc:"A lifetime from now" example:"30d"`
+	ExpiresAt *time.Time `json:"expires_at,omitempty" doc:"When they lapse, in place of ttl"`
 }
 
 // Period is since <= time < until.
@@ -126,14 +126,14 @@ func (minorUnits) Schema(r huma.Registry) *huma.Schema {
 
 func (l Lasting) lifetime() (asked grant.Lifetime, err error) {
 	switch {
-	case l.TTL != "" && !l.ExpiresAt.IsZero():
+	case l.TTL != "" && l.ExpiresAt != nil:
 		return asked, huma.Error422UnprocessableEntity("give ttl or expires_at, and not both")
 	case l.TTL != "":
 		asked.TTL, err = parse.Duration(l.TTL)
 		if err != nil {
 			return asked, invalid("ttl", err)
 		}
-	case !l.ExpiresAt.IsZero():
+	case l.ExpiresAt != nil:
 		// Credits last at least as long as was asked, and zero would mean the longest.
 		asked.End = max(l.ExpiresAt.Add(time.Second-1).Unix(), 1)
 	}

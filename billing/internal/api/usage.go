@@ -190,11 +190,3 @@ func pageAfter[T any](all []T, after string, keyOf func(T) string) (page []T, ne
 	}
 	return all[:maxListed], keyOf(all[maxListed-1])
 }
-
-// drain brings in what this process's meter has just served.
-func (s *service) Drain(ctx context.Context, address string) error {
-	if address != "" {
-		_, _ = s.Balance(ctx, address)
-	}
-	return nil
-}

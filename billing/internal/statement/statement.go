@@ -139,7 +139,7 @@ type Entry struct {
 	// Usage is summed by the quarter hour, key and item.
 	Key      string `json:"key,omitempty"`
 	Item     string `json:"item,omitempty"`
-	Requests int64  `json:"requests,omitempty,string"`
+	Requests int64  `json:"requests,omitempty"`
 }
 
 // Make returns a statement from the books as they stand, or ErrMismatch. It asks
