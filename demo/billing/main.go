@@ -1,21 +1,18 @@
-// Command demo-billing puts an API behind credits on a throwaway chain. It types
-// what an operator would, checks every answer, and cleans up however it ends.
+// Command demo-billing puts an API behind credits on a throwaway chain. It makes the
+// calls that a back end would, checks every answer, and cleans up however it ends.
 //
 //	go run ./demo/billing build/ephemerald build/ephemeral-billing
 package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
-	"time"
 
 	"github.com/timebucket/ephemeral/internal/testkit/devnode"
 )
@@ -30,7 +27,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 
-	switch err := run(ctx, os.Args[1], os.Args[2]); {
+	err := run(ctx, os.Args[1], os.Args[2])
+	switch {
 	case err == nil:
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "\nInterrupted.")
@@ -49,7 +47,6 @@ func run(ctx context.Context, daemon, billing string) (err error) {
 	defer func() { err = errors.Join(err, os.RemoveAll(home)) }()
 
 	fmt.Println("Starting a throwaway chain, and an API that says hello. Every result below is checked.")
-	began := time.Now()
 	node, err := devnode.Start(ctx, daemon, home, "--block-time=500ms")
 	if err != nil {
 		return err
@@ -64,53 +61,41 @@ func run(ctx context.Context, daemon, billing string) (err error) {
 	}))
 	defer api.Close()
 
-	s := &shell{ctx: ctx, node: node, programs: map[string]string{"ephemerald": node.Binary, "ephemeral-billing": billing}}
-	tell(s, api.URL, began)
-	return s.err
-}
-
-func tell(s *shell, api string, began time.Time) {
-	s.say("\n1. Give a customer with no wallet 5 credits, which last 30 days, and an API key.\n")
-	s.show("ephemerald tx ephemeral mint id:ada 5credits --from issuer -y --wait")
-	key := strings.TrimSpace(s.show("ephemeral-billing api-key create id:ada --denom credits"))
-
-	s.say("\n2. Put the API behind the meter, at 2 credits a request.\n")
-	url, stop := s.serve("ephemeral-billing meter --denom credits --from issuer --price 2 --top-up-url https://example.com/buy --upstream " + api)
-	defer stop()
-	s.curl(url+"/hello", key, http.StatusOK, "3")
-
-	s.say("\n3. A failure costs nothing. A customer who cannot pay is told so.\n")
-	s.curl(url+"/broken", key, http.StatusInternalServerError, "3")
-	s.curl(url+"/hello", key, http.StatusOK, "1")
-	s.curl(url+"/hello", key, http.StatusPaymentRequired, "1")
-
-	s.say("\n4. Stop the meter. The chain has burned what was served, and holds nothing back.\n")
-	stop()
-	s.show("ephemerald query ephemeral supply credits")
-	var chain struct{ Supply map[string]string }
-	s.decode(&chain, "ephemerald query ephemeral supply credits")
-	s.expect(chain.Supply, map[string]string{"burned": "4", "live": "1", "held": "0"})
-
-	s.say("\n5. Ask for the customer's statement.\n")
-	statement := fmt.Sprintf("ephemeral-billing statement credits --holder id:ada --since %s --until %s",
-		began.Add(-time.Minute).UTC().Format(time.RFC3339), time.Now().Add(time.Second).UTC().Format(time.RFC3339))
-	s.show(statement)
-	var period struct{ Total map[string]string }
-	s.decode(&period, statement)
-	s.expect(period.Total, map[string]string{"opening": "0", "granted": "5", "spent": "4", "closing": "1"})
-}
-
-// decode runs a command unseen, for its JSON.
-func (s *shell) decode(into any, line string) {
-	if out, _ := s.run(line + " -o json"); s.err == nil {
-		s.err = json.Unmarshal([]byte(out), into)
+	s := &shell{ctx: ctx}
+	stop, err := s.serve(billing, home, api.URL)
+	if err != nil {
+		return err
 	}
+	tell(s)
+	return errors.Join(s.err, stop())
 }
 
-func (s *shell) expect(got, want map[string]string) {
-	for name, value := range want {
-		if got[name] != value {
-			s.check(fmt.Errorf("%s is %q, not %s", name, got[name], value))
-		}
-	}
+func tell(s *shell) {
+	const ada = "/v1/customers/id:ada"
+	s.say("\n1. Ada signs up, and gets a trial and an API key. A repeat of the grant gives nothing more.\n")
+	s.call("PUT", ada+"/grants/trial", `{"amount": "5", "ttl": "14d", "label": "Free trial"}`)
+	s.call("PUT", ada+"/grants/trial", `{"amount": "5", "ttl": "14d", "label": "Free trial"}`)
+	key, _ := s.call("POST", ada+"/keys", `{"label": "laptop"}`)["key"].(string)
+
+	s.say("\n2. She calls the API at 2 credits a request. A failure costs nothing, and she is told when she cannot pay.\n")
+	s.use("/hello", key, http.StatusOK, "3")
+	s.use("/broken", key, http.StatusInternalServerError, "3")
+	s.use("/hello", key, http.StatusOK, "1")
+	s.use("/hello", key, http.StatusPaymentRequired, "1")
+
+	s.say("\n3. She buys 100 credits for $10, and goes on. The back end also reports a job that no meter saw.\n")
+	s.call("PUT", ada+"/grants/order-1", `{"amount": "100", "label": "Credit pack", "paid": {"amount": "1000", "currency": "usd"}}`)
+	s.use("/hello", key, http.StatusOK, "99")
+	s.expect(s.call("PUT", ada+"/usage/job-1", `{"amount": "79", "item": "training"}`), map[string]any{"charged": "79", "short": "0"})
+	s.expect(s.call("GET", ada, ""), map[string]any{"balance": "20"})
+
+	s.say("\n4. Her card is refunded. The void takes only what is left of that purchase.\n")
+	s.expect(s.call("POST", ada+"/grants/order-1/void", ""), map[string]any{"voided": "20"})
+
+	s.say("\n5. The statement tells usage from the void, and gives both in the money paid.\n")
+	statement := s.call("GET", "/v1/statement", "")
+	s.expect(statement["total"], map[string]any{"granted": "105", "spent": "85", "voided": "20", "closing": "0"})
+	s.expect(statement["free"], map[string]any{"granted": "5", "spent": "5"})
+	money, _ := statement["money"].([]any)
+	s.expect(append(money, nil)[0], map[string]any{"paid": "1000", "earned": "800", "voided": "200", "deferred": "0"})
 }

@@ -2,26 +2,26 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
+	"encoding/json"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
-	"sync"
-	"syscall"
 
 	"github.com/timebucket/ephemeral/internal/loopback"
-	"github.com/timebucket/ephemeral/internal/testkit/devnode"
+	"github.com/timebucket/ephemeral/internal/testkit/process"
 )
 
-// shell runs commands and shows them with their output. After the first error
-// it does nothing more, so that the story reads straight through.
+// shell makes calls and shows them with their answers. After the first error it
+// does nothing more, so that the story reads straight through.
 type shell struct {
-	ctx      context.Context
-	node     *devnode.Node
-	programs map[string]string
-	err      error
+	ctx               context.Context
+	api, meter, token string
+	err               error
 }
 
 func (s *shell) check(err error) {
@@ -40,94 +40,99 @@ func (s *shell) indent(output string) {
 	s.say("  " + strings.ReplaceAll(strings.TrimSpace(output), "\n", "\n  "))
 }
 
-func (s *shell) command(line string) *exec.Cmd {
-	words := strings.Fields(line)
-	return exec.CommandContext(s.ctx, s.programs[words[0]], append(words[1:], "--home", s.node.Home)...)
-}
-
-func (s *shell) run(line string) (stdout, stderr string) {
-	if s.err != nil {
-		return "", ""
-	}
-	var problems strings.Builder
-	cmd := s.command(line)
-	cmd.Stderr = &problems
-	out, err := cmd.Output()
-	if err != nil {
-		s.err = fmt.Errorf("%s: %w: %s", line, err, &problems)
-	}
-	return string(out), problems.String()
-}
-
-// show runs a command that must succeed, and returns its stdout.
-func (s *shell) show(line string) string {
-	s.say("$ " + line)
-	stdout, stderr := s.run(line)
-	s.indent(stderr + stdout)
-	return stdout
-}
-
-// serve starts a command that listens, and returns its URL and what stops it.
-func (s *shell) serve(line string) (url string, stop func()) {
+// serve starts the service before an upstream, and returns what stops it.
+func (s *shell) serve(billing, home, upstream string) (stop func() error, _ error) {
 	ports, err := loopback.FreePorts()
-	if s.check(err); s.err != nil {
-		return "", func() {}
+	if err != nil {
+		return nil, err
 	}
-	address := loopback.Address(ports.API)
-	line += " --listen " + address
-	s.say("$ " + line + " &")
-	var log strings.Builder
-	cmd := s.command(line)
-	cmd.Stderr = &log
-	if s.err = cmd.Start(); s.err != nil {
-		return "", func() {}
+	s.api, s.meter, s.token = loopback.Address(ports.API), loopback.Address(ports.RPC), rand.Text()
+	settings := fmt.Sprintf(`denom: credits
+from: issuer
+api: {listen: %q}
+meter: {listen: %q, upstream: %q, price: 2, top_up_url: "https://example.com/buy"}
+`, s.api, s.meter, upstream)
+	file := filepath.Join(home, "billing.yaml")
+	if err := os.WriteFile(file, []byte(settings), 0o600); err != nil {
+		return nil, err
 	}
-	running, exited := context.WithCancel(s.ctx)
-	exit := make(chan error, 1)
-	go func() {
-		exit <- cmd.Wait()
-		exited()
-	}()
-	listening := s.node.Await(running, func() bool {
-		connection, err := net.Dial("tcp", address)
-		return err == nil && connection.Close() == nil
-	})
-	stop = sync.OnceFunc(func() {
-		_ = cmd.Process.Signal(syscall.SIGTERM) // It fails only if the process has exited.
-		if err := <-exit; err != nil {
-			s.check(fmt.Errorf("%s: %w: %s", line, err, &log))
-		}
-	})
-	if listening != nil {
-		stop()
-		s.check(listening)
+	s.say("\n$ cat billing.yaml")
+	s.indent(settings)
+	s.say("$ ephemeral-billing serve --config billing.yaml &")
+
+	cmd := exec.Command(billing, "serve", "--config", file, "--home", home)
+	cmd.Env = append(os.Environ(), "EPHEMERAL_BILLING_API_TOKEN="+s.token, "EPHEMERAL_BILLING_DB=")
+	service, err := process.Start(cmd)
+	if err != nil {
+		return nil, err
 	}
-	return "http://" + address, stop
+	s.check(service.AwaitListening(s.ctx, s.api))
+	s.check(service.AwaitListening(s.ctx, s.meter))
+	return service.Stop, nil
 }
 
-// curl sends a request that must get this status and leave so many credits.
-func (s *shell) curl(url, key string, status int, remaining string) {
-	request, err := http.NewRequestWithContext(s.ctx, http.MethodGet, url, nil)
-	if s.check(err); s.err != nil {
-		return
-	}
-	s.say(`$ curl -i -H "Authorization: Bearer $KEY" ` + url)
-	request.Header.Set("Authorization", "Bearer "+key)
-	res, err := http.DefaultClient.Do(request)
-	if s.check(err); err != nil {
-		return
-	}
-	defer res.Body.Close()
-	body, err := io.ReadAll(res.Body)
+// send returns nil after an error.
+func (s *shell) send(method, url, bearer, body string) (*http.Response, []byte) {
+	request, err := http.NewRequestWithContext(s.ctx, method, url, strings.NewReader(body))
 	s.check(err)
-	s.indent(res.Proto + " " + res.Status)
+	if s.err != nil {
+		return nil, nil
+	}
+	request.Header.Set("Authorization", "Bearer "+bearer)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := http.DefaultClient.Do(request)
+	s.check(err)
+	if err != nil {
+		return nil, nil
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	s.check(err)
+	return response, answer
+}
+
+// call makes one of the billing API's, which must succeed.
+func (s *shell) call(method, path, body string) (decoded map[string]any) {
+	s.say(strings.TrimSpace(method + " " + path + " " + body))
+	response, answer := s.send(method, "http://"+s.api+path, s.token, body)
+	if response == nil {
+		return nil
+	}
+	// Each list and object of a long answer gets a line.
+	s.indent(strings.NewReplacer(`},"`, "},\n \"", `],"`, "],\n \"", `},{`, "},\n  {", `:[{`, ":[\n  {").Replace(string(answer)))
+	if response.StatusCode != http.StatusOK {
+		s.check(fmt.Errorf("that was a %s", response.Status))
+	}
+	s.check(json.Unmarshal(answer, &decoded))
+	return decoded
+}
+
+// use sends the metered API a request that must get this status and leave so many credits.
+func (s *shell) use(path, key string, status int, remaining string) {
+	url := "http://" + s.meter + path
+	s.say(`$ curl -i -H "Authorization: Bearer $KEY" ` + url)
+	response, answer := s.send(http.MethodGet, url, key, "")
+	if response == nil {
+		return
+	}
+	s.indent(response.Proto + " " + response.Status)
 	for _, name := range []string{"Credits-Charged", "Credits-Remaining"} {
-		if value := res.Header.Get(name); value != "" {
+		if value := response.Header.Get(name); value != "" {
 			s.indent(name + ": " + value)
 		}
 	}
-	s.indent(string(body))
-	if res.StatusCode != status || res.Header.Get("Credits-Remaining") != remaining {
+	s.indent(string(answer))
+	if response.StatusCode != status || response.Header.Get("Credits-Remaining") != remaining {
 		s.check(fmt.Errorf("that should have been a %d with %s credits remaining", status, remaining))
+	}
+}
+
+// expect requires some of a JSON object's fields.
+func (s *shell) expect(object any, want map[string]any) {
+	got, _ := object.(map[string]any)
+	for name, value := range want {
+		if got[name] != value {
+			s.check(fmt.Errorf("%s is %v, not %v", name, got[name], value))
+		}
 	}
 }
