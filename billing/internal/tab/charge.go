@@ -173,6 +173,7 @@ func (c *Charge) Finish(amount uint64) (charged uint64) {
 	customer.open = customer.open[:len(customer.open)-1]
 	l.reserved -= c.price
 	l.free += c.price
+	unleased := rules.Minus(rules.Amount(amount), rules.Amount(l.free))
 	l.free -= min(amount, l.free)
 	l.changed = true
 	if amount > 0 {
@@ -187,7 +188,11 @@ func (c *Charge) Finish(amount uint64) (charged uint64) {
 		return amount
 	}
 	l.end = 0 // The excess must reach the tab before more is served.
-	unpaid := rules.Least(rules.Minus(customer.undrained, customer.balance), rules.Amount(amount-c.price))
+	unpaid := rules.Minus(customer.undrained, customer.balance)
+	if overLimit := rules.Minus(unleased, l.beyond); l.key != "" && unpaid.Lt(&overLimit) {
+		unpaid = overLimit
+	}
+	unpaid = rules.Least(unpaid, rules.Amount(amount-c.price))
 	return amount - unpaid.Uint64()
 }
 

@@ -50,6 +50,8 @@ type lease struct {
 	key                  string
 	size, free, reserved uint64
 	start, end           int64
+	// beyond is what the key's limit allows on top of the lease.
+	beyond uint256.Int
 	// A closed lease has given its free units back. It stays for its requests under way.
 	closed bool
 	// changed means that one of those has finished since the last drain.

@@ -14,10 +14,12 @@ import (
 	"sync/atomic"
 	"time"
 
+	sdkerrors "github.com/cosmos/cosmos-sdk/types/errors"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/timebucket/ephemeral/billing/internal/journal"
 	"github.com/timebucket/ephemeral/billing/internal/loop"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
@@ -60,10 +62,10 @@ type Pool struct {
 // OpenPool drains what earlier runs left in a directory of journals, and starts
 // the ledger's one pool. With sync, each charge waits for the disk.
 func (l *Ledger) OpenPool(ctx context.Context, dir string, sync bool) (_ *Pool, err error) {
-	// A pause passes by itself, so it does not stop a start.
+	// A pause passes by itself, and so does an outage, so neither stops a start.
 	if err := l.checkRole(ctx); errors.Is(err, types.ErrPaused) {
 		l.role.Set(err)
-	} else if err != nil {
+	} else if errors.As(err, new(*client.ChainError)) || errors.Is(err, sdkerrors.ErrUnknownAddress) {
 		return nil, err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {

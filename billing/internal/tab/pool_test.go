@@ -87,7 +87,7 @@ func TestAKeysLimitHoldsAcrossReplicas(t *testing.T) {
 		charge, err := first.reserve(limited, 1)
 		require.NoError(t, err)
 		require.NoError(t, charge.Record(5))
-		charge.Finish(5)
+		require.EqualValues(t, 1, charge.Finish(5))
 		require.EqualValues(t, 1000-100-3, first.balance(p))
 		require.EqualValues(t, 4, w.sum("short", "usage", p))
 		key, err = apikey.Get(t.Context(), w.db, key.ID)

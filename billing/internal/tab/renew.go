@@ -192,7 +192,10 @@ func (r *renewal) lease(e *editor, t *rules.Tab, canHold bool) {
 	for _, want := range r.wants {
 		size, end := t.Lease(want, r.limits, e.now, e.terms)
 		if size > 0 {
-			r.granted = append(r.granted, &lease{number: want.Number, key: want.Key, size: size, free: size, end: end * int64(time.Second)})
+			r.granted = append(r.granted, &lease{
+				number: want.Number, key: want.Key, size: size, free: size, end: end * int64(time.Second),
+				beyond: rules.Minus(r.limits[want.Key], rules.Amount(size)),
+			})
 		}
 		if want.Collateral && canHold && r.hold.IsZero() {
 			usual := rules.Amount(max(times(slices.Max(want.Prices), holdRequests), times(want.Spare, holdLeases)/spareRequests))
