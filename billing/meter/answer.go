@@ -151,8 +151,8 @@ func (a *answer) makeFinal() {
 // finish runs when the handler returns or panics, before the trailers leave.
 func (a *answer) finish() {
 	h := a.Header()
-	used := slices.Concat(h[wire.Used], h[http.TrailerPrefix+wire.Used])
 	if a.charge != nil {
+		used := slices.Concat(h[wire.Used], h[http.TrailerPrefix+wire.Used])
 		dropOurs(h)
 		a.lowerCost(used)
 		a.makeFinal()

@@ -16,6 +16,10 @@ func keepFromSharedCaches(h http.Header) {
 			delete(h, name)
 		}
 	}
+	if len(h["Cache-Control"]) == 0 {
+		h["Cache-Control"] = []string{"private"}
+		return
+	}
 	isPrivate := false
 	wire.DropFromList(h, "Cache-Control", func(directive string) bool {
 		directive = strings.ToLower(directive)

@@ -16,6 +16,7 @@ const (
 // TuneGC suits the collector to a proxy, unless GOGC is set. No one percentage would do: requests
 // churn through a small heap, which wants a high one, and many customers make a large heap, which does not.
 func TuneGC() {
+	runtime.MemProfileRate = 0 // Nothing reads the samples, which cost a request 1%.
 	if os.Getenv("GOGC") == "" {
 		setGCPercent(struct{}{})
 	}

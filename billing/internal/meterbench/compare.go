@@ -37,7 +37,7 @@ func (out figures) compare(ctx context.Context, r *rig, size size) error {
 	if err := out.throughput(ctx, r, all, size); err != nil {
 		return err
 	}
-	if err := out.gas(ctx, metered); err != nil {
+	if err := out.gas(ctx, metered, synced, middleware); err != nil {
 		return err
 	}
 	if err := out.tokens(ctx, r, plain, metered, size); err != nil {
@@ -77,13 +77,19 @@ func (out figures) throughput(ctx context.Context, r *rig, all []*contender, siz
 	return nil
 }
 
-func (out figures) gas(ctx context.Context, metered *server) error {
-	seen, err := metered.metrics(ctx)
-	if err != nil {
-		return err
+// gas adds up the meters, since any of them may settle for all.
+func (out figures) gas(ctx context.Context, meters ...*server) error {
+	var gas, requests float64
+	for _, m := range meters {
+		seen, err := m.metrics(ctx)
+		if err != nil {
+			return err
+		}
+		gas += seen["meter_gas_total"]
+		requests += seen[`meter_requests_total{outcome="charged"}`]
 	}
-	out["gas_per_request"] = seen["meter_gas_total"] / seen[`meter_requests_total{outcome="charged"}`]
-	fmt.Printf("\nGas for each request over those rounds: %.0f.\n", out["gas_per_request"])
+	out["gas_per_request"] = gas / requests
+	fmt.Printf("\nGas for each request over those rounds: %.1f.\n", out["gas_per_request"])
 	return nil
 }
 

@@ -35,6 +35,7 @@ func main() {
 	short := flag.Bool("short", false, "measure little, only to show that it works")
 	plain := flag.String("plain-proxy", "", "be the plain proxy, on this address, for the upstream in the argument")
 	middleware := flag.String("middleware", "", "be the upstream behind the middleware, on this address, with the home in the argument")
+	admin := flag.String("admin", "", "where the middleware serves its metrics")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -46,7 +47,7 @@ func main() {
 	case *plain != "":
 		err = servePlainProxy(ctx, *plain, flag.Arg(0))
 	case *middleware != "":
-		err = serveMiddleware(ctx, *middleware, flag.Arg(0))
+		err = serveMiddleware(ctx, *middleware, *admin, flag.Arg(0))
 	case *short:
 		err = run(ctx, flag.Arg(0), size{rounds: 1, seconds: 1, cold: 2, crowds: []int{200}})
 	default:

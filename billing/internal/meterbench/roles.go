@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"log/slog"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
 	"path/filepath"
 	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/timebucket/ephemeral/billing/internal/front"
 	"github.com/timebucket/ephemeral/billing/meter"
@@ -62,16 +65,22 @@ func servePlainProxy(ctx context.Context, address, upstream string) error {
 }
 
 // serveMiddleware is the upstream's handler behind the meter, in one process.
-func serveMiddleware(ctx context.Context, address, home string) error {
+func serveMiddleware(ctx context.Context, address, admin, home string) error {
 	chain, err := client.Open(ctx, home, middlewareKey)
 	if err != nil {
 		return err
 	}
-	m, err := meter.New(ctx, meter.Config{Chain: chain, Denom: denom, Dir: filepath.Join(home, "billing"), Wait: 2 * time.Minute})
+	metrics := prometheus.NewRegistry()
+	config := meter.Config{Chain: chain, Denom: denom, Dir: filepath.Join(home, "billing"), Wait: 2 * time.Minute, Metrics: metrics}
+	m, err := meter.New(ctx, config)
 	if err != nil {
 		return err
 	}
-	err = listenAndServe(ctx, address, m.Handler(http.HandlerFunc(api)))
+	stopAdmin, err := front.ServeAdmin(admin, metrics, m.Ready, slog.Default())
+	if err == nil {
+		defer stopAdmin()
+		err = listenAndServe(ctx, address, m.Handler(http.HandlerFunc(api)))
+	}
 	settling, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 	defer cancel()
 	return errors.Join(err, m.Close(settling))

@@ -62,7 +62,7 @@ func (r *rig) startMeter(ctx context.Context, key string, flags ...string) (*ser
 func (r *rig) startSelf(ctx context.Context, role, argument string) (*server, error) {
 	return r.start(ctx, func(s *server) (*exec.Cmd, error) {
 		self, err := os.Executable()
-		return exec.Command(self, "-"+role, s.address, argument), err
+		return exec.Command(self, "-"+role, s.address, "-admin", s.admin, argument), err
 	})
 }
 

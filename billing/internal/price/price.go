@@ -63,7 +63,7 @@ func (t *Table) Add(method, path string, units uint64, models map[string]tokens.
 		return fmt.Errorf("route %q: a path starts with /", r.Route)
 	}
 	path, r.below = strings.CutSuffix(path, "/*")
-	for _, part := range split(path) {
+	for _, part := range appendSegments(nil, path) {
 		switch {
 		case strings.HasPrefix(part, "{") && strings.Index(part, "}") == len(part)-1 && !strings.HasSuffix(part, "...}"):
 			r.segments = append(r.segments, segment{})
@@ -102,6 +102,7 @@ func (t *Table) Of(method, path string) (Price, error) {
 		return Price{}, errors.New("the path must start with /")
 	}
 	var most dearest
+	var room [8]string // It spares most requests an allocation.
 	for range maxDecodings + 1 {
 		if strings.ContainsFunc(path, func(c rune) bool { return c == '\\' || unicode.IsControl(c) }) {
 			return Price{}, errors.New("the path has a backslash or a control character")
@@ -111,7 +112,7 @@ func (t *Table) Of(method, path string) (Price, error) {
 			readings = append(readings, path[:end])
 		}
 		for _, reading := range readings {
-			parts := split(reading)
+			parts := appendSegments(room[:0], reading)
 			if slices.ContainsFunc(parts, isDots) {
 				return Price{}, errors.New("the path has a . or .. segment")
 			}
@@ -185,9 +186,15 @@ func (r *route) match(method string, parts []string) (maybe, surely bool) {
 	return maybe, surely
 }
 
-// split gives a path's segments. A final slash makes none.
-func split(path string) []string {
-	return strings.Split(strings.TrimSuffix(path, "/"), "/")[1:]
+// appendSegments splits a path after its first slash. A final slash makes no segment.
+func appendSegments(parts []string, path string) []string {
+	_, rest, more := strings.Cut(strings.TrimSuffix(path, "/"), "/")
+	for more {
+		var part string
+		part, rest, more = strings.Cut(rest, "/")
+		parts = append(parts, part)
+	}
+	return parts
 }
 
 // bare is a segment without the parameters, spaces and final dots that some servers ignore.
