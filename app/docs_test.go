@@ -12,7 +12,7 @@ import (
 
 // Each Go sample must be lines of the Go file linked last above it, in order.
 func TestGuidesShowRealCode(t *testing.T) {
-	for _, name := range []string{"integration.md", "contracts.md"} {
+	for _, name := range []string{"integration.md", "contracts.md", "evm.md"} {
 		t.Run(name, func(t *testing.T) { requireRealCode(t, name) })
 	}
 }
