@@ -45,6 +45,8 @@ func (s msgServer) Send(ctx context.Context, msg *types.MsgSend) (*types.MsgSend
 	if err := s.describe(branch, d, msg.Channel, &p.PacketData); err != nil {
 		return nil, err
 	}
+	// Our event repeats the packet, and ibc-go's has it in hex. The ledger counts its records.
+	ledger.ChargeOutput(branch, 3*p.Size())
 	p.book, err = s.k.core.Ledger.Escrow(branch, d, msg.Channel, sender, spendOf(msg))
 	if err != nil {
 		return nil, err

@@ -189,6 +189,26 @@ func TestSimulatedGasCoversAnyLaterSend(t *testing.T) {
 	}
 }
 
+func TestASendPaysForItsResultAndEvents(t *testing.T) {
+	const gasPerByte = 10
+	home, _, denom, _ := pair(t, core.Controls{})
+	home.do(issuer, &core.MsgSetSchedule{Sender: home.addr(issuer), Denom: denom, TtlSeconds: 2500, Buckets: 250})
+	large, grants := math.NewIntWithDecimal(1, 35), &core.MsgMintBatch{Sender: home.addr(issuer), Denom: denom}
+	for i := range int64(250) {
+		grants.Rows = append(grants.Rows, core.MintRow{Recipient: home.addr(alice), Amount: large.String(), TtlSeconds: 10 + 10*i})
+	}
+	home.do(issuer, grants)
+	for _, records := range []int64{1, 30, 250} {
+		msg := home.message(denom, 1)
+		msg.Amount.Amount, msg.Receiver, msg.Memo = large.MulRaw(records), strings.Repeat("r", 512), strings.Repeat("m", 256)
+		branch, _ := home.GetContext().WithGasMeter(storetypes.NewInfiniteGasMeter()).CacheContext()
+		res, err := home.app.MsgServiceRouter().Handler(msg)(branch, msg)
+		require.NoError(t, err)
+		events := sdk.Result{Events: res.Events}
+		require.LessOrEqual(t, uint64(gasPerByte*max(events.Size(), len(res.Data))), branch.GasMeter().GasConsumed(), "%d records", records)
+	}
+}
+
 func TestHandshake(t *testing.T) {
 	a, b := newChain(t, "a"), newChain(t, "b")
 	path := newPath(a, b)
