@@ -6,7 +6,9 @@ import (
 	"database/sql"
 	"fmt"
 	"net/http"
+	"os"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -37,8 +39,22 @@ func rateOf(b *testing.B, callers, calls int, call func(n int) error) float64 {
 	return float64(calls) / time.Since(began).Seconds()
 }
 
+// cpuTime is what a process has used, or zero where there is no /proc.
+func cpuTime(pid int) time.Duration {
+	const userTicks, tick = 13, 10 * time.Millisecond
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	var user, system time.Duration
+	if fields := strings.Fields(string(stat)); len(fields) > userTicks+1 {
+		_, _ = fmt.Sscan(fields[userTicks]+" "+fields[userTicks+1], &user, &system)
+	}
+	return (user + system) * tick
+}
+
 func (r *replica) succeed(call, body string) error {
 	answer, err := r.try(call, body)
+	for err == nil && answer.status == http.StatusServiceUnavailable {
+		answer, err = r.try(call, body)
+	}
 	if err == nil && answer.status != http.StatusOK {
 		return fmt.Errorf("%s: %s", call, answer.body)
 	}
@@ -59,33 +75,35 @@ func BenchmarkAPI(b *testing.B) {
 func benchmarkAPI(b *testing.B, url string) {
 	const timed = 10_000
 	r := newReplica(billingtest.New(b, url, "--block-time", "1s"), "issuer").spawn().ready()
-	customers := 0
-	grant := func(count int) float64 {
-		first := customers
-		customers += count
-		return rateOf(b, 2000, count, func(n int) error {
-			return r.succeed(fmt.Sprintf("PUT id:%d/grants/pack", first+n), `{"amount": "1000", "paid": {"amount": "500", "currency": "usd"}}`)
-		})
+	// measure reports a rate, and the CPU time that the service and the node took for each call.
+	measure := func(name string, size, callers, calls int, call func(n int) error) {
+		r.Await("the books and the debits", r.isIdle)
+		service, node := cpuTime(r.Cmd.Process.Pid), cpuTime(r.env.Node.Pid())
+		b.ReportMetric(rateOf(b, callers, calls, call), fmt.Sprintf("%ss/s@%d", name, size))
+		service, node = cpuTime(r.Cmd.Process.Pid)-service, cpuTime(r.env.Node.Pid())-node
+		b.ReportMetric(float64(service.Microseconds())/float64(calls), fmt.Sprintf("service-µs/%s@%d", name, size))
+		b.ReportMetric(float64(node.Microseconds())/float64(calls), fmt.Sprintf("node-µs/%s@%d", name, size))
+	}
+	var customers atomic.Int64
+	grant := func(int) error {
+		const body = `{"amount": "1000", "paid": {"amount": "500", "currency": "usd"}}`
+		return r.succeed(fmt.Sprintf("PUT id:%d/grants/pack", customers.Add(1)-1), body)
 	}
 	for _, size := range []int{10_000, 100_000} {
 		if testing.Short() && size > timed {
 			break
 		}
-		grant(size - timed - customers)
-		b.ReportMetric(grant(timed), fmt.Sprintf("grants/s@%d", size))
-		report := func(name string, count int) float64 {
-			r.Await("the books and the debits", func() bool { return r.isIdle() })
-			return rateOf(b, 64, count, func(n int) error {
-				// These are other customers at each size.
-				customer := n%timed*(size-timed)/timed + timed
-				if size == timed {
-					customer = n % timed
-				}
+		older := int(customers.Load())
+		rateOf(b, 2000, size-timed-older, grant)
+		measure("grant", size, 2000, timed, grant)
+		use := func(name string) func(int) error {
+			return func(n int) error {
+				customer := older + n%timed*(size-older)/timed
 				return r.succeed(fmt.Sprintf("PUT id:%d/usage/%s-%d", customer, name, n), `{"amount": "1", "item": "job"}`)
-			})
+			}
 		}
-		b.ReportMetric(report("first", timed), fmt.Sprintf("first-events/s@%d", size))
-		b.ReportMetric(report("later", 3*timed), fmt.Sprintf("events/s@%d", size))
+		measure("first-event", size, 64, timed, use("first"))
+		measure("event", size, 64, 3*timed, use("later"))
 	}
 	b.ReportMetric(bareInserts(b, r), "bare-inserts/s")
 	day, year := balanceTimes(b, r)

@@ -16,8 +16,9 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// The kinds of amendment.
+// A grant, and the kinds of amendment.
 const (
+	kindGrant     = "grant"
 	kindVoid      = "void"
 	kindExtension = "extension"
 )

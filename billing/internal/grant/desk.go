@@ -23,7 +23,7 @@ type Desk struct {
 
 // Await returns a customer's grant once it has landed, or ErrNotFound.
 func (d Desk) Await(ctx context.Context, address, name string) (Grant, error) {
-	g, err := selectOne(ctx, d.db, `WHERE address = $1 AND denom = $2 AND name = $3`, address, d.Ledger.Denom, name)
+	g, err := find(ctx, d.db, d.Ledger.Denom, address, name)
 	if err == nil {
 		g, err = d.await(ctx, g)
 	}

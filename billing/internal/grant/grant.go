@@ -12,6 +12,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"strings"
 
 	"cosmossdk.io/math"
 	sdk "github.com/cosmos/cosmos-sdk/types"
@@ -127,6 +128,14 @@ func scanGrant(row *sql.Rows) (g Grant, err error) {
 
 func get(ctx context.Context, q store.Querier, reference string) (Grant, error) {
 	return selectOne(ctx, q, `WHERE reference = $1`, reference)
+}
+
+// find goes by the reference where it can, since a recovered grant has no name yet.
+func find(ctx context.Context, q store.Querier, denom, address, name string) (Grant, error) {
+	if strings.HasPrefix(name, PlanPrefix) {
+		return selectOne(ctx, q, `WHERE address = $1 AND denom = $2 AND name = $3`, address, denom, name)
+	}
+	return get(ctx, q, referenceOf(kindGrant, denom, address, name))
 }
 
 func selectOne(ctx context.Context, q store.Querier, where string, args ...any) (Grant, error) {

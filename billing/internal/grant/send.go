@@ -26,13 +26,7 @@ const problemConflict = "the chain has a different grant under its reference, wh
 // senders there are and however long ago the chain forgot the reference.
 func (s *Sender) send(g Grant) (Grant, error) {
 	if g.ticket != "" {
-		var ticket client.Ticket
-		if err := json.Unmarshal([]byte(g.ticket), &ticket); err != nil {
-			return g, err
-		}
-		// Release 2's tickets name no receipts.
-		ticket.Receipts = cmp.Or(ticket.Receipts, &client.Receipts{References: client.ReferencesOf(g.message(g.signer))})
-		result, err := s.chain.Settle(s.ctx, ticket)
+		result, err := s.settle(g)
 		if result.Status == client.Landed {
 			err = s.land([]*Grant{&g}, result)
 		}
@@ -46,10 +40,44 @@ func (s *Sender) send(g Grant) (Grant, error) {
 			return g, err
 		}
 	}
-	return s.submit(s.mints, g, "")
+	return s.submit(s.ctx, s.mints, g, "")
 }
 
-// mintAll sends a group as one operation. If the chain refuses that, each grant is judged alone.
+// rowTicket is a group's ticket as one of its rows keeps it, with only that row's reference.
+type rowTicket struct {
+	client.Ticket
+	// Index is that of the row's message in the group.
+	Index int `json:"index,omitempty"`
+}
+
+func ticketOf(group client.Ticket, index int) string {
+	receipts := *group.Receipts
+	receipts.References = receipts.References[index : index+1]
+	group.Receipts = &receipts
+	text, _ := json.Marshal(rowTicket{group, index}) // It has only strings and numbers.
+	return string(text)
+}
+
+// settle learns what became of a grant's ticket. The rows of a group land together
+// or not at all, so those that ask together share one answer.
+func (s *Sender) settle(g Grant) (client.Result, error) {
+	var ticket rowTicket
+	if err := json.Unmarshal([]byte(g.ticket), &ticket); err != nil {
+		return client.Result{}, err
+	}
+	// Release 2's tickets name no receipts.
+	ticket.Receipts = cmp.Or(ticket.Receipts, &client.Receipts{References: client.ReferencesOf(g.message(g.signer))})
+	shared, err, _ := s.settling.Do(fmt.Sprint(ticket.TxHash, " ", ticket.First), func() (any, error) {
+		return s.chain.Settle(s.ctx, ticket.Ticket)
+	})
+	result := shared.(client.Result)
+	if len(result.Responses) > 0 {
+		result.Responses = result.Responses[ticket.Index : ticket.Index+1]
+	}
+	return result, err
+}
+
+// mintAll sends a group as one operation. If the chain refuses that, it finds the grants that are at fault.
 func (s *Sender) mintAll(jobs []*job) {
 	signer := s.chain.Address()
 	grants, msgs := make([]*Grant, len(jobs)), make([]sdk.Msg, len(jobs))
@@ -76,15 +104,6 @@ func (s *Sender) mintAll(jobs []*job) {
 	for _, j := range jobs {
 		j.done <- err
 	}
-}
-
-// ticketOf cuts a group's ticket down to one of its messages, so that each row can be settled alone.
-func ticketOf(group client.Ticket, index int) string {
-	ticket, receipts := group, *group.Receipts
-	receipts.References = receipts.References[index : index+1]
-	ticket.First, ticket.Count, ticket.Receipts = group.First+index, 1, &receipts
-	text, _ := json.Marshal(ticket) // It has only strings and numbers.
-	return string(text)
 }
 
 func (s *Sender) land(grants []*Grant, result client.Result) error {

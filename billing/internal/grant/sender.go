@@ -38,9 +38,9 @@ type Sender struct {
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
-	inserts, mints chan *job
-	finishing      singleflight.Group
-	sweep          sweep
+	inserts, mints      chan *job
+	finishing, settling singleflight.Group
+	sweep               sweep
 }
 
 // job is one grant's part in a group.
@@ -89,19 +89,19 @@ func (s *Sender) serveGroups(queue chan *job, pause time.Duration, work func([]*
 }
 
 // submit waits for a grant's group, and gives the grant as that has left it.
-func (s *Sender) submit(queue chan<- *job, g Grant, customerID string) (Grant, error) {
+func (s *Sender) submit(ctx context.Context, queue chan<- *job, g Grant, customerID string) (Grant, error) {
 	own := g
 	j := &job{Grant: &own, customerID: customerID, done: make(chan error, 1)}
 	select {
 	case queue <- j:
-	case <-s.ctx.Done():
-		return g, s.ctx.Err()
+	case <-ctx.Done():
+		return g, ctx.Err()
 	}
 	select {
 	case err := <-j.done:
 		return own, err
-	case <-s.ctx.Done():
-		return g, s.ctx.Err()
+	case <-ctx.Done():
+		return g, ctx.Err()
 	}
 }
 
@@ -109,7 +109,8 @@ func (s *Sender) submit(queue chan<- *job, g Grant, customerID string) (Grant, e
 // landed. It remembers the text of an id: customer, if it is given. After an error
 // other than ErrConflict or ErrRefused, the grant may still land.
 func (s *Sender) Put(ctx context.Context, t Terms, customerID string) (Grant, error) {
-	g, err := s.submit(s.inserts, Grant{Terms: t, Reference: referenceOf("grant", t.Denom, t.Address, t.Name)}, customerID)
+	g := Grant{Terms: t, Reference: referenceOf(kindGrant, t.Denom, t.Address, t.Name)}
+	g, err := s.submit(ctx, s.inserts, g, customerID)
 	if err == nil && g.Terms == t {
 		g, err = s.await(ctx, g)
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
@@ -60,6 +61,30 @@ func TestAGrantLandsOnceAfterEachKindOfAccident(t *testing.T) {
 		require.NotContains(t, err.Error(), "message index")
 		require.NoError(t, callers.Wait())
 		requireMinted(60)
+
+		// The rows of a group that its sender never heard of again share one answer, and each reads its own part.
+		var group []sdk.Msg
+		var rows []Grant
+		for i := range 3 {
+			g := Grant{Terms: terms(fmt.Sprint("orphan", i)), Reference: fmt.Sprint("orphan", i)}
+			g.TTL = int64(i+1) * 24 * 3600
+			require.NoError(t, Fix(ctx, db, g.Reference, g.Terms, false))
+			group, rows = append(group, g.message(issuer.chain.Address())), append(rows, g)
+		}
+		orphaned, err := issuer.chain.Send(ctx, group...)
+		require.NoError(t, err)
+		for i, g := range rows {
+			_, err := db.Exec(`UPDATE grants SET signer = $2, ticket = $3 WHERE reference = $1`,
+				g.Reference, issuer.chain.Address(), ticketOf(orphaned.Ticket, i))
+			require.NoError(t, err)
+		}
+		require.NoError(t, other.Flush(ctx))
+		for i, g := range rows {
+			g, err := get(ctx, db, g.Reference)
+			require.NoError(t, err)
+			require.Equal(t, orphaned.Responses[i].(*types.MsgMintResponse).Records[0].ExpiresAt, g.Expiry)
+		}
+		before += 3
 
 		// A refusal leaves the name free, and a grant does not.
 		first, err := issuer.Put(ctx, terms("bad"), "")

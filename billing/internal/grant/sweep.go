@@ -2,6 +2,7 @@ package grant
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"maps"
 	"math"
@@ -56,22 +57,31 @@ func (s *Sender) Flush(ctx context.Context) error {
 func (s *Sender) startPending(ctx context.Context, now int64) error {
 	s.sweep.forgetStale()
 	for after := ""; ; {
-		grants, err := store.Select(ctx, s.db, scanGrant,
-			selectGrants+`WHERE state = 'pending' AND reference > $1 AND busy_until <= $2 ORDER BY reference LIMIT $3`, after, now, groupSize)
-		if err != nil || len(grants) == 0 {
+		references, err := store.Select(ctx, s.db, scanReference, `SELECT reference FROM grants
+			WHERE state = 'pending' AND reference > $1 AND busy_until <= $2 ORDER BY reference LIMIT $3`, after, now, groupSize)
+		if err != nil || len(references) == 0 {
 			return err
 		}
-		after = grants[len(grants)-1].Reference
-		for _, g := range grants {
-			if !s.sweep.begin(ctx, g.Reference) {
+		after = references[len(references)-1]
+		for _, reference := range references {
+			if !s.sweep.begin(ctx, reference) {
 				continue
 			}
 			s.sweep.sending.Go(func() {
-				_, err := s.await(ctx, g)
-				s.sweep.end(g.Reference, err)
+				// It may have landed while the sweep waited for room.
+				g, err := get(ctx, s.db, reference)
+				if err == nil {
+					_, err = s.await(ctx, g)
+				}
+				s.sweep.end(reference, err)
 			})
 		}
 	}
+}
+
+func scanReference(row *sql.Rows) (reference string, err error) {
+	err = row.Scan(&reference)
+	return reference, err
 }
 
 // begin says whether to try a grant now, and if so marks it as being sent.

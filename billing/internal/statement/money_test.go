@@ -341,3 +341,50 @@ func TestMoneyGrantsAndPagesMatchAModelOfEachUnit(t *testing.T) {
 		require.Equal(t, wasInMiddle, s.dump())
 	})
 }
+
+func TestBooksThatBeginLateKeepEachGrantsNameAndPrice(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, db *store.DB) {
+		ctx := t.Context()
+		s := &shop{t: t, db: db, now: january, owed: lots{}}
+		s.exec(`INSERT INTO settling VALUES ($1, 'ID', 0, '', '')`, credits)
+		first, later := january.Unix()+day, january.Unix()+2*day
+		for i, currency := range []string{"", "usd"} {
+			s.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, period_end, paid, currency, state, expiry, height)
+				VALUES ($1, $2, $3, $4, '', '100', 0, '1000', $5, 'landed', $6, $7)`,
+				fmt.Sprintf("grant-%032x", i), credits, ann, fmt.Sprint("g", i), currency, first, i+1)
+		}
+		// Both were extended. Of their 200, 120 have been debited, and 10 more are owed.
+		s.exec(`INSERT INTO amendments VALUES ('e', $1, $2, 'extension', 'e', 0, 0, 'landed', 1, '', '200', $3, 3, $4)`,
+			credits, ann, later, january.Unix()-60)
+		opening := books.Change{Kind: books.Opening, Denom: credits, Address: ann, Records: lots{later: 80}.book()}
+		require.NoError(t, books.Start(ctx, db, books.Cursor{}, books.Snapshot{
+			Block:    books.Block{Height: 9, Time: january, Changes: []books.Change{opening}},
+			Supplies: map[string]books.Supply{credits: {Minted: *uint256.NewInt(200), Burned: *uint256.NewInt(120)}},
+		}))
+		var err error
+		s.cursor, err = books.ReadCursor(ctx, db)
+		require.NoError(t, err)
+		s.now = january.Add(time.Hour)
+		s.exec(`INSERT INTO usage VALUES ($1, $2, $3, '', '', $4, $5, 1, '5', '0')`, credits, ann, s.now.Unix(), later, s.now.UnixNano())
+		s.block(books.Charge, "tab-ID-7", lots{later: 15})
+
+		require.NoError(t, books.Read(ctx, db, func(v *books.View) error {
+			got, err := statement.Sum(ctx, v, statement.Request{Denom: credits, Holder: ann, Since: january, Until: february})
+			require.NoError(t, err)
+			require.Equal(t, figures{"opening": 70, "spent": 5, "closing": 65}, figuresOf(t, &got.Total))
+			require.Equal(t, figures{"opening": 700, "earned": 50, "deferred": 650}, figuresOf(t, &got.Money[0]))
+			left, err := v.LeftOf(ctx, credits, ann, fmt.Sprintf("grant-%032x", 1))
+			require.Equal(t, fmt.Sprint("65@", later), left.String())
+			return err
+		}))
+
+		// A debit with no usage behind it, as after a restore, still counts as spent.
+		s.exec(`UPDATE denoms SET start_minted = '0'`)
+		require.NoError(t, books.Read(ctx, db, func(v *books.View) error {
+			got, err := statement.Sum(ctx, v, statement.Request{Denom: credits, Since: january, Until: february})
+			require.Equal(t, figures{"opening": 80, "spent": 15, "closing": 65}, figuresOf(t, &got.Total))
+			require.Contains(t, got.Notes[1], "debited 10 for usage that the database lacks")
+			return err
+		}))
+	})
+}
