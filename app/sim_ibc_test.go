@@ -82,7 +82,7 @@ func (l *loop) step(
 		return simtypes.NoOpMsg(ibctypes.ModuleName, "receive", ""), nil, err
 	}
 	l.flights = append(l.flights[:i], l.flights[i+1:]...)
-	return simtypes.NoOpMsg(ibctypes.ModuleName, "settle", ""), nil, nil
+	return simtypes.NoOpMsg(ibctypes.ModuleName, "relay", ""), nil, nil
 }
 
 // send tries some units that a holder had at the last look, vouchers included.
