@@ -8,9 +8,10 @@ import (
 )
 
 const (
-	// garbageBytes is how much garbage may gather between collections, within the two percentages of the live heap.
-	garbageBytes               = 24 << 20
-	minGCPercent, maxGCPercent = 50, 400
+	// heapBytes is the size at which to collect. The percentages bound the garbage by what is live:
+	// 9 MiB that is live gets 300%, and 26 MiB gets 40%.
+	heapBytes                  = 36 << 20
+	minGCPercent, maxGCPercent = 40, 400
 )
 
 // TuneGC suits the collector to a proxy, unless GOGC is set. No one percentage would do: requests
@@ -26,7 +27,7 @@ func TuneGC() {
 func setGCPercent(struct{}) {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	percent := 100 * garbageBytes / max(live[0].Value.Uint64(), 1)
-	debug.SetGCPercent(int(min(max(percent, minGCPercent), maxGCPercent)))
+	percent := int(100*heapBytes/max(live[0].Value.Uint64(), 1<<20)) - 100
+	debug.SetGCPercent(min(max(percent, minGCPercent), maxGCPercent))
 	runtime.AddCleanup(new(*byte), setGCPercent, struct{}{})
 }
