@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -79,6 +80,10 @@ func (n *node) checkDevUpgrades() {
 func (n *node) unfinishLastCommit() {
 	height, _, err := cmtcmd.RollbackState(cmtcfg.DefaultConfig().SetRoot(n.Home), false)
 	require.NoError(n.t, err)
+	// The node may have voted on the next block as it stopped, which it cannot have done in a commit.
+	require.NoError(n.t, os.RemoveAll(filepath.Join(n.Home, "data", "cs.wal")))
+	n.write("data/priv_validator_state.json", `{"height": "0", "round": 0, "step": 0}`)
+
 	db := must(app.OpenDB("application", dbm.GoLevelDBBackend, filepath.Join(n.Home, "data")))
 	require.Equal(n.t, height+1, rootmulti.GetLatestVersion(db))
 	require.NoError(n.t, db.SetSync([]byte("s/latest"), must(gogotypes.StdInt64Marshal(height))))

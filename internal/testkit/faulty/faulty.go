@@ -61,7 +61,11 @@ func Proxy(tb testing.TB, node string, rules ...Rule) string {
 				return
 			}
 		}
-		r.write(http.StatusOK, r.Deliver())
+		answer := r.Deliver()
+		if answer == nil { // The node is away, or took too long.
+			r.Drop()
+		}
+		r.write(http.StatusOK, answer)
 	}))
 	tb.Cleanup(func() {
 		close(p.closed)
