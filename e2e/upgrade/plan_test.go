@@ -35,9 +35,10 @@ func TestPlanTakesOverAChainThatUsesEveryFeature(t *testing.T) {
 		inFlight := home.exchangeUnits(old.main)
 		batches := []batch{home.interruptSmallBatch("delivered", delivered), home.interruptSmallBatch("lost", lost)}
 		questions := home.questions(append(old.denoms(), "credits", "points", home.voucher(), "unknown"))
-		// This ceiling falls with lapsed records, which an import drops and release 1 counted for ever.
+		// One gas ceiling falls with lapsed records, which an import drops and release 1
+		// counted for ever. An adaptive denom's rises under v3, where a mint pays for its events.
 		questions = slices.DeleteFunc(questions, func(path string) bool {
-			return strings.Contains(path, "gas_ceiling") && strings.Contains(path, ".brief")
+			return strings.Contains(path, "gas_ceiling") && (strings.Contains(path, ".brief") || strings.Contains(path, ".adaptive"))
 		})
 
 		t.Log("It halts for the plan.")
