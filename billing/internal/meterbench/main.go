@@ -16,6 +16,7 @@ import (
 	"path/filepath"
 	"slices"
 	"syscall"
+	"time"
 )
 
 const (
@@ -27,6 +28,8 @@ const (
 type size struct {
 	rounds, seconds, cold int
 	crowds                []int
+	// span is the simulated time over which the disk's growth is measured.
+	span time.Duration
 }
 
 type figures map[string]float64
@@ -49,9 +52,9 @@ func main() {
 	case *middleware != "":
 		err = serveMiddleware(ctx, *middleware, *admin, flag.Arg(0))
 	case *short:
-		err = run(ctx, flag.Arg(0), size{rounds: 1, seconds: 1, cold: 2, crowds: []int{200}})
+		err = run(ctx, flag.Arg(0), size{rounds: 1, seconds: 1, cold: 2, crowds: []int{200}, span: 20 * time.Second})
 	default:
-		err = run(ctx, flag.Arg(0), size{rounds: 5, seconds: 2, cold: 41, crowds: []int{1_000, 10_000}})
+		err = run(ctx, flag.Arg(0), size{rounds: 5, seconds: 2, cold: 41, crowds: []int{1_000, 10_000}, span: 2 * time.Hour})
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "Error:", err)
@@ -59,17 +62,12 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, build string, size size) (err error) {
-	r := new(rig)
-	defer func() { err = errors.Join(err, r.close()) }()
-	if err := r.open(ctx, build, warmCustomers+size.cold+slices.Max(size.crowds)); err != nil {
-		return err
-	}
+func run(ctx context.Context, build string, size size) error {
 	out := figures{}
-	if err := out.compare(ctx, r, size); err != nil {
+	if err := out.speedAndMemory(ctx, build, size); err != nil {
 		return err
 	}
-	if err := out.crowd(ctx, r, size); err != nil {
+	if err := out.disk(ctx, build, size.span); err != nil {
 		return err
 	}
 	data, err := json.MarshalIndent(out, "", "  ")
@@ -77,4 +75,16 @@ func run(ctx context.Context, build string, size size) (err error) {
 		return err
 	}
 	return os.WriteFile(filepath.Join(build, "meter.json"), append(data, '\n'), 0o644)
+}
+
+func (out figures) speedAndMemory(ctx context.Context, build string, size size) (err error) {
+	r := new(rig)
+	defer func() { err = errors.Join(err, r.close()) }()
+	if err := r.open(ctx, build, warmCustomers+size.cold+slices.Max(size.crowds)); err != nil {
+		return err
+	}
+	if err := out.compare(ctx, r, size); err != nil {
+		return err
+	}
+	return out.crowd(ctx, r, size)
 }
