@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
+	"database/sql"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -50,11 +51,16 @@ type service struct {
 	*tab.Ledger
 	desk       grant.Desk
 	statements chan struct{}
+	findEvent  *sql.Stmt
 }
 
 // New returns the API's handler. It serves the OpenAPI document to anyone, and all else to the token's bearer.
-func New(desk grant.Desk, token string) http.Handler {
+func New(ctx context.Context, desk grant.Desk, token string) (_ http.Handler, err error) {
 	s := &service{Ledger: desk.Ledger, desk: desk, statements: make(chan struct{}, maxStatements)}
+	s.findEvent, err = s.DB.PrepareContext(ctx, selectEvent) // The database's end closes it.
+	if err != nil {
+		return nil, err
+	}
 	mux := http.NewServeMux()
 	api := humago.New(mux, config())
 	s.addGrants(api)
@@ -62,7 +68,7 @@ func New(desk grant.Desk, token string) http.Handler {
 	s.addKeys(api)
 	s.addPlans(api)
 	s.addStatements(api)
-	return &gate{mux: mux, token: sha256.Sum256([]byte(token)), rate: rate.NewLimiter(maxPerSecond, maxPerSecond)}
+	return &gate{mux: mux, token: sha256.Sum256([]byte(token)), rate: rate.NewLimiter(maxPerSecond, maxPerSecond)}, nil
 }
 
 func config() huma.Config {

@@ -79,9 +79,10 @@ func (s *service) putUsage(ctx context.Context, in *struct {
 	return &e.charge, nil
 }
 
+const selectEvent = `SELECT item, at, charged, short FROM usage_events WHERE denom = $1 AND address = $2 AND name = $3`
+
 func (s *service) readEvent(ctx context.Context, c customer, name string) (e event, err error) {
-	err = s.DB.QueryRowContext(ctx, `SELECT item, at, charged, short FROM usage_events WHERE denom = $1 AND address = $2 AND name = $3`,
-		s.Denom, c.address, name).Scan(&e.item, &e.at, &e.Charged, &e.Short)
+	err = s.findEvent.QueryRowContext(ctx, s.Denom, c.address, name).Scan(&e.item, &e.at, &e.Charged, &e.Short)
 	return e, err
 }
 

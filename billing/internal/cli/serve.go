@@ -135,23 +135,23 @@ func (s *service) open(ctx context.Context, e *env) (err error) {
 	return err
 }
 
-// checkDenom lets a denom that has been served before pass while the node is away.
+// checkDenom waits for the node, unless the denom has been served before.
 func (s *service) checkDenom(ctx context.Context) error {
-	found, err := s.chain.Query().Denom(ctx, &types.QueryDenomRequest{Denom: s.denom})
-	if err == nil && s.file.From != "" && !found.Denom.Controls.Burnable {
-		return fmt.Errorf("%s is not burnable, so nothing could charge it", s.denom)
-	}
-	if err == nil || status.Code(err) == codes.NotFound {
+	served, err := books.Served(ctx, s.db)
+	if err != nil {
 		return err
 	}
-	served, readErr := books.Served(ctx, s.db)
-	switch {
-	case readErr != nil || slices.Contains(served, s.denom):
-		return readErr
-	case !loop.Sleep(ctx, time.Second):
-		return err
+	for {
+		found, err := s.chain.Query().Denom(ctx, &types.QueryDenomRequest{Denom: s.denom})
+		switch {
+		case err == nil && s.file.From != "" && !found.Denom.Controls.Burnable:
+			return fmt.Errorf("%s is not burnable, so nothing could charge it", s.denom)
+		case err == nil, slices.Contains(served, s.denom) && status.Code(err) != codes.NotFound:
+			return nil
+		case status.Code(err) == codes.NotFound, !loop.Sleep(ctx, time.Second):
+			return err
+		}
 	}
-	return s.checkDenom(ctx)
 }
 
 // run ends with ctx, or when any part fails.
@@ -185,9 +185,8 @@ func (s *service) run(ctx context.Context) error {
 			return nil
 		})
 	}
-	if settings := s.file.API; settings != nil {
-		handler := api.New(grant.Desk{Sender: sender, Ledger: s.ledger, Books: s.books}, settings.token)
-		start("api", func() error { return front.Serve(ctx, settings.Listen, handler, apiDrain, s.log.With("part", "api")) })
+	if s.file.API != nil {
+		start("api", func() error { return s.runAPI(ctx, sender) })
 	}
 	if s.file.Meter != nil {
 		start("meter", func() error { return s.runMeter(ctx) })
@@ -200,6 +199,14 @@ func (s *service) run(ctx context.Context) error {
 	}
 	<-ctx.Done()
 	return parts.Wait()
+}
+
+func (s *service) runAPI(ctx context.Context, sender *grant.Sender) error {
+	handler, err := api.New(ctx, grant.Desk{Sender: sender, Ledger: s.ledger, Books: s.books}, s.file.API.token)
+	if err != nil {
+		return err
+	}
+	return front.Serve(ctx, s.file.API.Listen, handler, apiDrain, s.log.With("part", "api"))
 }
 
 func (s *service) runMeter(ctx context.Context) error {

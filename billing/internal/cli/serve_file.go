@@ -8,6 +8,8 @@ import (
 	"os"
 	"strings"
 
+	sdk "github.com/cosmos/cosmos-sdk/types"
+
 	"github.com/timebucket/ephemeral/billing/internal/front"
 )
 
@@ -38,6 +40,8 @@ func readServeFile(path string) (file serveFile, err error) {
 	switch {
 	case file.Denom == "":
 		return file, errors.New("it names no denom")
+	case sdk.ValidateDenom(file.Denom) != nil:
+		return file, fmt.Errorf("%q is not a denom's name", file.Denom)
 	case file.From == "" && (file.API != nil || file.Meter != nil):
 		return file, errors.New("the api and the meter need from, the name of a key that mints and burns")
 	case file.From == "" && file.Portal == nil && file.Notices == nil:

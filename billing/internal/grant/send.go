@@ -78,15 +78,19 @@ func (s *Sender) settle(g Grant) (client.Result, error) {
 }
 
 // mintAll sends a group as one operation. If the chain refuses that, it finds the grants that are at fault.
-func (s *Sender) mintAll(jobs []*job) {
+func (s *Sender) mintAll(jobs []*job, mayGuess bool) {
 	signer := s.chain.Address()
 	grants, msgs := make([]*Grant, len(jobs)), make([]sdk.Msg, len(jobs))
 	for i, j := range jobs {
 		grants[i], msgs[i] = j.Grant, j.message(signer)
 	}
-	result, err := s.chain.Do(s.ctx, client.Operation{Msgs: msgs, Record: func(ticket client.Ticket) error {
+	op := client.Operation{Msgs: msgs, Record: func(ticket client.Ticket) error {
 		return s.update(grants, func(i int, g *Grant) { g.signer, g.ticket = signer, ticketOf(ticket, i) })
-	}})
+	}}
+	if mayGuess {
+		op.Gas = s.guessGas(msgs)
+	}
+	result, err := s.chain.Do(s.ctx, op)
 	switch {
 	case result.Status == client.Landed:
 		for _, g := range grants {
@@ -95,8 +99,8 @@ func (s *Sender) mintAll(jobs []*job) {
 		err = s.land(grants, result)
 	case result.Rejection != nil && len(jobs) > 1:
 		// Halves keep the good grants together, and a group too large for a block comes to fit.
-		s.running.Go(func() { s.mintAll(jobs[:len(jobs)/2]) })
-		s.mintAll(jobs[len(jobs)/2:])
+		s.running.Go(func() { s.mintAll(jobs[:len(jobs)/2], false) })
+		s.mintAll(jobs[len(jobs)/2:], false)
 		return
 	case result.Rejection != nil:
 		err = s.concludeRefused(grants[0], result.Rejection)
@@ -104,6 +108,20 @@ func (s *Sender) mintAll(jobs []*job) {
 	for _, j := range jobs {
 		j.done <- err
 	}
+}
+
+// guessGas simulates a sample of a large group, since simulating all of it is a
+// quarter of a grant's cost. It gives zero, which has the client simulate, for any other.
+func (s *Sender) guessGas(msgs []sdk.Msg) uint64 {
+	const sample, margin = 20, 1.3
+	if len(msgs) < 3*sample {
+		return 0
+	}
+	used, err := s.chain.Simulate(s.ctx, msgs[:sample]...)
+	if err != nil {
+		return 0
+	}
+	return uint64(float64(used) / sample * float64(len(msgs)) * margin)
 }
 
 func (s *Sender) land(grants []*Grant, result client.Result) error {

@@ -57,7 +57,7 @@ func NewSender(db *store.DB, chain *client.Client, log *slog.Logger) *Sender {
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.running.Go(func() { s.serveGroups(s.inserts, 0, s.insertAll) })
 	s.running.Go(func() {
-		s.serveGroups(s.mints, gatherTime, func(jobs []*job) { s.running.Go(func() { s.mintAll(jobs) }) })
+		s.serveGroups(s.mints, gatherTime, func(jobs []*job) { s.running.Go(func() { s.mintAll(jobs, true) }) })
 	})
 	return s
 }

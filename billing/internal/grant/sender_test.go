@@ -62,6 +62,22 @@ func TestAGrantLandsOnceAfterEachKindOfAccident(t *testing.T) {
 		require.NoError(t, callers.Wait())
 		requireMinted(60)
 
+		// A large group is not simulated whole, so its one bad grant fails in a block.
+		jobs := make([]*job, 70)
+		for i := range jobs {
+			g := Grant{Terms: terms(fmt.Sprint("large", i)), Reference: fmt.Sprint("large", i), State: Pending}
+			g.TTL = int64(i/69) * 1e9
+			require.NoError(t, Fix(ctx, db, g.Reference, g.Terms, false))
+			jobs[i] = &job{Grant: &g, done: make(chan error, 1)}
+		}
+		issuer.mintAll(jobs, true)
+		for i, j := range jobs {
+			require.NoError(t, <-j.done)
+			require.Equal(t, i == 69, j.State == Missed)
+		}
+		before += 69
+		requireMinted(60)
+
 		// The rows of a group that its sender never heard of again share one answer, and each reads its own part.
 		var group []sdk.Msg
 		var rows []Grant
