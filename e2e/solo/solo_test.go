@@ -39,7 +39,10 @@ func TestTheGuideAsWritten(t *testing.T) {
 	require.Contains(t, m.run(`curl -si http://127.0.0.1:8402/ -H "Authorization: Bearer $KEY"`), "Credits-Remaining: 6")
 }
 
-const purchase = `api PUT customers/id:ada/grants/order-1 '{"amount": "1000", "paid": {"amount": "500", "currency": "usd"}}'`
+const (
+	purchase = `api PUT customers/id:ada/grants/order-1 '{"amount": "1000", "paid": {"amount": "500", "currency": "usd"}}'`
+	third    = `api PUT customers/id:ada/usage/third '{"amount": "270", "time": "'$THIRD'"}'`
+)
 
 // restoreFromTwoTimes backs both up before and after some business, and restores
 // the earlier copy of one file. It returns with the service running, before recover.
@@ -55,7 +58,8 @@ func restoreFromTwoTimes(t *testing.T, earlier string) *machine {
 	m.run("mv " + earlier + " earlier")
 
 	m.run(purchase)
-	m.run(`api PUT customers/id:ada/usage/third '{"amount": "270"}'`)
+	m.run(`THIRD=$(date -u +%FT%T.%NZ)`)
+	m.run(third)
 	m.run(`api POST customers/id:ada/grants/order-1/void '{"amount": "300"}'`)
 	require.Equal(t, "minted 1100 burned 600.", m.run(burned))
 	m.run(money)
@@ -75,10 +79,12 @@ func restoreFromTwoTimes(t *testing.T, earlier string) *machine {
 func requireWhole(m *machine) {
 	t := m.t
 	m.run(purchase)
+	require.Equal(t, `{"charged":"270","short":"0"}`, m.run(third))
 	require.Equal(t, `{"voided":"300"}`, m.run(`api POST customers/id:ada/grants/order-1/void '{"amount": "300"}'`))
 	m.await("curl -s "+m.admin+"/readyz", "ok")
 	require.Equal(t, `["trial 0","order-1 500"]`, m.run(grants))
-	require.Equal(t, `[{"currency":"usd","opening":"0","paid":"500","earned":"100","expired":"0","voided":"150","moved":"0","deferred":"250"}]`,
+	require.Equal(t,
+		`[{"currency":"usd","opening":"0","paid":"500","earned":"100","expired":"0","voided":"150","moved":"0","deferred":"250"}]`,
 		m.run(money))
 	require.Equal(t, "null", m.run(`api GET statement | jq '.known_since'`))
 	require.Equal(t, "The database and the node agree.", m.run("ephemeral-billing recover"))

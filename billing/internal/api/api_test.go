@@ -38,7 +38,8 @@ func TestTheAPI(t *testing.T) {
 			}
 		})
 		all := served.ok("GET /v1/statement", "")
-		require.Equal(t, "eur 500 0 0 500 0, usd 1000 800 0 200 0", all.list("money", "currency", "paid", "earned", "expired", "voided", "deferred"))
+		require.Equal(t, "eur 500 0 0 500 0, usd 1000 800 0 200 0",
+			all.list("money", "currency", "paid", "earned", "expired", "voided", "deferred"))
 		require.NotContains(t, all.get("notes"), "recover")
 		require.Contains(t, served.ok("GET /v1/statement.csv", "").body, ",id:refund,200\n")
 		ready, err := send(http.MethodGet, "http://"+served.admin+"/readyz", "", "")
@@ -133,9 +134,21 @@ func testUsage(t *testing.T, r *replica) {
 	r.expect(http.StatusConflict, "PUT id:late/usage/over", `{"amount": "71", "item": "gpu"}`)
 	r.expect(http.StatusUnprocessableEntity, "PUT id:late/usage/far", `{"amount": "1", "time": "`+stamp(time.Now().Add(time.Hour))+`"}`)
 
-	require.Equal(t, " 1 0 5, disk 2 100 1, gpu 1 50 10", r.ok("GET id:late/usage?by=item", "").list("rows", "group", "requests", "amount", "short"))
+	require.Equal(t, " 1 0 5, disk 2 100 1, gpu 1 50 10",
+		r.ok("GET id:late/usage?by=item", "").list("rows", "group", "requests", "amount", "short"))
 	require.Equal(t, "100", r.ok("GET id:late/usage?by=key&since="+stamp(expiry), "").get("rows.0.amount"))
 	require.Equal(t, "150 150 0 0", r.ok("GET id:late/statement", "").list("holders", "granted", "spent", "expired", "closing"))
+
+	// What recover has entered pays for an event that is sent again with its time, once.
+	address, debited := r.ok("GET id:restored", "").get("address"), time.Now().Add(-time.Minute)
+	_, err = r.env.Store().Exec(`INSERT INTO usage VALUES ('credits', $1, $2, '', 'recovered', 1, $3, 0, '9', '0')`,
+		address, debited.Unix()/900*900, debited.UnixNano())
+	require.NoError(t, err)
+	for _, event := range [][2]string{{"a", "6"}, {"a", "6"}, {"b", "3"}} {
+		body := `{"amount": "6", "item": "gpu", "time": "` + stamp(debited.Add(-time.Second)) + `"}`
+		require.Equal(t, event[1], r.ok("PUT id:restored/usage/"+event[0], body).get("charged"))
+	}
+	require.Equal(t, "gpu 2 9, recovered 0 0", r.ok("GET id:restored/usage?by=item", "").list("rows", "group", "requests", "amount"))
 }
 
 func testKeys(t *testing.T, r *replica) {

@@ -145,7 +145,8 @@ func balanceTimes(b *testing.B, r *replica) (day, year float64) {
 		address := r.ok("GET "+customer, "").get("address")
 		require.NoError(b, db.WriteRows(b.Context(), func(tx *sql.Tx) error {
 			for slot := (time.Now().Unix()/900 - quarters - 2) * 900; slot < time.Now().Unix()-3600; slot += 900 {
-				_, err := tx.Exec(`INSERT INTO usage VALUES ('credits', $1, $2, 'key', 'item', 1, $3, 1, '1', '0')`, address, slot, slot*1e9)
+				_, err := tx.Exec(`INSERT INTO usage VALUES ('credits', $1, $2, 'key', 'item', 1, $3, 1, '1', '0')`, address, slot,
+					slot*1e9)
 				require.NoError(b, err)
 				_, err = tx.Exec(`INSERT INTO entries SELECT id, $2, 0, 'debit', '1', '1', '', '', '', '1@1' FROM accounts
 					WHERE denom = 'credits' AND address = $1`, address, slot*1e9)

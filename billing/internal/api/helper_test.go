@@ -37,7 +37,9 @@ func newReplica(e *billingtest.Env, from string) *replica {
 	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "hello") }))
 	t.Cleanup(upstream.Close)
 	r := &replica{t: t, env: e, file: filepath.Join(t.TempDir(), "billing.yaml")}
-	r.api, r.meter, r.admin, r.web = billingtest.FreeAddress(t), billingtest.FreeAddress(t), billingtest.FreeAddress(t), billingtest.FreeAddress(t)
+	for _, address := range []*string{&r.api, &r.meter, &r.admin, &r.web} {
+		*address = billingtest.FreeAddress(t)
+	}
 	require.NoError(t, os.WriteFile(r.file, fmt.Appendf(nil, `denom: credits
 from: %s
 admin_listen: %q

@@ -73,7 +73,8 @@ func TestEachNameCountsOnceThroughKillsAndRepeats(t *testing.T) {
 					path := fmt.Sprintf("id:%d/grants/g%d", c, round)
 					err = both("PUT "+path, fmt.Sprintf(`{"amount": "%d"}`, grant), "amount", fmt.Sprint(grant))
 					if err == nil {
-						err = both(fmt.Sprintf("PUT id:%d/usage/u%d", c, round), fmt.Sprintf(`{"amount": "%d"}`, use), "charged", fmt.Sprint(use))
+						err = both(fmt.Sprintf("PUT id:%d/usage/u%d", c, round), fmt.Sprintf(`{"amount": "%d"}`, use), "charged",
+							fmt.Sprint(use))
 					}
 					if err == nil && round == c%rounds {
 						voided[c] = 1 + random.Intn(50)

@@ -12,7 +12,8 @@ import (
 
 func (s *service) addStatements(api huma.API) {
 	huma.Register(api, operation("getStatement", "GET /v1/statement", "Sum up a period for all customers"), s.getStatement)
-	huma.Register(api, operation("getCustomerStatement", "GET "+customerPath+"/statement", "Sum up a period for one customer"), s.getOwnStatement)
+	huma.Register(api, operation("getCustomerStatement", "GET "+customerPath+"/statement", "Sum up a period for one customer"),
+		s.getOwnStatement)
 	csv := operation("getStatementCSV", "GET /v1/statement.csv", "A row for each customer, with no limit")
 	csv.Responses = map[string]*huma.Response{"200": {
 		Description: "OK", Content: map[string]*huma.MediaType{"text/csv": {Schema: &huma.Schema{Type: huma.TypeString}}},

@@ -130,8 +130,8 @@ func (v *View) unreadLots(ctx context.Context, denom, address string) (Lots, err
 	return store.Select(ctx, v.tx, func(row *sql.Rows) (lot Lot, err error) {
 		err = row.Scan(&lot.Reference, &lot.Amount, &lot.Expiry)
 		return lot, err
-	}, `SELECT reference, amount, expiry FROM grants WHERE address = $1 AND height > $2 AND denom = $3 AND state = 'landed' ORDER BY height`,
-		address, v.Height, denom)
+	}, `SELECT reference, amount, expiry FROM grants
+		WHERE address = $1 AND height > $2 AND denom = $3 AND state = 'landed' ORDER BY height`, address, v.Height, denom)
 }
 
 // Expiry is that of an entry's first record, or zero if it has none.

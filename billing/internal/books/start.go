@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/holiman/uint256"
@@ -35,6 +36,11 @@ func Start(ctx context.Context, db *store.DB, old Cursor, s Snapshot) error {
 		if err := drop(ctx, tx); err != nil {
 			return err
 		}
+		if s.restartsHeights(stored) {
+			if err := lowerHeights(ctx, tx); err != nil {
+				return err
+			}
+		}
 		for name, supply := range s.Supplies {
 			if err := saveDenom(ctx, tx, Denom{Name: name, Supply: supply, Start: supply}); err != nil {
 				return err
@@ -54,6 +60,26 @@ func Start(ctx context.Context, db *store.DB, old Cursor, s Snapshot) error {
 		}
 		return b.finish(ctx)
 	})
+}
+
+// restartsHeights recognises the genesis of an export whose blocks count from one again.
+func (s Snapshot) restartsHeights(old Cursor) bool {
+	hasUnits := slices.ContainsFunc(s.Block.Changes, func(c Change) bool { return c.Kind == Opening })
+	isLater := s.Block.ChainID != old.ChainID || s.Block.Time.After(old.KnownSince)
+	return s.Block.Hash == "" && s.Block.Height < old.Height && hasUnits && isLater
+}
+
+// lowerHeights puts the rows of an earlier chain below every block of this one, in
+// their order. They would otherwise look lost, and recover would make them again.
+func lowerHeights(ctx context.Context, tx *sql.Tx) error {
+	const aboveAnyHeight = 1 << 40
+	for _, table := range []string{"grants", "amendments"} {
+		_, err := tx.ExecContext(ctx, `UPDATE `+table+` SET height = height - $1 WHERE state = 'landed'`, aboveAnyHeight)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func drop(ctx context.Context, tx *sql.Tx) error {
@@ -84,8 +110,10 @@ func readLots(ctx context.Context, tx *sql.Tx, block Block) (map[accountKey]Lots
 			all[key].extendLive(at, given.Expiry)
 		}
 		return none, err
-	}, `SELECT height, denom, address, 'grant', reference, amount, expiry, currency <> '', 0 FROM grants WHERE state = 'landed' AND height <= $1
-		UNION ALL SELECT height, denom, address, kind, subject, amount, expiry, FALSE, at FROM amendments WHERE state = 'landed' AND height <= $1
+	}, `SELECT height, denom, address, 'grant', reference, amount, expiry, currency <> '', 0 FROM grants
+			WHERE state = 'landed' AND height <= $1
+		UNION ALL SELECT height, denom, address, kind, subject, amount, expiry, FALSE, at FROM amendments
+			WHERE state = 'landed' AND height <= $1
 		ORDER BY 1, 5`, block.Height)
 	for key, lots := range all {
 		lots.Lapse(block.Time.Unix())

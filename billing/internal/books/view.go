@@ -73,7 +73,8 @@ type Denom struct {
 const selectDenoms = `SELECT denom, holders, minted, burned, expired, start_minted, start_burned, start_expired FROM denoms `
 
 func scanDenom(row *sql.Rows) (d Denom, err error) {
-	err = row.Scan(&d.Name, &d.Holders, &d.Supply.Minted, &d.Supply.Burned, &d.Supply.Expired, &d.Start.Minted, &d.Start.Burned, &d.Start.Expired)
+	err = row.Scan(&d.Name, &d.Holders, &d.Supply.Minted, &d.Supply.Burned, &d.Supply.Expired, &d.Start.Minted, &d.Start.Burned,
+		&d.Start.Expired)
 	return d, err
 }
 

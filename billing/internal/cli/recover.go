@@ -159,7 +159,8 @@ func (r *recovery) mendDenom(ctx context.Context, denom string) error {
 	}
 	redone, err := grant.Desk{Sender: sender, Ledger: ledger, Books: r.books}.Redo(ctx, gaps.Lost)
 	for _, one := range redone {
-		r.cmd.Printf("Made the %s %q of %s again: it was of %s, and is of %s.\n", one.Kind, one.Name, one.Address, one.Was.Dec(), one.Is.Dec())
+		r.cmd.Printf("Made the %s %q of %s again: it was of %s, and is of %s.\n", one.Kind, one.Name, one.Address, one.Was.Dec(),
+			one.Is.Dec())
 	}
 	return err
 }

@@ -89,7 +89,8 @@ func readPeriod(since, until, zone string) (r statement.Request, err error) {
 		return r, fmt.Errorf("--until: %w", err)
 	}
 	if !r.Since.Before(r.Until) {
-		return r, fmt.Errorf("--until %s is not after --since %s; the period stops short of --until", parse.Quote(until), parse.Quote(since))
+		return r, fmt.Errorf("--until %s is not after --since %s; the period stops short of --until", parse.Quote(until),
+			parse.Quote(since))
 	}
 	return r, nil
 }

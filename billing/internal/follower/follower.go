@@ -123,7 +123,8 @@ func (f *Follower) step(ctx context.Context, cursor books.Cursor, target int64) 
 			// The node pruned on while the books were begun, and they have nothing to lose.
 			return f.start(ctx, cursor)
 		}
-		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %w", cursor.Height, earliest, ErrPruned)
+		return cursor, fmt.Errorf("the database ends at block %d, and the node has pruned those before %d: %w", cursor.Height,
+			earliest, ErrPruned)
 	}
 	for len(blocks) > 0 && err == nil {
 		n := 0

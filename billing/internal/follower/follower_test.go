@@ -94,15 +94,18 @@ func TestALongCatchUpReportsItsStartAndItsEnd(t *testing.T) {
 	f := follow(storetest.Open(t, t.TempDir(), ""), chain)
 	f.OnProgress = func(p follower.Progress) { reports = append(reports, p) }
 	require.NoError(t, f.CatchUp(t.Context()))
-	require.Equal(t, []follower.Progress{{Target: 250}, {Height: 250, Target: 250}}, []follower.Progress{reports[0], reports[len(reports)-1]})
+	require.Equal(t, []follower.Progress{{Target: 250}, {Height: 250, Target: 250}},
+		[]follower.Progress{reports[0], reports[len(reports)-1]})
 }
 
 func TestItNeverSkipsBlocksOrMixesChains(t *testing.T) {
 	db, chain := storetest.Open(t, t.TempDir(), ""), grantEachBlock(t, 5, start)
 	require.NoError(t, follow(db, chain).CatchUp(t.Context()))
 
-	require.ErrorContains(t, follow(db, grantEachBlock(t, 3, start)).CatchUp(t.Context()), "the node is at block 3, behind the database's 5")
-	require.ErrorContains(t, follow(db, grantEachBlock(t, 7, start.Add(time.Hour))).CatchUp(t.Context()), "does not follow the database's block 5")
+	require.ErrorContains(t, follow(db, grantEachBlock(t, 3, start)).CatchUp(t.Context()),
+		"the node is at block 3, behind the database's 5")
+	require.ErrorContains(t, follow(db, grantEachBlock(t, 7, start.Add(time.Hour))).CatchUp(t.Context()),
+		"does not follow the database's block 5")
 	for range 5 {
 		chain.Commit()
 	}
@@ -147,7 +150,8 @@ func TestEveryHoldersLapseIsDatedByItsRecord(t *testing.T) {
 				return nil
 			}))
 			require.Equal(t, map[string]int{"3 1800000060 true": holders, "10 1800000060 false": 1}, seen)
-			require.NoError(t, v.Lapses(t.Context(), credits, expiry, expiry+3600, func(books.Lapse) error { return errors.New("dated too late") }))
+			require.NoError(t, v.Lapses(t.Context(), credits, expiry, expiry+3600,
+				func(books.Lapse) error { return errors.New("dated too late") }))
 
 			lapse, err := v.Lapsed(t.Context(), credits, ann, expiry)
 			require.NoError(t, err)

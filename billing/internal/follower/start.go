@@ -99,7 +99,8 @@ func (o opening) addTo(s *books.Snapshot, supply books.Supply) {
 	s.Supplies[o.denom] = supply
 	for address, a := range o.accounts {
 		if len(a.Records) > 0 {
-			s.Block.Changes = append(s.Block.Changes, books.Change{Kind: books.Opening, Denom: o.denom, Address: address, Records: a.Records})
+			s.Block.Changes = append(s.Block.Changes, books.Change{Kind: books.Opening, Denom: o.denom, Address: address,
+				Records: a.Records})
 		}
 		if len(a.Held) > 0 {
 			s.Block.Changes = append(s.Block.Changes, books.Change{Kind: books.Held, Denom: o.denom, Address: address, Records: a.Held})

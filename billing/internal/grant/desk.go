@@ -127,7 +127,8 @@ type Extension struct {
 func (d Desk) Extend(ctx context.Context, address, name string, asked Lifetime) (Extension, error) {
 	denom := d.Ledger.Denom
 	wanted := amendment{
-		reference: referenceOf("extend", denom, address, name), denom: denom, address: address, kind: kindExtension, subject: name, asked: asked,
+		reference: referenceOf("extend", denom, address, name), denom: denom, address: address,
+		kind: kindExtension, subject: name, asked: asked,
 	}
 	a, err := readAmendment(ctx, d.db, wanted)
 	if err == nil && a.state != Landed {

@@ -103,8 +103,8 @@ func Fix(ctx context.Context, q store.Querier, reference string, t Terms, awaits
 // insert returns the row if it wrote one. That may take the place of a caller's
 // grant that was refused, or name one that only the chain remembered.
 func insert(ctx context.Context, q store.Querier, reference string, t Terms, awaitsExpiry bool, busyUntil int64) ([]Grant, error) {
-	return store.Select(ctx, q, scanGrant, `INSERT INTO grants (reference, denom, address, name, label, amount, ttl, period_end, paid, currency,
-			plan, period_start, rolled_from, awaits_expiry, busy_until, state)
+	return store.Select(ctx, q, scanGrant, `INSERT INTO grants (reference, denom, address, name, label, amount, ttl, period_end,
+			paid, currency, plan, period_start, rolled_from, awaits_expiry, busy_until, state)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, NULLIF($11, ''), $12, $13, $14, $15, 'pending')
 		ON CONFLICT (reference) DO UPDATE SET name = $4, label = $5, amount = $6, ttl = $7, period_end = $8, paid = $9, currency = $10,
 			plan = excluded.plan, period_start = $12, rolled_from = $13, awaits_expiry = $14, busy_until = $15,
@@ -115,8 +115,8 @@ func insert(ctx context.Context, q store.Querier, reference string, t Terms, awa
 		t.Plan, t.Start, t.RolledFrom, awaitsExpiry, busyUntil)
 }
 
-const columns = `reference, denom, address, name, label, amount, ttl, period_end, paid, currency, COALESCE(plan, ''), period_start, rolled_from,
-	state, expiry, height, tx_hash, problem, revision, signer, ticket`
+const columns = `reference, denom, address, name, label, amount, ttl, period_end, paid, currency,
+	COALESCE(plan, ''), period_start, rolled_from, state, expiry, height, tx_hash, problem, revision, signer, ticket`
 
 const selectGrants = `SELECT ` + columns + ` FROM grants `
 

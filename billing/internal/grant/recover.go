@@ -67,7 +67,8 @@ func Learn(ctx context.Context, db *store.DB, denom string, unknown []books.Name
 				_, err = q.ExecContext(ctx, `INSERT INTO amendments VALUES ($1, $2, $3, 'void', $4, 0, 0, 'landed', 1, '', $5, 0, 0, $6)
 					ON CONFLICT DO NOTHING`, e.Reference, denom, e.Address, e.GrantReference(), e.Amount.Dec(), e.Time().Unix())
 			} else {
-				_, err = q.ExecContext(ctx, `INSERT INTO grants (reference, denom, address, name, label, amount, period_end, state, tx_hash, expiry)
+				_, err = q.ExecContext(ctx, `INSERT INTO grants
+					(reference, denom, address, name, label, amount, period_end, state, tx_hash, expiry)
 					VALUES ($1, $2, $3, '', '', $4, 0, 'landed', $5, $6) ON CONFLICT DO NOTHING`,
 					e.Reference, denom, e.Address, e.Amount.Dec(), e.TxHash, e.Expiry())
 			}

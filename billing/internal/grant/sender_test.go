@@ -129,7 +129,8 @@ func TestAGrantLandsOnceAfterEachKindOfAccident(t *testing.T) {
 			return g
 		}
 		// As in release 2, these tickets name no receipts.
-		sent := client.Ticket{ChainID: issuer.chain.ChainID(), TxHash: first.TxHash, Since: first.Height - 1, TimeoutHeight: first.Height, Count: 1}
+		sent := client.Ticket{ChainID: issuer.chain.ChainID(), TxHash: first.TxHash, Since: first.Height - 1,
+			TimeoutHeight: first.Height, Count: 1}
 		dead, unprovable := sent, sent
 		dead.TxHash, unprovable.ChainID = strings.Repeat("AB", 32), "an-earlier-chain"
 

@@ -55,7 +55,8 @@ func fixAllowances(ctx context.Context, db *store.DB, now int64) error {
 			return err
 		}
 		err = db.Write(ctx, lock, func(tx *sql.Tx) error {
-			due, err := store.Select(ctx, tx, scanSubscription, selectSubscriptions+`WHERE due_at <= $1 ORDER BY due_at LIMIT $2`, now, page)
+			due, err := store.Select(ctx, tx, scanSubscription, selectSubscriptions+`WHERE due_at <= $1
+				ORDER BY due_at LIMIT $2`, now, page)
 			if err != nil {
 				return err
 			}

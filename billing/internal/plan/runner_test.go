@@ -33,7 +33,8 @@ func newLive(t *testing.T, e *billingtest.Env, subdenom string, ttl int64) *live
 	l := &live{Env: &billingtest.Env{T: t, Node: e.Node, DB: e.DB}, t: t}
 	l.db, l.chain = l.Store(), l.open("issuer")
 	l.denom = types.FullDenom(l.chain.Address(), subdenom)
-	l.send(&types.MsgCreateDenom{Sender: l.chain.Address(), Subdenom: subdenom, TtlSeconds: ttl, Adaptive: true, Controls: types.Controls{Burnable: true}})
+	l.send(&types.MsgCreateDenom{Sender: l.chain.Address(), Subdenom: subdenom, TtlSeconds: ttl, Adaptive: true,
+		Controls: types.Controls{Burnable: true}})
 	// Another test's subscribers would be this one's runner's too.
 	for _, table := range []string{"grants", "subscriptions"} {
 		l.exec(`DELETE FROM ` + table)
@@ -66,7 +67,8 @@ func (l *live) supply() (minted string, now int64) {
 }
 
 func (l *live) grants(plan string) []Grant {
-	grants, err := store.Select(l.t.Context(), l.db, scanGrant, selectGrants+`WHERE plan = $1 ORDER BY address, period_end, rolled_from`, plan)
+	grants, err := store.Select(l.t.Context(), l.db, scanGrant, selectGrants+`WHERE plan = $1
+		ORDER BY address, period_end, rolled_from`, plan)
 	require.NoError(l.t, err)
 	return grants
 }
@@ -158,7 +160,8 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 		if g.State != grant.Landed || g.RolledFrom != 0 {
 			return false
 		}
-		found, err := l.chain.Query().Reference(t.Context(), &types.QueryReferenceRequest{Signer: l.chain.Address(), Denom: l.denom, Operation: "mint", Reference: g.Reference})
+		found, err := l.chain.Query().Reference(t.Context(),
+			&types.QueryReferenceRequest{Signer: l.chain.Address(), Denom: l.denom, Operation: "mint", Reference: g.Reference})
 		require.NoError(t, err)
 		return found.Receipt.UsedAt.Unix() < g.Start
 	})
@@ -204,7 +207,8 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 func testCommands(t *testing.T, l *live) {
 	require.Contains(t, l.Fail("plan", "create", "monthly", "5credits", "--every", "month"), "a lifetime of 30d, too short")
 	require.Contains(t, l.Run("plan", "create", "daily", "5credits", "--every", "day"), "up to 7h11m59s late")
-	require.Contains(t, l.Run("plan", "create", "small", "5"+l.denom, "--every", "month", "--anniversary", "--tz", "Asia/Tokyo"), "end exactly")
+	require.Contains(t, l.Run("plan", "create", "small", "5"+l.denom, "--every", "month", "--anniversary", "--tz", "Asia/Tokyo"),
+		"end exactly")
 	l.Run("plan", "create", "large", "70"+l.denom, "--every", "month", "--anniversary")
 	require.Contains(t, l.Run("plan", "subscribe", "small", "id:acme"), "T00:00:00+09:00.")
 	l.Run("plan", "run", "--from", "issuer", "--once")

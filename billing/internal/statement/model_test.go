@@ -33,7 +33,8 @@ func (l lots) add(other lots) {
 
 func (l lots) remove(other lots) lots {
 	for expiry, amount := range other {
-		if l[expiry] -= amount; l[expiry] == 0 {
+		l[expiry] -= amount
+		if l[expiry] == 0 {
 			delete(l, expiry)
 		}
 	}
@@ -159,7 +160,8 @@ func (m *model) closeHold(id string) {
 func (m *model) cover(h *modelHold, expiry, amount int64, reference string) {
 	h.lapsed.remove(lots{expiry: amount})
 	m.expired(h.holder, expiry).amount -= amount
-	m.lines = append(m.lines, &line{owner: h.holder, time: time.Unix(expiry, 0), column: "spent", amount: amount, reference: reference, atExpiry: true})
+	m.lines = append(m.lines, &line{owner: h.holder, time: time.Unix(expiry, 0), column: "spent", amount: amount,
+		reference: reference, atExpiry: true})
 }
 
 // figures maps a column to its amount, and has no zeros.
@@ -181,7 +183,8 @@ func (m *model) statement(denom string, since, until time.Time) (rows map[string
 		}
 		opens := l.isBefore(since) || l.column == "genesis"
 		for _, row := range []figures{rows[l.address], rows["total"]} {
-			if row["closing"] += change; opens {
+			row["closing"] += change
+			if opens {
 				row["opening"] += change
 			} else {
 				row[l.column] += l.amount
@@ -192,7 +195,8 @@ func (m *model) statement(denom string, since, until time.Time) (rows map[string
 		}
 	}
 	for address, row := range rows {
-		if maps.DeleteFunc(row, func(_ string, amount int64) bool { return amount == 0 }); len(row) == 0 && address != "total" {
+		maps.DeleteFunc(row, func(_ string, amount int64) bool { return amount == 0 })
+		if len(row) == 0 && address != "total" {
 			delete(rows, address)
 		}
 	}

@@ -148,7 +148,8 @@ func (s *shop) step() {
 	state, err := json.Marshal(rules.Tab{Owed: rules.Units(s.owed.book())})
 	require.NoError(s.t, err)
 	s.exec(`DELETE FROM tabs`)
-	s.exec(`INSERT INTO tabs (denom, address, state, owed, due_at) VALUES ($1, $2, $3, $4, 1)`, credits, ann, string(state), fmt.Sprint(s.owed.sum()))
+	s.exec(`INSERT INTO tabs (denom, address, state, owed, due_at)
+		VALUES ($1, $2, $3, $4, 1)`, credits, ann, string(state), fmt.Sprint(s.owed.sum()))
 }
 
 const day = 24 * 3600
@@ -357,11 +358,15 @@ func TestBooksThatBeginLateKeepEachGrantsNameAndPrice(t *testing.T) {
 		s.exec(`INSERT INTO amendments VALUES ('e', $1, $2, 'extension', 'e', 0, 0, 'landed', 1, '', '200', $3, 3, $4)`,
 			credits, ann, later, january.Unix()-60)
 		opening := books.Change{Kind: books.Opening, Denom: credits, Address: ann, Records: lots{later: 80}.book()}
-		require.NoError(t, books.Start(ctx, db, books.Cursor{}, books.Snapshot{
-			Block:    books.Block{Height: 9, Time: january, Changes: []books.Change{opening}},
+		// They are the genesis of an export, whose blocks count from one again.
+		earlier := books.Block{ChainID: "old", Height: 9, Hash: "AB", Time: january.Add(-time.Hour)}
+		require.NoError(t, books.Start(ctx, db, books.Cursor{}, books.Snapshot{Block: earlier}))
+		old, err := books.ReadCursor(ctx, db)
+		require.NoError(t, err)
+		require.NoError(t, books.Start(ctx, db, old, books.Snapshot{
+			Block:    books.Block{ChainID: "new", Time: january, Changes: []books.Change{opening}},
 			Supplies: map[string]books.Supply{credits: {Minted: *uint256.NewInt(200), Burned: *uint256.NewInt(120)}},
 		}))
-		var err error
 		s.cursor, err = books.ReadCursor(ctx, db)
 		require.NoError(t, err)
 		s.now = january.Add(time.Hour)
@@ -373,6 +378,9 @@ func TestBooksThatBeginLateKeepEachGrantsNameAndPrice(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, figures{"opening": 70, "spent": 5, "closing": 65}, figuresOf(t, &got.Total))
 			require.Equal(t, figures{"opening": 700, "earned": 50, "deferred": 650}, figuresOf(t, &got.Money[0]))
+			unknown, lost, err := v.Unmatched(ctx, credits)
+			require.NoError(t, err)
+			require.Zero(t, len(unknown)+len(lost))
 			left, err := v.LeftOf(ctx, credits, ann, fmt.Sprintf("grant-%032x", 1))
 			require.Equal(t, fmt.Sprint("65@", later), left.String())
 			return err

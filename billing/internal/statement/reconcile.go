@@ -66,7 +66,8 @@ func (c chainState) prove(s *Statement, holder string) error {
 		return c.compare(supply, s.entered.Live)
 	}
 	if s.entered.Live != c.holding {
-		return mismatch("%s has %s on the chain at block %d, and %s in the database", holder, c.holding.Dec(), c.height, s.entered.Live.Dec())
+		return mismatch("%s has %s on the chain at block %d, and %s in the database", holder, c.holding.Dec(), c.height,
+			s.entered.Live.Dec())
 	}
 	return c.compare(s.stored.Supply, s.stored.Supply.Live())
 }

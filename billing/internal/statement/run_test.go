@@ -91,7 +91,8 @@ func newRun(t *testing.T, seed int64) *run {
 		d.Denom.TtlSeconds, d.Denom.Buckets, d.Minted, d.Burned, d.Expired = ttl, ttl/width, "160", "20", "10"
 		d.Books = []types.GenesisBook{{Address: ann.address, Records: records(anns)}}
 		d.Escrows = []types.GenesisEscrow{{Channel: "channel-7", Records: records(escrowed)}}
-		d.Holds = []types.GenesisHold{{Holder: bob.address, Captor: issuer, Id: "genesis", Deadline: startUnix + 900, Records: records(held)}}
+		d.Holds = []types.GenesisHold{{Holder: bob.address, Captor: issuer, Id: "genesis", Deadline: startUnix + 900,
+			Records: records(held)}}
 		d.Sale = &types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 2)), Treasury: issuer}
 	})
 	r.beginBlock(first)
@@ -179,7 +180,8 @@ func (r *run) batch() string {
 
 func (r *run) buy() string {
 	name, buyer := r.user(credits)
-	r.chain.Send(name, &types.MsgBuy{Sender: buyer.address, Amount: followertest.Credits(30), MaxPayment: sdk.NewInt64Coin("stake", 60), Reference: r.reference()})
+	r.chain.Send(name, &types.MsgBuy{Sender: buyer.address, Amount: followertest.Credits(30),
+		MaxPayment: sdk.NewInt64Coin("stake", 60), Reference: r.reference()})
 	r.gain(buyer, "granted", lots{r.onGrid(): 30}, r.reference())
 	return "buy"
 }
@@ -211,7 +213,8 @@ func (r *run) burn() string {
 
 func (r *run) debit() string {
 	_, from := r.user(credits)
-	r.chain.Send("issuer", &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: r.reference(), Rows: []types.BurnRow{{Holder: from.address, Amount: "90"}}})
+	r.chain.Send("issuer", &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: r.reference(),
+		Rows: []types.BurnRow{{Holder: from.address, Amount: "90"}}})
 	r.charges = append(r.charges, charge{from, r.spend(from, min(90, r.book(from).sum()), r.reference())})
 	return "debit"
 }
@@ -224,7 +227,8 @@ func (r *run) fee() string {
 	}
 	burned := []int64{1, 1e9}[r.random.Intn(2)]
 	results := r.chain.Commit(
-		r.chain.Sign(name, sdk.NewCoins(followertest.Credits(3)), &types.MsgBurn{Sender: payer.address, Amount: followertest.Credits(burned)}),
+		r.chain.Sign(name, sdk.NewCoins(followertest.Credits(3)),
+			&types.MsgBurn{Sender: payer.address, Amount: followertest.Credits(burned)}),
 		r.chain.Sign("issuer", nil, followertest.Mint(payer.address, 2, 0, r.reference())))
 	require.Equal(r.t, []bool{burned == 1, true}, []bool{results[0].IsOK(), results[1].IsOK()}, results[0].Log)
 	r.spend(payer, 3, "")
@@ -244,7 +248,8 @@ func (r *run) refund() string {
 	}
 	c := r.charges[0]
 	r.charges = nil
-	r.chain.Send("issuer", &types.MsgRefund{Sender: issuer, Recipient: c.address, Denom: credits, Records: records(c.lots), Reference: r.reference()})
+	r.chain.Send("issuer", &types.MsgRefund{Sender: issuer, Recipient: c.address, Denom: credits, Records: records(c.lots),
+		Reference: r.reference()})
 	c.remove(c.before(r.now.Unix() + 1))
 	r.gain(c.owner, "refunded", c.lots, r.reference())
 	return "refund"
@@ -256,7 +261,8 @@ func (r *run) hold() string {
 	if amount == 0 {
 		return ""
 	}
-	r.chain.Send("issuer", &types.MsgHold{Sender: issuer, Denom: credits, Rows: []types.HoldRow{{Holder: holder.address, Id: id, Amount: fmt.Sprint(amount), TimeoutSeconds: timeout}}})
+	r.chain.Send("issuer", &types.MsgHold{Sender: issuer, Denom: credits,
+		Rows: []types.HoldRow{{Holder: holder.address, Id: id, Amount: fmt.Sprint(amount), TimeoutSeconds: timeout}}})
 	r.holds[id] = &modelHold{holder: holder, live: r.book(holder).take(amount), lapsed: lots{}, deadline: r.in(timeout)}
 	return "hold"
 }
@@ -313,7 +319,8 @@ func (r *run) extend() string {
 	if len(moved) == 0 {
 		return ""
 	}
-	r.chain.Send("issuer", &types.MsgExtend{Sender: issuer, Denom: credits, Rows: []types.ExtendRow{{Holder: holder.address, ExpiresAt: until, Exact: true}}})
+	r.chain.Send("issuer", &types.MsgExtend{Sender: issuer, Denom: credits,
+		Rows: []types.ExtendRow{{Holder: holder.address, ExpiresAt: until, Exact: true}}})
 	book.add(lots{until: moved.sum()})
 	return "extend"
 }
@@ -339,14 +346,16 @@ func (r *run) send() string {
 		source, destination, arrivesAs = far, near, credits
 	}
 	_, to := r.user(arrivesAs)
-	sent := r.chain.Send(name, &ibctypes.MsgSend{Sender: from.address, Receiver: to.address, Amount: sdk.NewInt64Coin(from.denom, amount), Channel: source, TimeoutAt: timeout})
+	sent := r.chain.Send(name, &ibctypes.MsgSend{Sender: from.address, Receiver: to.address,
+		Amount: sdk.NewInt64Coin(from.denom, amount), Channel: source, TimeoutAt: timeout})
 	event := sent.Events[slices.IndexFunc(sent.Events, func(e abci.Event) bool { return e.Type == channeltypes.EventTypeSendPacket })]
 	data, err := hex.DecodeString(client.Attribute(event, channeltypes.AttributeKeyDataHex))
 	require.NoError(r.t, err)
 	sequence, err := strconv.ParseUint(client.Attribute(event, channeltypes.AttributeKeySequence), 10, 64)
 	require.NoError(r.t, err)
 
-	p := packet{channeltypes.NewPacket(data, sequence, ibctypes.PortID, source, ibctypes.PortID, destination, clienttypes.ZeroHeight(), uint64(timeout)*1e9),
+	p := packet{channeltypes.NewPacket(data, sequence, ibctypes.PortID, source, ibctypes.PortID, destination,
+		clienttypes.ZeroHeight(), uint64(timeout)*1e9),
 		from, to, maps.Clone(r.book(from)).take(amount)}
 	r.move(from, owner{from.denom, "escrow:" + source}, p.lots)
 	r.packets = append(r.packets, p)
@@ -368,7 +377,8 @@ func (r *run) relay() (feature string) {
 		return "timeout"
 	}
 	ack := channeltypes.NewResultAcknowledgement(fmt.Append(nil, len(late))).Acknowledgement()
-	r.chain.Send("issuer", channeltypes.NewMsgRecvPacket(p.Packet, proof, height, issuer), channeltypes.NewMsgAcknowledgement(p.Packet, ack, proof, height, issuer))
+	r.chain.Send("issuer", channeltypes.NewMsgRecvPacket(p.Packet, proof, height, issuer),
+		channeltypes.NewMsgAcknowledgement(p.Packet, ack, proof, height, issuer))
 	if p.from.denom == voucher {
 		r.move(owner{credits, "escrow:" + near}, p.to, p.lots)
 		r.note(escrow, "sent", r.book(escrow).remove(p.lots).sum(), "")
@@ -376,7 +386,8 @@ func (r *run) relay() (feature string) {
 	}
 	r.book(p.to).add(p.lots)
 	r.note(p.to, "received", p.sum()+late.sum(), "")
-	if r.note(p.to, "expired", late.sum(), ""); len(late) > 0 {
+	r.note(p.to, "expired", late.sum(), "")
+	if len(late) > 0 {
 		return "late vouchers"
 	}
 	return "packet"

@@ -60,7 +60,8 @@ func TestStatementsMatchAModelOfEveryFeature(t *testing.T) {
 		var middle time.Time
 		var middleHeight int64
 		for block := range blocks {
-			if r.step(); block == blocks/2 {
+			r.step()
+			if block == blocks/2 {
 				middle, middleHeight = r.now, r.chain.Height()
 			}
 			// The follower meets single blocks and whole windows, and holds that are still open.
@@ -87,7 +88,8 @@ func TestStatementsMatchAModelOfEveryFeature(t *testing.T) {
 		require.Equal(t, want["total"], figuresOf(t, &s.Total))
 		require.Equal(t, []time.Time{middle, middle}, []time.Time{s.KnownSince, s.Since})
 		require.Contains(t, s.Notes[0], fmt.Sprintf("known only since %s (block %d)", middle.Format(time.RFC3339), middleHeight))
-		_, err := statement.Make(t.Context(), db, followertest.Connect(r.chain), statement.Request{Denom: credits, Since: known, Until: middle})
+		_, err := statement.Make(t.Context(), db, followertest.Connect(r.chain),
+			statement.Request{Denom: credits, Since: known, Until: middle})
 		require.ErrorIs(t, err, books.ErrUnknown)
 	})
 }
@@ -144,12 +146,14 @@ var (
 	tokyo            = time.FixedZone("Asia/Tokyo", 9*60*60)
 	january          = time.Date(2027, 1, 1, 0, 0, 0, 0, tokyo)
 	february, march  = january.AddDate(0, 1, 0), january.AddDate(0, 2, 0)
-	januaryAllowance = &types.MsgMint{Sender: issuer, Recipient: ann, Amount: followertest.Credits(100), ExpiresAt: february.Unix(), Exact: true, Reference: "jan"}
+	januaryAllowance = &types.MsgMint{Sender: issuer, Recipient: ann, Amount: followertest.Credits(100), ExpiresAt: february.Unix(),
+		Exact: true, Reference: "jan"}
 )
 
 func TestAMonthsAllowanceIsThatMonthsBreakageLessWhatWasCovered(t *testing.T) {
 	db, chain := storetest.Open(t, t.TempDir(), ""), followertest.New(t, january.AddDate(0, 0, 5), nil)
-	chain.Send("issuer", januaryAllowance, &types.MsgHold{Sender: issuer, Denom: credits, Rows: []types.HoldRow{{Holder: ann, Id: "h", Amount: "30", TimeoutSeconds: 3e6}}})
+	chain.Send("issuer", januaryAllowance, &types.MsgHold{Sender: issuer, Denom: credits,
+		Rows: []types.HoldRow{{Holder: ann, Id: "h", Amount: "30", TimeoutSeconds: 3e6}}})
 	chain.Now = february
 	chain.Send("issuer", followertest.Mint(ann, 7, 0, ""))
 	month := func(since, until time.Time) *statement.Statement {
@@ -160,7 +164,8 @@ func TestAMonthsAllowanceIsThatMonthsBreakageLessWhatWasCovered(t *testing.T) {
 	require.Equal(t, []string{"30 of the expired units lapsed in holds that are still open, and may yet be settled as spent."}, s.Notes)
 
 	chain.Now = february.Add(time.Minute)
-	chain.Send("issuer", &types.MsgCapture{Sender: issuer, Denom: credits, Reference: "late", Rows: []types.CaptureRow{{Id: "h", Amount: "12", ExpiresAt: february.Unix()}}})
+	chain.Send("issuer", &types.MsgCapture{Sender: issuer, Denom: credits, Reference: "late",
+		Rows: []types.CaptureRow{{Id: "h", Amount: "12", ExpiresAt: february.Unix()}}})
 	var table bytes.Buffer
 	require.NoError(t, month(january, february).WriteTable(&table))
 	require.Equal(t, `Statement of credits from 2027-01-01T00:00:00+09:00 until 2027-02-01T00:00:00+09:00
@@ -184,7 +189,8 @@ It reconciles with the chain's supply at block 4.
 func TestAStatementFailsIfTheBooksDisagreeWithTheChain(t *testing.T) {
 	chain := followertest.New(t, january.AddDate(0, 0, 5), nil)
 	chain.Send("issuer", januaryAllowance)
-	chain.Send("ann", &types.MsgTransfer{Sender: ann, Recipient: bob, Amount: followertest.Credits(40)}, &types.MsgBurn{Sender: ann, Amount: followertest.Credits(5)})
+	chain.Send("ann", &types.MsgTransfer{Sender: ann, Recipient: bob, Amount: followertest.Credits(40)},
+		&types.MsgBurn{Sender: ann, Amount: followertest.Credits(5)})
 	storetest.Each(t, func(t *testing.T, db *store.DB) {
 		for damage, holder := range map[string]string{
 			`DELETE FROM entries WHERE kind = 'burn'`:                             ann,
@@ -240,7 +246,8 @@ func TestCSVIsExactAndSafeInASpreadsheet(t *testing.T) {
 	}
 	require.ElementsMatch(t, want, references)
 	const total = "170141183460469231731687303715884105739"
-	require.Equal(t, []string{"", "total", "", "0", total, "0", "0", "0", "0", "0", total, total, "", "", ann, "0", "", "", ""}, rows[len(rows)-1])
+	require.Equal(t, []string{"", "total", "", "0", total, "0", "0", "0", "0", "0", total, total, "", "", ann, "0", "", "", ""},
+		rows[len(rows)-1])
 	require.Equal(t, [][]string{
 		{"address", "opening", "granted", "received", "refunded", "sent", "spent", "expired", "closing", "customer", "voided"},
 		{ann, "0", total, "0", "0", "0", "0", "0", total, "id:x;'=2", "0"},

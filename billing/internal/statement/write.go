@@ -33,7 +33,8 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 	// Programs read these columns by position, so voided comes after all that it is newer than.
 	voided := slices.Index(columnNames, "voided")
 	row := func(before, sums, after []string, newer ...string) {
-		_ = out.Write(slices.Concat(before, sums[:voided], sums[voided+1:], after, sums[voided:voided+1], newer)) // Error reports a failure.
+		cells := slices.Concat(before, sums[:voided], sums[voided+1:], after, sums[voided:voided+1], newer)
+		_ = out.Write(cells) // Error reports a failure.
 	}
 	if s.Entries == nil {
 		row([]string{"address"}, columnNames, []string{"customer"})
@@ -42,7 +43,8 @@ func (s *Statement) WriteCSV(w io.Writer) error {
 		}
 		row([]string{"total"}, s.Total.cells(), []string{""})
 	} else {
-		row([]string{"time", "kind", "reference"}, columnNames, []string{"balance", "counterparty", "txhash", "address"}, "name", "key", "item")
+		row([]string{"time", "kind", "reference"}, columnNames, []string{"balance", "counterparty", "txhash", "address"},
+			"name", "key", "item")
 		for _, e := range s.Entries {
 			row([]string{e.Time.Format(time.RFC3339), string(e.Kind), AsText(e.Reference)}, e.cells(),
 				[]string{e.Balance.Dec(), e.Counterparty, e.TxHash, ""}, AsText(e.Name), e.Key, AsText(e.Item))
