@@ -71,10 +71,12 @@ func TestAFrozenCustomerPaysForWhatWasServedAndGetsNoMore(t *testing.T) {
 func TestAMeterThatCannotChargeStopsServingAndLaterSettles(t *testing.T) {
 	for name, messages := range map[string]func(*shop) (block, unblock sdk.Msg){
 		"revoked role": func(s *shop) (sdk.Msg, sdk.Msg) {
-			return &types.MsgRevokeRole{Sender: s.issuer.Address(), Denom: s.denom, Role: types.RoleBurner, Address: s.burner.Address()}, s.grantRole()
+			return &types.MsgRevokeRole{Sender: s.issuer.Address(), Denom: s.denom, Role: types.RoleBurner, Address: s.burner.Address()},
+				s.grantRole()
 		},
 		"pause": func(s *shop) (sdk.Msg, sdk.Msg) {
-			return &types.MsgSetPaused{Sender: s.issuer.Address(), Denom: s.denom, Paused: true}, &types.MsgSetPaused{Sender: s.issuer.Address(), Denom: s.denom}
+			return &types.MsgSetPaused{Sender: s.issuer.Address(), Denom: s.denom, Paused: true},
+				&types.MsgSetPaused{Sender: s.issuer.Address(), Denom: s.denom}
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

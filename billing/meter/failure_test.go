@@ -79,7 +79,8 @@ func TestTwentyKillsOfTwoReplicasLoseNothingAndOverspendNothing(t *testing.T) {
 		load.Go(func() {
 			for ; ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
 				a, p := accounts[random.IntN(len(accounts))], paths[random.IntN(len(paths))]
-				res, err := caller{t, "http://" + addresses[replica]}.open(t.Context(), a.customer, "POST", p.path, "Most", strconv.FormatInt(p.most, 10))
+				res, err := caller{t, "http://" + addresses[replica]}.open(t.Context(), a.customer, "POST", p.path,
+					"Most", strconv.FormatInt(p.most, 10))
 				if err != nil {
 					time.Sleep(20 * time.Millisecond)
 					continue

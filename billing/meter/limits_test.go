@@ -64,9 +64,10 @@ func (a smallBlocks) InitChain(req *abci.RequestInitChain) (*abci.ResponseInitCh
 }
 
 func TestTransactionsShrinkToFitTheChainsBlocks(t *testing.T) {
-	s := newShopOn(t, network.Config{NewApp: func(logger log.Logger, db dbm.DB, opts servertypes.AppOptions, options ...func(*baseapp.BaseApp)) network.Application {
+	newApp := func(logger log.Logger, db dbm.DB, opts servertypes.AppOptions, options ...func(*baseapp.BaseApp)) network.Application {
 		return smallBlocks{app.New(logger, db, nil, true, opts, options...)}
-	}})
+	}
+	s := newShopOn(t, network.Config{NewApp: newApp})
 	customers := s.crowd(60)
 	m := s.middleware(hello)
 	require.Equal(t, map[int]int{200: 60}, atOnce(60, func(i int) (reply, error) { return m.try(customers[i], "GET", "/") }))

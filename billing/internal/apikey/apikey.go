@@ -64,7 +64,8 @@ func Create(ctx context.Context, db *store.DB, denom, address, label string) (ke
 
 // CreateWith is Create for a key that may also have a Limit and an expiry.
 func CreateWith(ctx context.Context, db *store.DB, key Key) (_ Key, secret string, err error) {
-	if utf8.RuneCountInString(key.Label) > MaxLabelLength || !utf8.ValidString(key.Label) || strings.ContainsFunc(key.Label, isUnprintable) {
+	isTooLong := utf8.RuneCountInString(key.Label) > MaxLabelLength
+	if isTooLong || !utf8.ValidString(key.Label) || strings.ContainsFunc(key.Label, isUnprintable) {
 		return Key{}, "", ErrLabel
 	}
 	key.ID, key.Created, key.Spent = strings.ToLower(rand.Text()[:idLength]), unix(time.Now().Unix()), new(uint256.Int)
@@ -147,7 +148,8 @@ func Revoke(ctx context.Context, db *store.DB, address, id string) error {
 			return ErrNotFound
 		}
 		_, err = tx.ExecContext(ctx, `UPDATE api_keys SET revoked_at = $1,
-			revocation = (SELECT COALESCE(MAX(revocation), 0) + 1 FROM api_keys) WHERE id = $2 AND revoked_at IS NULL`, time.Now().Unix(), id)
+			revocation = (SELECT COALESCE(MAX(revocation), 0) + 1 FROM api_keys) WHERE id = $2 AND revoked_at IS NULL`,
+			time.Now().Unix(), id)
 		return err
 	})
 }

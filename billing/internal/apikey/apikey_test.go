@@ -97,7 +97,8 @@ func TestAKeyStopsAtItsExpiry(t *testing.T) {
 		ctx := t.Context()
 		_, _, err := CreateWith(ctx, db, Key{Denom: "credits", Address: "ada", Expires: time.Now()})
 		require.ErrorIs(t, err, ErrExpiry)
-		key, secret, err := CreateWith(ctx, db, Key{Denom: "credits", Address: "ada", Expires: time.Now().Add(time.Minute), Limit: uint256.NewInt(7)})
+		terms := Key{Denom: "credits", Address: "ada", Expires: time.Now().Add(time.Minute), Limit: uint256.NewInt(7)}
+		key, secret, err := CreateWith(ctx, db, terms)
 		require.NoError(t, err)
 		listed, err := List(ctx, db, "credits", "ada")
 		require.NoError(t, err)

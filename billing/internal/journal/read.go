@@ -73,7 +73,8 @@ func (r *Run) read(file string) error {
 	r.Dropped += dropped
 	for i, line := range lines[1:] {
 		var c Charge
-		if _, err := fmt.Sscanf(string(line), chargeFormat, &c.Number, &c.Lease, &c.Amount, &c.At, &c.Address, &c.Key, &c.Item); err != nil {
+		_, err := fmt.Sscanf(string(line), chargeFormat, &c.Number, &c.Lease, &c.Amount, &c.At, &c.Address, &c.Key, &c.Item)
+		if err != nil {
 			return fmt.Errorf("line %d: %w", i+2, err)
 		}
 		r.Charges[c.Number] = c

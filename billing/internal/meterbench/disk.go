@@ -60,8 +60,8 @@ func (out figures) disk(ctx context.Context, build string, span time.Duration) (
 			return err
 		}
 		sizes[i].node, sizes[i].idle = sizeOf(filepath.Join(r.dir, "data")), sizeOf(filepath.Join(idle.Home, "data"))
-		err := s.ledger.DB.QueryRowContext(ctx, `SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`).Scan(&sizes[i].database)
-		if err != nil {
+		const databaseBytes = `SELECT page_count * page_size FROM pragma_page_count, pragma_page_size`
+		if err := s.ledger.DB.QueryRowContext(ctx, databaseBytes).Scan(&sizes[i].database); err != nil {
 			return err
 		}
 	}

@@ -64,7 +64,8 @@ func TestAReadSeesOneSnapshotAndAFailedWriteLeavesNothing(t *testing.T) {
 func TestANewerSchemaIsRefused(t *testing.T) {
 	storetest.EachURL(t, func(t *testing.T, url string) {
 		dir := t.TempDir()
-		_, err := storetest.Open(t, dir, url).ExecContext(t.Context(), `INSERT INTO billing_migrations (version_id, is_applied) VALUES (999, TRUE)`)
+		_, err := storetest.Open(t, dir, url).ExecContext(t.Context(),
+			`INSERT INTO billing_migrations (version_id, is_applied) VALUES (999, TRUE)`)
 		require.NoError(t, err)
 		_, err = store.Open(t.Context(), dir, url)
 		require.ErrorContains(t, err, "schema version 999")

@@ -226,12 +226,15 @@ func wallet(name string) tab.Payer { return tab.Payer{Address: followertest.Addr
 
 func (w *world) mint(p tab.Payer, amount int64, expiry time.Time) {
 	w.t.Helper()
-	w.send(&types.MsgMint{Sender: w.issuer.Address(), Recipient: p.Address, Amount: followertest.Credits(amount), ExpiresAt: expiry.Unix(), Exact: true})
+	w.send(&types.MsgMint{
+		Sender: w.issuer.Address(), Recipient: p.Address, Amount: followertest.Credits(amount), ExpiresAt: expiry.Unix(), Exact: true,
+	})
 }
 
 func (w *world) takeBack(p tab.Payer, amount int64) {
 	w.t.Helper()
-	w.send(&types.MsgBurnFrom{Sender: w.issuer.Address(), Denom: denom, UpTo: true, Rows: []types.BurnRow{{Holder: p.Address, Amount: fmt.Sprint(amount)}}})
+	rows := []types.BurnRow{{Holder: p.Address, Amount: fmt.Sprint(amount)}}
+	w.send(&types.MsgBurnFrom{Sender: w.issuer.Address(), Denom: denom, UpTo: true, Rows: rows})
 }
 
 func (w *world) onChain(p tab.Payer) int64 {

@@ -138,7 +138,7 @@ func (l *Ledger) Close(ctx context.Context) (err error) {
 		}
 	}
 	if err != nil {
-		err = errors.Join(fmt.Errorf("usage and holds are not settled, and the next start will do it: %w", err), l.node.Err(), l.blocks.Err())
+		err = fmt.Errorf("usage and holds are not settled, and the next start will do it: %w", errors.Join(err, l.Ready()))
 	}
 	l.Abandon()
 	return err

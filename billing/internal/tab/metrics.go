@@ -42,7 +42,7 @@ func (l *Ledger) registerMetrics() error {
 	m := &l.metrics
 	m.gas = prometheus.NewCounter(counter("gas_total", "Gas that the meter's transactions have used."))
 	m.settled = prometheus.NewCounterVec(counter("settled_units_total", settledHelp), []string{"as"})
-	m.transactions = prometheus.NewCounterVec(counter("transactions_total", "Transactions by kind and outcome."), []string{"kind", "outcome"})
+	m.transactions = prometheus.NewCounterVec(counter("transactions_total", "Transactions sent."), []string{"kind", "outcome"})
 	m.feeBalance = prometheus.NewGaugeVec(prometheus.GaugeOpts(counter("fee_balance", "The signer's money for fees.")), []string{"denom"})
 	// An alert on a rise needs the series to exist before it.
 	for _, as := range []string{"burned", "covered", "shortfall", "unproved"} {

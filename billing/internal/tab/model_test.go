@@ -91,7 +91,8 @@ func newHistory(w *world, seed uint64) *history {
 	first, second := w.start("cat"), w.start("dan")
 	log := slog.New(slog.DiscardHandler)
 	h := &history{
-		world: w, random: rand.New(rand.NewPCG(seed, 0)), follower: follower.New(w.db, w.issuer, log), runner: plan.NewRunner(w.db, w.issuer, log),
+		world: w, random: rand.New(rand.NewPCG(seed, 0)),
+		follower: follower.New(w.db, w.issuer, log), runner: plan.NewRunner(w.db, w.issuer, log),
 		model: model{}, planned: map[int64]int64{},
 	}
 	for name, replicas := range map[string][]*replica{"idle": nil, "one replica": {first}, "two replicas": {first, second}} {
@@ -104,7 +105,8 @@ func newHistory(w *world, seed uint64) *history {
 	hourly, err := plan.ParseEvery("1h")
 	require.NoError(w.t, err)
 	p, err := plan.Create(w.t.Context(), w.db, plan.Plan{
-		Name: "hourly", Denom: denom, Amount: rules.Amount(allowance), RolloverCap: rules.Amount(carryCap), Every: hourly, Zone: time.UTC, Lead: 300,
+		Name: "hourly", Denom: denom, Amount: rules.Amount(allowance), RolloverCap: rules.Amount(carryCap),
+		Every: hourly, Zone: time.UTC, Lead: 300,
 	}, found)
 	require.NoError(w.t, err)
 	for _, s := range h.subjects {
@@ -215,7 +217,8 @@ func (h *history) chargeBack() {
 			}
 			// All go on from the same place.
 			for _, r := range has.Minus(h.model.units()) {
-				h.send(&types.MsgBurnFrom{Sender: h.issuer.Address(), Denom: denom, Rows: []types.BurnRow{{Holder: s.Address, Amount: r.Amount.Dec(), ExpiresAt: r.Expiry}}})
+				rows := []types.BurnRow{{Holder: s.Address, Amount: r.Amount.Dec(), ExpiresAt: r.Expiry}}
+				h.send(&types.MsgBurnFrom{Sender: h.issuer.Address(), Denom: denom, Rows: rows})
 			}
 			for _, r := range h.model.units().Minus(has) {
 				require.False(h.t, s.Keyless, s.name)

@@ -180,7 +180,8 @@ func TestUnitsThatAreSentAwayAreNotServed(t *testing.T) {
 	w := newWorld(t)
 	p, r, owner := wallet("ann"), w.start("cat"), w.as("ann")
 	transfer := func(amount int64) {
-		_, err := owner.Send(t.Context(), &types.MsgTransfer{Sender: p.Address, Recipient: w.issuer.Address(), Amount: followertest.Credits(amount)})
+		away := &types.MsgTransfer{Sender: p.Address, Recipient: w.issuer.Address(), Amount: followertest.Credits(amount)}
+		_, err := owner.Send(t.Context(), away)
 		require.NoError(t, err)
 	}
 	w.mint(p, 1000, nextWeek)

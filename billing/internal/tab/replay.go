@@ -65,7 +65,7 @@ func (l *Ledger) replay(ctx context.Context, path string) error {
 	}
 	for _, run := range runs {
 		if run.Database != l.id && len(run.Charges) > 0 {
-			return fmt.Errorf("%s is of another database, which may have its charges already; use that one, or delete the journal", run.Files[0])
+			return fmt.Errorf("%s is of another database, which may have its charges already: use that one, or delete this", run.Files[0])
 		}
 		if run.Dropped > 0 {
 			l.Log.Warn("the journal's end was not whole, and any charges there are forgiven", "bytes", run.Dropped)
@@ -85,7 +85,8 @@ func (l *Ledger) drainRun(ctx context.Context, run *journal.Run) error {
 		return err
 	}
 	// Only the tabs know of a lease from which nothing was charged.
-	leased, err := store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND state LIKE $2`, l.Denom, `%"`+run.Run+`"%`)
+	leased, err := store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND state LIKE $2`,
+		l.Denom, `%"`+run.Run+`"%`)
 	if err != nil {
 		return err
 	}
@@ -100,7 +101,9 @@ func (l *Ledger) drainRun(ctx context.Context, run *journal.Run) error {
 	l.Log.Info("draining the journal of an earlier run", "customers", len(charges))
 	for addresses := range slices.Chunk(slices.Sorted(maps.Keys(charges)), maxGroup) {
 		err := l.edit(ctx, func(e *editor) error {
-			return e.updateEach(addresses, func(i int, t *rules.Tab) error { return e.replay(t, addresses[i], run.Run, charges[addresses[i]]) })
+			return e.updateEach(addresses, func(i int, t *rules.Tab) error {
+				return e.replay(t, addresses[i], run.Run, charges[addresses[i]])
+			})
 		})
 		if err != nil {
 			return err

@@ -65,7 +65,8 @@ func TestTheChainsOwnCommandsReachAllOfACallingCustomersUnits(t *testing.T) {
 		r := w.start("cat")
 		p := w.regular(r)
 		r.pay(p, 300, 1)
-		w.send(&types.MsgExtend{Sender: w.issuer.Address(), Denom: denom, Rows: []types.ExtendRow{{Holder: p.Address, ExpiresAt: nextWeek.Unix(), Exact: true}}})
+		rows := []types.ExtendRow{{Holder: p.Address, ExpiresAt: nextWeek.Unix(), Exact: true}}
+		w.send(&types.MsgExtend{Sender: w.issuer.Address(), Denom: denom, Rows: rows})
 		require.Equal(t, units(700, nextWeek), rules.Units(r.records(p)))
 		r.stop()
 		require.EqualValues(t, 700, w.onChain(p))
@@ -259,7 +260,9 @@ func TestUsageReportedForALapsedPeriodTakesOnlyWhatDidNotRollOver(t *testing.T) 
 	w.mint(p, 100, tomorrow)
 	w.skipTo(tomorrow.Add(time.Hour))
 	w.mint(p, 500, nextWeek)
-	past := tab.Past{Lapsed: bucket.Book(units(100, tomorrow)), Rolled: bucket.Book(units(70, tomorrow)), Gained: bucket.Book(units(500, nextWeek))}
+	past := tab.Past{
+		Lapsed: bucket.Book(units(100, tomorrow)), Rolled: bucket.Book(units(70, tomorrow)), Gained: bucket.Book(units(500, nextWeek)),
+	}
 	require.Equal(t, [2]uint64{20, 0}, r.report(p, 20, epoch.Add(time.Hour), past, true))
 	require.Equal(t, [2]uint64{10, 190}, r.report(p, 200, epoch.Add(time.Hour), past, true))
 	require.EqualValues(t, 500, r.balance(p))

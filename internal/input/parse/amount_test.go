@@ -106,7 +106,8 @@ func FuzzAmount(f *testing.F) {
 		want, ok := new(big.Int).SetString(text, 10)
 		ok = ok && strings.Trim(text, "0123456789") == "" && want.Sign() > 0 && want.BitLen() <= 128
 		amount, err := Amount(text)
-		if require.Equal(t, ok, err == nil); ok {
+		require.Equal(t, ok, err == nil)
+		if ok {
 			require.Equal(t, want.String(), amount.String())
 		} else {
 			requirePrintable(t, err)

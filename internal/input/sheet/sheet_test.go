@@ -28,7 +28,8 @@ var wellFormed = regexp.MustCompile(`^cosmos1[a-z]{38}$`)
 func (letters) BytesToString(address []byte) (string, error) { return string(address), nil }
 
 func (letters) StringToBytes(text string) ([]byte, error) {
-	if text = strings.ToLower(text); !wellFormed.MatchString(text) {
+	text = strings.ToLower(text)
+	if !wellFormed.MatchString(text) {
 		return nil, errors.New("invalid checksum")
 	}
 	return []byte(text), nil
@@ -189,7 +190,8 @@ func TestNoExpiryIsDroppedInAnyLanguage(t *testing.T) {
 	for _, cell := range []string{
 		"01/05/2027", "1/5/27", "31.01.2030", "2027-01-10 15:45:31+01", "1800000000", "1800000000000", "1.8E+09", "1 800 000 000",
 		"46397", "20270110", "7d", "never", "P1M",
-		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥", "5 มกราคม 2570", "5 января 2027 г.", "30 Tage",
+		"5 janvier 2027", "5. Mai 27", "Jan-27", "2027年1月5日", "令和9年1月5日", "٢٠٢٧/٠١/٠٥",
+		"5 มกราคม 2570", "5 января 2027 г.", "30 Tage",
 		"6か月", "1 year 6 mons", "30 дней",
 	} {
 		require.Contains(t, outcome("address;amount;xyz\n$A;1;"+cell+"\n$B;1;\n", Options{}), "column 3 (\"xyz\") may hold expiries", cell)

@@ -63,7 +63,8 @@ func TestWhatALookDoesToTheDebt(t *testing.T) {
 			}
 			look.Extensions = c.extensions
 			tab.See(look)
-			require.Equal(t, []string{c.owed, c.covered, c.short}, []string{tab.Owed.String(), tab.Effects.Covered.String(), tab.Effects.Short.String()})
+			require.Equal(t, []string{c.owed, c.covered, c.short},
+				[]string{tab.Owed.String(), tab.Effects.Covered.String(), tab.Effects.Short.String()})
 		})
 	}
 }
@@ -164,7 +165,8 @@ func TestOnlyItsCaptorSettlesAHoldBeforeItsDeadline(t *testing.T) {
 
 func TestAHoldIsCollateralForHalfOfItsTime(t *testing.T) {
 	for now, want := range map[int64]uint64{299: 70, 300: 0} {
-		tab := tabWith("900@1000", "30@1000", Hold{ID: "tab-1", Deadline: 600, Units: units("100@1000")}, Hold{ID: "hotel", Deadline: 600, Units: units("5@1000")})
+		tab := tabWith("900@1000", "30@1000", Hold{ID: "tab-1", Deadline: 600, Units: units("100@1000")},
+			Hold{ID: "hotel", Deadline: 600, Units: units("5@1000")})
 		amount, _ := tab.Lease(Want{Run: "a", Collateral: true, Prices: []uint64{1}, Spare: 1000}, nil, now, terms)
 		require.Equal(t, want, amount)
 	}
