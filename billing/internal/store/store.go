@@ -58,6 +58,9 @@ func openPostgres(ctx context.Context, postgresURL string) (*DB, error) {
 	db := newDB(stdlib.OpenDB(*config), true)
 	// The transaction only holds the lock, while other connections migrate.
 	err = db.Write(ctx, "migrate", func(tx *sql.Tx) error {
+		if _, err := tx.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
+			return err
+		}
 		if err := db.migrate(ctx); err != nil {
 			return err
 		}
@@ -130,8 +133,15 @@ func (db *DB) WriteRows(ctx context.Context, work func(*sql.Tx) error) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		}
+		return db.transact(ctx, nil, work)
 	}
-	return db.transact(ctx, nil, work)
+	return db.transact(ctx, nil, func(tx *sql.Tx) error {
+		// A replica that loses power would otherwise keep its locks until TCP noticed, hours later.
+		if _, err := tx.ExecContext(ctx, `SET LOCAL idle_in_transaction_session_timeout = '20s'`); err != nil {
+			return err
+		}
+		return work(tx)
+	})
 }
 
 // ForUpdate ends a SELECT whose rows stay locked until the transaction's end.

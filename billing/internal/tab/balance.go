@@ -128,5 +128,10 @@ func Unused(
 ) (unused uint256.Int, final bool, err error) {
 	covered, err := Covers(ctx, q, denom, address, lapsed.Expiry-1)
 	used, final := t.UsedOf(lapsed.Expiry, now)
-	return rules.Minus(lapsed.Amount, rules.Plus(used, covered.At(lapsed.Expiry))), final, err
+	used = rules.Plus(used, covered.At(lapsed.Expiry))
+	// A restored database may have as owed what the chain has burned since.
+	if err == nil && final && !used.IsZero() {
+		final, err = knowsLastDebit(ctx, q, denom, address)
+	}
+	return rules.Minus(lapsed.Amount, used), final, err
 }

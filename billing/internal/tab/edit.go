@@ -31,6 +31,7 @@ type editor struct {
 	ctx       context.Context
 	denom     string
 	forUpdate string
+	clock     func() time.Time
 	now       int64
 	terms     rules.Terms
 	settled   settledUnits
@@ -42,7 +43,7 @@ type editor struct {
 func (l *Ledger) edit(ctx context.Context, work func(*editor) error) error {
 	ctx, cancel := context.WithTimeout(ctx, editTimeout)
 	defer cancel()
-	e := &editor{ctx: ctx, denom: l.Denom, forUpdate: l.DB.ForUpdate(), terms: l.terms}
+	e := &editor{ctx: ctx, denom: l.Denom, forUpdate: l.DB.ForUpdate(), clock: l.now, terms: l.terms}
 	err := l.DB.WriteRows(ctx, func(tx *sql.Tx) error {
 		e.Querier, e.now = l.DB.Prepared(tx), l.now().Unix()
 		return work(e)
@@ -90,6 +91,7 @@ func (e *editor) update(address string, apply func(*rules.Tab) error) error {
 	if err != nil {
 		return err
 	}
+	e.now = e.clock().Unix() // The lock may have taken a while.
 	t, err := decode(before)
 	if err != nil {
 		return fmt.Errorf("the tab of %s: %w", address, err)
@@ -105,7 +107,7 @@ func (e *editor) update(address string, apply func(*rules.Tab) error) error {
 		return err
 	}
 	var due sql.NullInt64
-	due.Int64, due.Valid = t.DueAt(e.now, e.terms)
+	due.Int64, due.Valid = t.DueAt("", e.now, e.terms)
 	owed := t.Owed.Sum()
 	_, err = e.ExecContext(e.ctx, `UPDATE tabs SET state = $3, owed = $4, due_at = $5 WHERE denom = $1 AND address = $2`,
 		e.denom, address, string(after), owed.Dec(), due)

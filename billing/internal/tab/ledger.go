@@ -2,8 +2,8 @@
 // has not reached the chain is a customer's tab, which lives in the database that
 // replicas share. Package rules, below it, has the arithmetic.
 //
-// A Ledger keeps the tabs of one denom. It looks at the chain (look.go, watch.go),
-// changes tabs in transactions (edit.go), and turns them into debits (settle.go).
+// A Ledger keeps the tabs of one denom. It looks at the chain (look.go, watch.go,
+// moves.go), changes tabs in transactions (edit.go), and turns them into debits (settle.go).
 // A Pool is one meter's leases, from which requests are paid in memory
 // (charge.go). It renews them (renew.go) and journals its charges (replay.go).
 package tab
@@ -50,6 +50,7 @@ type Ledger struct {
 	terms   rules.Terms
 	metrics metrics
 	watch   watcher
+	moves   moveCache
 	// pool is this process's meter, if it has one.
 	pool atomic.Pointer[Pool]
 

@@ -56,15 +56,19 @@ func (l *Ledger) look(ctx context.Context, address string, stored *rules.Tab, bu
 	}
 	ctx, cancel := context.WithTimeout(ctx, l.Wait)
 	defer cancel()
-	funds, err := l.queryFunds(ctx, address)
+	funds, err := l.queryFunds(ctx, address, len(stored.Funds.Holds) > 0)
 	if err != nil {
 		return nil, fmt.Errorf("asking for the funds of %s: %w", address, err)
 	}
 	look := &rules.Look{Funds: funds, HoldPrefix: holdPrefix(l.id)}
-	if stored.MayHaveBeenExtended(*look, burned) {
-		look.Extensions, err = l.extensions(ctx, address, stored.Funds.Height, funds.Height)
+	if !stored.HasClaims() {
+		return look, nil
 	}
-	if err != nil {
+	maxRead := int64(freshBlocks)
+	if stored.MayHaveBeenExtended(*look, burned) {
+		maxRead = maxBlocksSearched
+	}
+	if look.Moves, err = l.movesOf(ctx, address, stored.Funds.Height, funds.Height, maxRead); err != nil {
 		return nil, err
 	}
 	return look, nil
@@ -84,8 +88,9 @@ func lookAtAll(ctx context.Context, addresses []string, look func(context.Contex
 	return looks, all.Wait()
 }
 
-// queryFunds takes one query for an account with one record and no holds.
-func (l *Ledger) queryFunds(ctx context.Context, address string) (funds rules.Funds, err error) {
+// queryFunds takes one query for an account with one record and no holds. A hold
+// whose units have all lapsed is found only if hadHolds.
+func (l *Ledger) queryFunds(ctx context.Context, address string, hadHolds bool) (funds rules.Funds, err error) {
 	select {
 	case l.queries <- struct{}{}:
 		defer func() { <-l.queries }()
@@ -99,16 +104,17 @@ func (l *Ledger) queryFunds(ctx context.Context, address string) (funds rules.Fu
 	}
 	funds.AsOf = wallet.AsOf.UnixNano()
 	funds.Height, err = strconv.ParseInt(header.Get(grpctypes.GRPCBlockHeightHeader)[0], 10, 64)
-	if err != nil || len(wallet.Holdings) == 0 {
+	if err != nil {
 		return funds, err
 	}
-	holding := wallet.Holdings[0]
-	funds.Frozen = holding.Frozen
 	ctx = client.AtHeight(ctx, funds.Height)
-	if funds.Account, err = l.queryAccount(ctx, address, holding); err != nil {
-		return funds, err
+	for _, holding := range wallet.Holdings {
+		funds.Frozen, hadHolds = holding.Frozen, hadHolds || holding.Held.IsPositive()
+		if funds.Account, err = l.queryAccount(ctx, address, holding); err != nil {
+			return funds, err
+		}
 	}
-	if holding.Held.IsPositive() {
+	if hadHolds {
 		funds.Holds, err = l.queryHolds(ctx, address)
 	}
 	return funds, err

@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
@@ -74,4 +76,23 @@ func eachOwing(ctx context.Context, q store.Querier, denom, address string, visi
 		return struct{}{}, err
 	}, query, args...)
 	return err
+}
+
+// knowsLastDebit reports whether the database has the last of a customer's debits that the books have read from the chain.
+func knowsLastDebit(ctx context.Context, q store.Querier, denom, address string) (bool, error) {
+	s, err := readSettling(ctx, q, denom, "")
+	if err != nil {
+		return false, err
+	}
+	if s.pending != nil {
+		s.landed++
+	}
+	last, err := store.Select(ctx, q, scanText, `SELECT reference FROM entries
+		WHERE account = (SELECT id FROM accounts WHERE denom = $1 AND address = $2) AND kind = 'debit'
+		ORDER BY at DESC, number DESC LIMIT 1`, denom, address)
+	if err != nil || len(last) == 0 {
+		return err == nil, err
+	}
+	number, notOurs := strconv.ParseInt(strings.TrimPrefix(last[0], holdPrefix(s.id)), 10, 64)
+	return notOurs != nil || number <= s.landed, nil //nolint:nilerr // Any burner can write such a reference.
 }

@@ -83,8 +83,8 @@ func (l *Ledger) findMismatch(ctx context.Context, s settling) error {
 	if s.pending != nil && s.pending.Burns {
 		next++
 	}
-	if self := l.Chain.Address(); self != "" {
-		s.addSigner(self)
+	if err := l.addBurners(ctx, &s); err != nil {
+		return err
 	}
 	for _, signer := range s.signers {
 		found, err := l.receipt(ctx, signer, next)
@@ -96,6 +96,29 @@ func (l *Ledger) findMismatch(ctx context.Context, s settling) error {
 		}
 	}
 	return l.findLastDebit(ctx, s.landed)
+}
+
+// addBurners counts as signers the keys that may have sent their first debit since a backup.
+func (l *Ledger) addBurners(ctx context.Context, s *settling) error {
+	const maxSigners = 100
+	found, err := l.Chain.Query().Denom(ctx, &types.QueryDenomRequest{Denom: l.Denom})
+	if err != nil {
+		return err
+	}
+	for _, signer := range []string{l.Chain.Address(), found.Denom.Admin} {
+		if signer != "" {
+			s.addSigner(signer)
+		}
+	}
+	for grant, err := range l.Chain.Roles(ctx, l.Denom) {
+		if err != nil || len(s.signers) >= maxSigners {
+			return err
+		}
+		if grant.Role == types.RoleBurner {
+			s.addSigner(grant.Address)
+		}
+	}
+	return nil
 }
 
 func (l *Ledger) findLastDebit(ctx context.Context, number int64) error {
@@ -206,24 +229,52 @@ func (l *Ledger) learnDebit(ctx context.Context, number int64, receipt types.Rec
 			return err
 		}
 		return e.updateEach(addresses, func(i int, t *rules.Tab) error {
-			since, err := e.usageSince(addresses[i], receipt.UsedAt)
-			older := t.Owed.Oldest(rules.Minus(t.Owed.Sum(), since))
-			if burned == nil {
-				t.Forgive(older)
-				after.Forgiven = rules.Plus(after.Forgiven, older.Sum())
-				return err
-			}
-			debited := burned[addresses[i]]
-			offset := t.Offset(older, debited, rules.Usage{Item: RecoveredItem, At: receipt.UsedAt}, receipt.Height)
-			after.Offset = rules.Plus(after.Offset, offset)
-			after.Unlisted = rules.Plus(after.Unlisted, rules.Minus(debited.Sum(), offset))
-			return err
+			return e.learnBurn(t, addresses[i], burned, receipt, &after)
 		})
 	})
 	if err == nil {
 		*done = after
 	}
 	return err
+}
+
+func (e *editor) learnBurn(t *rules.Tab, address string, burned burns, receipt types.Receipt, done *Recovery) error {
+	since, err := e.usageSince(address, receipt.UsedAt)
+	if err != nil {
+		return err
+	}
+	older := t.Owed.Oldest(rules.Minus(t.Owed.Sum(), since))
+	if burned == nil {
+		t.Forgive(older)
+		done.Forgiven = rules.Plus(done.Forgiven, older.Sum())
+		return nil
+	}
+	debited := burned[address]
+	uncovered, err := e.uncover(address, debited.Minus(older), receipt.UsedAt)
+	offset := t.Offset(older, debited, uncovered, rules.Usage{Item: RecoveredItem, At: receipt.UsedAt}, receipt.Height)
+	done.Offset = rules.Plus(done.Offset, offset)
+	done.Unlisted = rules.Plus(done.Unlisted, rules.Minus(debited.Sum(), offset))
+	return err
+}
+
+// uncover takes back the covers of units that a debit had burned before they could lapse.
+func (e *editor) uncover(address string, burned rules.Units, at time.Time) (rules.Units, error) {
+	covers, err := Covers(e.ctx, e, e.denom, address, at.Unix())
+	if err != nil {
+		return nil, err
+	}
+	wrong := covers.Common(burned)
+	for _, record := range wrong {
+		left := rules.Minus(covers.At(record.Expiry), record.Amount)
+		query, args := `DELETE FROM covers`, []any{e.denom, address, record.Expiry}
+		if !left.IsZero() {
+			query, args = `UPDATE covers SET amount = $4`, append(args, left.Dec())
+		}
+		if _, err := e.ExecContext(e.ctx, query+` WHERE denom = $1 AND address = $2 AND expiry = $3`, args...); err != nil {
+			return nil, err
+		}
+	}
+	return wrong, nil
 }
 
 // usageSince adds up the usage that is certainly later than a debit, which is that of later quarter hours.

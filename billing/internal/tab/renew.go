@@ -36,6 +36,7 @@ const (
 type renewal struct {
 	drain rules.Drain
 	wants []rules.Want
+	life  time.Duration
 	// limited means that a key with a limit may be among them.
 	limited, mustLook, ordered bool
 	known                      rules.Funds
@@ -100,17 +101,17 @@ func (p *Pool) beginRenewal(c *customer) *renewal {
 		w.asked = true
 		r.want(w, p)
 	}
-	life := min(max(leaseLife, leaseLifeEach*time.Duration(p.customerCount())), longestLease)
+	r.life = min(max(leaseLife, leaseLifeEach*time.Duration(p.customerCount())), longestLease)
 	for _, l := range c.leases {
 		isWanted := slices.ContainsFunc(r.wants, func(want rules.Want) bool { return want.Key == l.key })
 		if !l.closed && (isWanted || c.mustLook || now.UnixNano() >= l.end) {
-			l.closed, c.spare = true, l.nextSpare(now.UnixNano(), life)
+			l.closed, c.spare = true, l.nextSpare(now.UnixNano(), r.life)
 		}
 		r.limited = r.limited || l.key != ""
 	}
 	for i := range r.wants {
 		want := &r.wants[i]
-		want.Spare, want.Life = max(c.spare, times(slices.Max(want.Prices), spareRequests)), seconds(life)
+		want.Spare, want.Life = max(c.spare, times(slices.Max(want.Prices), spareRequests)), seconds(r.life)
 	}
 	r.drain = c.takeDrain(p.run)
 	c.sent = &r.drain
@@ -190,10 +191,10 @@ func (p *Pool) transact(address string, r *renewal) error {
 func (r *renewal) lease(e *editor, t *rules.Tab, canHold bool) {
 	r.granted, r.hold = nil, uint256.Int{}
 	for _, want := range r.wants {
-		size, end := t.Lease(want, r.limits, e.now, e.terms)
+		size, expiry := t.Lease(want, r.limits, e.now, e.terms)
 		if size > 0 {
 			r.granted = append(r.granted, &lease{
-				number: want.Number, key: want.Key, size: size, free: size, end: end * int64(time.Second),
+				number: want.Number, key: want.Key, size: size, free: size, end: min(expiry, e.now+want.Life+rules.DrainSeconds/2) * int64(time.Second),
 				beyond: rules.Minus(r.limits[want.Key], rules.Amount(size)),
 			})
 		}
@@ -241,7 +242,7 @@ func (p *Pool) endRenewal(c *customer, r *renewal, err error) (isStuck bool) {
 		go p.placeHold(c, r.hold)
 	}
 	for _, l := range r.granted {
-		l.start = now
+		l.start, l.end = now, min(l.end, now+int64(r.life))
 		c.leases = append(c.leases, l)
 	}
 	p.serveWaiters(c)

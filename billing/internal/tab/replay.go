@@ -115,7 +115,9 @@ func (l *Ledger) drainRun(ctx context.Context, run *journal.Run) error {
 func (e *editor) replay(t *rules.Tab, address, run string, charges []journal.Charge) error {
 	d := rules.Drain{Run: run, Mark: rules.Mark{Replayed: true}}
 	for _, charge := range charges {
-		if charge.Amount > 0 && !t.Marks[run].Includes(charge.Number) {
+		// A restore takes the marks back, but a debit that it lost may have had the charge.
+		mayBeDebited := time.Unix(0, charge.At).Unix() <= t.RecoveredThrough
+		if charge.Amount > 0 && !mayBeDebited && !t.Marks[run].Includes(charge.Number) {
 			d.Usage = addUsage(d.Usage, usageOf(charge))
 		}
 	}

@@ -36,7 +36,7 @@ func (l *Ledger) SettleDue(ctx context.Context) error {
 	if errors.Is(err, errTaken) {
 		err = nil
 	}
-	return errors.Join(err, l.followExtensions(ctx))
+	return errors.Join(err, l.refreshDisturbed(ctx))
 }
 
 // settle is one round of batches. If closing, it takes every tab that has anything to settle.
@@ -145,7 +145,7 @@ func (e *editor) planDebit(t *rules.Tab, look *rules.Look, signer string, keptSe
 	if look != nil {
 		t.See(*look)
 	}
-	if due, isDue := t.DueAt(e.now, e.terms); !isDue || due > e.now && !closing {
+	if due, isDue := t.DueAt(signer, e.now, e.terms); !isDue || due > e.now && !closing {
 		return nil
 	}
 	return t.PlanDebit(signer, closing, e.now, e.terms)

@@ -16,6 +16,8 @@ import (
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
+	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/follower/followertest"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/store/storetest"
@@ -70,6 +72,19 @@ func TestTheChainsOwnCommandsReachAllOfACallingCustomersUnits(t *testing.T) {
 		require.Equal(t, units(700, nextWeek), rules.Units(r.records(p)))
 		r.stop()
 		require.EqualValues(t, 700, w.onChain(p))
+	})
+	t.Run("a debit that a grant with the same expiry hides", func(t *testing.T) {
+		w := newWorld(t)
+		r := w.start("cat")
+		p := w.regular(r)
+		r.pay(p, 300, 1)
+		r.balance(p)
+		again := followertest.Mint(p.Address, 500, 0, "")
+		again.ExpiresAt, again.Exact = tomorrow.Unix(), true
+		w.send(&types.MsgBurnFrom{Sender: w.issuer.Address(), Denom: denom, Rows: []types.BurnRow{{Holder: p.Address, Amount: "800"}}}, again)
+		r.stop()
+		require.EqualValues(t, 500, w.onChain(p))
+		require.EqualValues(t, 100, w.sum("short", "usage", p))
 	})
 	t.Run("a debit and a grant that look like an extension", func(t *testing.T) {
 		w := newWorld(t)
@@ -204,6 +219,66 @@ func TestARestoredDatabaseChargesNothingTwice(t *testing.T) {
 	r.stop()
 	require.EqualValues(t, 21, w.supply().Burned.Int64())
 	require.EqualValues(t, 21, w.sum("amount", "usage", p))
+}
+
+func TestAJournalThatOutlivesARestoreChargesNothingTwice(t *testing.T) {
+	w := newWorld(t)
+	r, backup := w.start("cat"), t.TempDir()
+	_, err := w.db.ExecContext(t.Context(), `VACUUM INTO $1`, filepath.Join(backup, "billing.db"))
+	require.NoError(t, err)
+	p := w.regular(r) // The backup has heard of neither this usage nor the key that debits it.
+	r.kill()
+
+	w.db = storetest.Open(t, backup, "")
+	w.skip(time.Minute)
+	other := w.start("dan")
+	done, err := other.Recover(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, 1, done.Learned)
+	r.restart().stop()
+	require.EqualValues(t, 1000, w.onChain(p))
+}
+
+func TestARestoreOverALapseTakesUsageOffTheRolloverOnce(t *testing.T) {
+	w := newWorld(t)
+	r, backup := w.start("cat"), t.TempDir()
+	p := w.regular(r)
+	r.pay(p, 300, 1)
+	r.balance(p)
+	_, err := w.db.ExecContext(t.Context(), `VACUUM INTO $1`, filepath.Join(backup, "billing.db"))
+	require.NoError(t, err)
+	r.stop()
+
+	w.db = storetest.Open(t, backup, "")
+	w.skipTo(tomorrow.Add(time.Hour))
+	r = w.start("cat")
+	require.False(t, r.call(p, 1))
+	lapsed := func() (lapse books.Lapse) {
+		require.NoError(t, follower.New(w.db, w.issuer, r.Log).CatchUp(t.Context()))
+		require.NoError(t, books.Read(t.Context(), w.db, func(v *books.View) (err error) {
+			lapse, err = v.Lapsed(t.Context(), denom, p.Address, tomorrow.Unix())
+			return err
+		}))
+		return lapse
+	}
+	require.False(t, lapsed().Settled)
+	_, err = r.Recover(t.Context())
+	require.NoError(t, err)
+	require.Equal(t, books.Lapse{Address: p.Address, Expiry: tomorrow.Unix(), Amount: rules.Amount(700), Settled: true}, lapsed())
+	require.EqualValues(t, 301, w.sum("amount", "usage", p))
+}
+
+func TestAHoldWhoseUnitsHaveAllLapsedIsReleased(t *testing.T) {
+	w := newWorld(t)
+	p, r, expiry := wallet("ann"), w.start("cat"), epoch.Add(time.Minute)
+	w.mint(p, 1000, expiry)
+	r.pay(p, 1, 1)
+	w.skipTo(expiry.Add(time.Second))
+	w.await("the hold to go", func() bool {
+		res, err := w.issuer.Query().Holds(t.Context(), &types.QueryHoldsRequest{Denom: denom})
+		require.NoError(t, err)
+		return len(res.Holds) == 0
+	})
 }
 
 func TestADebitThatARestoredNodeHasLostIsMadeAgain(t *testing.T) {

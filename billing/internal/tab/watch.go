@@ -2,21 +2,13 @@ package tab
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	abci "github.com/cometbft/cometbft/abci/types"
-
-	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
-	"github.com/timebucket/ephemeral/x/ephemeral/client"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 const (
@@ -24,8 +16,6 @@ const (
 	// Past either limit, the watcher forgets what it knew and starts from the latest block.
 	maxBlocksBehind = 200
 	maxTouched      = 100_000
-	// maxBlocksSearched bounds the search for an extension, and the blocks remembered for it.
-	maxBlocksSearched = 20_000
 )
 
 // watcher knows which accounts recent blocks have touched, so that the others
@@ -40,11 +30,11 @@ type watcher struct {
 	height     int64
 	advancedAt time.Time
 
-	mu         sync.RWMutex
-	since      int64
-	touched    map[string]int64
-	extensions map[int64]map[string][]rules.Extension // by height and holder
-	extended   []string
+	mu      sync.RWMutex
+	since   int64
+	touched map[string]int64
+	// disturbed are the accounts from which others have burned or extended units.
+	disturbed []string
 }
 
 // isUntouched reports whether no block since a time has changed an account.
@@ -82,6 +72,9 @@ func (l *Ledger) CatchUp(ctx context.Context) error {
 	blockTime := node.SyncInfo.LatestBlockTime.UnixNano()
 	touched, known := l.touchedIn(ctx, w.height, height)
 	w.note(touched, known, blockTime)
+	if height < w.height {
+		l.moves.forget()
+	}
 	w.height, w.advancedAt = height, time.Now()
 	w.blockTime.Store(blockTime)
 	l.blocks.Set(nil)
@@ -96,46 +89,21 @@ func (l *Ledger) touchedIn(ctx context.Context, after, through int64) (all []str
 		return nil, false
 	}
 	for height := after + 1; height <= through; height++ {
-		touched, extensions, err := l.readBlock(ctx, height)
+		touched, moves, err := l.readBlock(ctx, height)
 		if err != nil {
 			return all, false
 		}
-		l.watch.noteExtended(extensions)
+		l.watch.noteDisturbed(moves)
 		all = append(all, touched...)
 	}
 	return all, true
-}
-
-// followExtensions looks at the tabs whose units have been extended, so that the
-// books show their debt at its new expiry. Their next debit would do it too.
-func (l *Ledger) followExtensions(ctx context.Context) error {
-	l.watch.mu.Lock()
-	extended := l.watch.extended
-	l.watch.extended = nil
-	l.watch.mu.Unlock()
-	_, err := lookAtAll(ctx, extended, func(ctx context.Context, address string) (*rules.Look, error) {
-		t, err := Read(ctx, l.DB, l.Denom, address)
-		if err != nil || len(t.Owed) == 0 && len(t.Leases) == 0 {
-			return nil, err
-		}
-		return nil, l.refresh(ctx, address)
-	})
-	return err
-}
-
-func (w *watcher) noteExtended(extensions map[string][]rules.Extension) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if len(w.extended) < maxTouched {
-		w.extended = slices.AppendSeq(w.extended, maps.Keys(extensions))
-	}
 }
 
 func (w *watcher) note(touched []string, known bool, blockTime int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !known || len(w.touched) > maxTouched {
-		w.since, w.touched, w.extensions = blockTime, map[string]int64{}, nil
+		w.since, w.touched = blockTime, map[string]int64{}
 		return
 	}
 	for _, address := range touched {
@@ -143,84 +111,30 @@ func (w *watcher) note(touched []string, known bool, blockTime int64) {
 	}
 }
 
-// blockEvents gives a block's events of the ledger's denom.
-func (l *Ledger) blockEvents(ctx context.Context, height int64) ([]abci.Event, error) {
-	results, err := l.Chain.RPC().BlockResults(ctx, &height)
-	if err != nil {
-		return nil, err
-	}
-	var events []abci.Event
-	for _, tx := range results.TxsResults {
-		events = append(events, tx.Events...)
-	}
-	return slices.DeleteFunc(append(events, results.FinalizeBlockEvents...), func(event abci.Event) bool {
-		return !strings.HasPrefix(event.Type, "ephemeral_") || client.Attribute(event, types.AttributeKeyDenom) != l.Denom
-	}), nil
-}
-
-// readBlock returns the accounts that a block touched, and its extensions, which it remembers.
-func (l *Ledger) readBlock(ctx context.Context, height int64) (touched []string, extensions map[string][]rules.Extension, err error) {
-	events, err := l.blockEvents(ctx, height)
-	if err != nil {
-		return nil, nil, err
-	}
-	for i, event := range events {
-		for _, party := range []string{types.AttributeKeySender, types.AttributeKeyRecipient, types.AttributeKeyHolder} {
-			if address := client.Attribute(event, party); address != "" {
-				touched = append(touched, address)
-			}
-		}
-		if client.Attribute(event, types.AttributeKeyAmount) == "" {
-			loop.Wake(l.watch.controlsChanged)
-		}
-		// An extension is a burn of the old records, and then a refund of the new one.
-		if i == 0 || event.Type != types.EventTypeRefund || client.Attribute(event, types.AttributeKeyExtension) != "true" {
-			continue
-		}
-		from, fromErr := recordsOf(events[i-1])
-		to, toErr := recordsOf(event)
-		if err := errors.Join(fromErr, toErr); err != nil {
-			return nil, nil, err
-		}
-		if extensions == nil {
-			extensions = map[string][]rules.Extension{}
-		}
-		holder := client.Attribute(event, types.AttributeKeyRecipient)
-		extensions[holder] = append(extensions[holder], rules.Extension{Height: height, From: from, To: to.FirstExpiry()})
-	}
-	l.watch.remember(height, extensions)
-	return touched, extensions, nil
-}
-
-func (w *watcher) remember(height int64, extensions map[string][]rules.Extension) {
+func (w *watcher) noteDisturbed(moves blockMoves) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.extensions == nil {
-		w.extensions = map[int64]map[string][]rules.Extension{}
+	for address, ofAddress := range moves {
+		takes := slices.ContainsFunc(ofAddress, func(move rules.Move) bool { return len(move.From) > 0 })
+		if takes && len(w.disturbed) < maxTouched {
+			w.disturbed = append(w.disturbed, address)
+		}
 	}
-	w.extensions[height] = extensions
-	delete(w.extensions, height-maxBlocksSearched)
 }
 
-func recordsOf(event abci.Event) (units rules.Units, err error) {
-	err = units.UnmarshalText([]byte(client.Attribute(event, types.AttributeKeyRecords)))
-	return units, err
-}
-
-// extensions finds those of a customer's units in some blocks. Where the node no
-// longer has the blocks there is no telling, and the operator bears the usage.
-func (l *Ledger) extensions(ctx context.Context, address string, after, through int64) (found []rules.Extension, err error) {
-	for height := max(after, through-maxBlocksSearched) + 1; height <= through; height++ {
-		l.watch.mu.RLock()
-		inBlock, known := l.watch.extensions[height]
-		l.watch.mu.RUnlock()
-		if !known {
-			_, inBlock, err = l.readBlock(ctx, height)
+// refreshDisturbed looks at the tabs whose units others have burned or extended, so
+// that the books show what is still owed. Their next debit would do it too.
+func (l *Ledger) refreshDisturbed(ctx context.Context) error {
+	l.watch.mu.Lock()
+	disturbed := l.watch.disturbed
+	l.watch.disturbed = nil
+	l.watch.mu.Unlock()
+	_, err := lookAtAll(ctx, disturbed, func(ctx context.Context, address string) (*rules.Look, error) {
+		t, err := Read(ctx, l.DB, l.Denom, address)
+		if err != nil || !t.HasClaims() {
+			return nil, err
 		}
-		if errors.Is(err, client.ErrNoAnswer) || ctx.Err() != nil {
-			return nil, errors.Join(err, ctx.Err())
-		}
-		found = append(found, inBlock[address]...)
-	}
-	return found, nil
+		return nil, l.refresh(ctx, address)
+	})
+	return err
 }

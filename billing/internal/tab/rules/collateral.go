@@ -49,9 +49,13 @@ func (t *Tab) OrderHold(run string, unserved []uint64, usual uint256.Int, now in
 }
 
 // holdsDueAt is when a hold should next be renewed or closed.
-func (t *Tab) holdsDueAt(terms Terms) int64 {
+func (t *Tab) holdsDueAt(captor string, terms Terms) int64 {
 	due := never
 	for _, hold := range t.Funds.Holds {
+		if captor != "" && captor != hold.Captor {
+			due = min(due, hold.Deadline)
+			continue
+		}
 		due = min(due, hold.Deadline-terms.HoldFor*3/4, hold.Units.FirstExpiry())
 		if hold.HasLapsed {
 			due = min(due, t.Funds.Time())

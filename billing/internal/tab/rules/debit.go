@@ -29,9 +29,9 @@ type Debit struct {
 	At      int64  `json:"at"`
 }
 
-// DueAt is when the tab should next be settled, if ever.
-func (t *Tab) DueAt(now int64, terms Terms) (due int64, isDue bool) {
-	due = min(t.holdsDueAt(terms), t.owedDueAt(terms))
+// DueAt is when the tab should next be settled, if ever, by a captor or, if that is empty, by anyone.
+func (t *Tab) DueAt(captor string, now int64, terms Terms) (due int64, isDue bool) {
+	due = min(t.holdsDueAt(captor, terms), t.owedDueAt(terms))
 	if t.Fence.IsHeld(now) && !t.isOnChain(now) {
 		due = min(due, now)
 	}
@@ -112,17 +112,18 @@ func (t *Tab) Forgive(units Units) {
 }
 
 // Offset takes in a debit that a restored database lacked, and returns how much of
-// the older debt it paid. The rest was for usage that the database has lost.
-func (t *Tab) Offset(older, burned Units, lost Usage, height int64) uint256.Int {
-	offset := older.Common(burned)
-	t.Owed = t.Owed.Minus(offset)
+// the older debt it paid. Uncovered is the part of it that was taken for covered
+// meanwhile. The rest was for usage that the database has lost.
+func (t *Tab) Offset(older, burned, uncovered Units, lost Usage, height int64) uint256.Int {
+	paid := older.Common(burned.Minus(uncovered))
+	t.Owed, t.RecoveredThrough = t.Owed.Minus(paid), lost.At.Unix()
 	if t.Funds.Height < height {
 		t.Funds.Account = t.Funds.Account.Minus(burned)
 	}
-	if rest := burned.Minus(offset); len(rest) > 0 {
+	if rest := burned.Minus(paid).Minus(uncovered); len(rest) > 0 {
 		t.Effects.Charged = append(t.Effects.Charged, Charged{Usage: lost, Units: rest})
 	}
-	return offset.Sum()
+	return paid.Plus(uncovered).Sum()
 }
 
 // OweAgain takes back the burns of a debit that a restored node has lost.
@@ -151,6 +152,6 @@ func (t *Tab) Adopt(journal string, holds []Hold, served Units, look Look, now t
 	at := time.Unix(min(now.Unix(), served.FirstExpiry()-1), 0)
 	t.Lapsed = t.Lapsed.Plus(served.Lapsed(t.Funds.Time()))
 	t.owe(Usage{At: at, Amount: served.Sum()}, served, now.Unix())
-	t.writeOff()
+	t.writeOff(nil)
 	return true
 }

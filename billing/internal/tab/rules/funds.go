@@ -34,15 +34,14 @@ type Look struct {
 	// Funds.Holds are all of the customer's. Those whose ids start with HoldPrefix are the tab's.
 	Funds
 	HoldPrefix string
-	// Extensions are those of the customer's units up to the look, in order.
-	Extensions []Extension
+	// Moves are what others did to the customer's units since the stored funds, in order, if that is known.
+	Moves []Move
 }
 
-// Extension moved records to one later expiry.
-type Extension struct {
-	Height int64
-	From   Units
-	To     int64
+// Move is a burn, which has only From, a gain, which has only To, or an extension to one later expiry.
+type Move struct {
+	Height   int64
+	From, To Units
 }
 
 func (f Funds) all() Units { return f.Account.Plus(f.held()) }
@@ -78,16 +77,24 @@ func (t *Tab) See(look Look) bool {
 // replaceFunds is given what the last funds would now be, had nobody else touched them.
 func (t *Tab) replaceFunds(expected Units, look Look) {
 	funds := t.own(look)
-	for _, extension := range look.Extensions {
-		if t.Funds.Height < extension.Height && extension.Height <= look.Height {
-			expected = expected.Minus(extension.From)
-			t.follow(extension, expected.Lapsed(funds.Time()).Plus(expected.Common(funds.all())))
-			expected = expected.Plus(UnitsAt(extension.From.Sum(), extension.To))
+	var taken Units
+	for _, move := range look.Moves {
+		if move.Height <= t.Funds.Height || move.Height > look.Height {
+			continue
 		}
+		expected = expected.Minus(move.From)
+		if len(move.To) == 0 {
+			// A later gain with the same expiry must not pay in their place.
+			lost := t.Owed.Minus(expected).Common(move.From)
+			t.Owed, taken = t.Owed.Minus(lost), taken.Plus(lost)
+		} else {
+			t.follow(move, expected.Lapsed(funds.Time()).Plus(expected.Common(funds.all())))
+		}
+		expected = expected.Plus(move.To)
 	}
 	t.Lapsed = t.Lapsed.Plus(expected.Lapsed(funds.Time()))
 	t.Funds = funds
-	t.writeOff()
+	t.writeOff(taken)
 	t.Lapsed = latest(t.Lapsed)
 }
 
@@ -108,18 +115,21 @@ func (t *Tab) own(look Look) Funds {
 
 // follow moves what is owed or leased along with an extension, where what it
 // left behind is too little. If 300 of 1,000 are owed and 900 move, 200 follow.
-func (t *Tab) follow(extension Extension, left Units) {
+func (t *Tab) follow(extension Move, left Units) {
 	moved := extension.From
 	follow := func(claim Units) Units {
 		following := claim.Minus(left).Common(moved)
 		left, moved = left.Minus(claim), moved.Minus(following)
-		return claim.Minus(following).Plus(UnitsAt(following.Sum(), extension.To))
+		return claim.Minus(following).Plus(UnitsAt(following.Sum(), extension.To.FirstExpiry()))
 	}
 	t.Owed = follow(t.Owed)
 	for _, lease := range t.Leases {
 		lease.Units = follow(lease.Units)
 	}
 }
+
+// HasClaims reports whether anything is owed or leased.
+func (t *Tab) HasClaims() bool { return len(t.Owed) > 0 || len(t.Leases) > 0 }
 
 // MayHaveBeenExtended reports whether units that are owed or leased have gone
 // while later ones have come. Only the blocks can then tell an extension from a
@@ -137,16 +147,16 @@ func (t *Tab) MayHaveBeenExtended(look Look, burned Units) bool {
 
 // writeOff leaves nothing owed that the funds lack. What lapsed unspent is
 // covered. What has gone from the account falls on a hold, if there is one, and
-// the rest is a shortfall.
-func (t *Tab) writeOff() {
+// the rest is a shortfall. Taken is known to have gone, and is no longer owed.
+func (t *Tab) writeOff(taken Units) {
 	lapsed := t.Owed.Lapsed(t.Funds.Time())
 	covered := lapsed.Common(t.Lapsed.Minus(t.Rolled))
 	t.Lapsed = t.Lapsed.Minus(covered)
 
 	live := t.Owed.Live(t.Funds.Time())
-	gone := live.Minus(t.Funds.all())
+	gone := live.Minus(t.Funds.all()).Plus(taken)
 	collateral := t.Funds.all().Minus(live).Common(t.Funds.held()).Oldest(gone.Sum())
-	t.Owed = live.Minus(gone).Plus(collateral)
+	t.Owed = live.Common(t.Funds.all()).Plus(collateral)
 
 	short := lapsed.Minus(covered).Plus(gone.Minus(gone.Oldest(collateral.Sum())))
 	t.Effects.Covered = t.Effects.Covered.Plus(covered)

@@ -10,6 +10,8 @@ import (
 )
 
 const (
+	// DrainSeconds is how long a lease may outlast its End, by a slow commit, and take to drain.
+	DrainSeconds = 4
 	// spareShare bounds what a lease takes beyond its need, to this part of what is
 	// spendable. So other replicas find units, and a lost lease is a small loss.
 	spareShare = 8
@@ -97,7 +99,7 @@ func (t *Tab) Drain(d Drain, limits Limits, now int64, terms Terms) error {
 			t.charge(t.leaseOf(d.Run, usage.Lease), usage, limits, now)
 		}
 		t.setMark(d.Run, d.Mark)
-		t.writeOff()
+		t.writeOff(nil)
 	}
 	t.keepLeases(d, now, terms)
 	return nil
@@ -209,13 +211,13 @@ type Want struct {
 }
 
 // Lease sets the oldest free units aside for as many of the prices as they can
-// pay. It returns the amount, which may be zero, and when the lease must end.
-func (t *Tab) Lease(want Want, limits Limits, now int64, terms Terms) (amount uint64, end int64) {
+// pay. It returns the amount, which may be zero, and the expiry that ends it if its life does not.
+func (t *Tab) Lease(want Want, limits Limits, now int64, terms Terms) (amount uint64, expiry int64) {
 	if t.Funds.Frozen || t.Fence.IsHeld(now) {
 		return 0, 0
 	}
 	free := t.free(now).Live(now)
-	room, end := free.Sum(), min(now+want.Life, t.Balance(now).FirstExpiry())
+	room, expiry := free.Sum(), t.Balance(now).FirstExpiry()
 	if left, limited := limits[want.Key]; limited {
 		room = Least(room, Minus(left, t.leasedFor(want.Key, now)))
 	}
@@ -232,9 +234,9 @@ func (t *Tab) Lease(want Want, limits Limits, now int64, terms Terms) (amount ui
 	size := Least(Plus(need, spare), room)
 	t.Leases = append(t.Leases, &Lease{
 		Run: want.Run, Number: want.Number, Key: want.Key, Units: free.Oldest(size),
-		Oldest: t.Balance(now).FirstExpiry(), Start: now, End: end, KeptUntil: now + terms.HoldFor,
+		Oldest: expiry, Start: now, End: min(now+want.Life, expiry), KeptUntil: now + terms.HoldFor,
 	})
-	return size.Uint64(), end
+	return size.Uint64(), expiry
 }
 
 // affordable adds up the prices that fit in room, taking each in turn.
@@ -274,13 +276,12 @@ func (t *Tab) Report(usage Usage, past Past, now int64) (charged uint256.Int) {
 	units := t.free(now).Minus(past.Gained).Live(usage.At.Unix()).Oldest(usage.Amount)
 	units = units.Common(t.free(now).Minus(t.Rolled))
 	t.owe(usage, units, now)
-	t.writeOff()
+	t.writeOff(nil)
 	t.Lapsed, t.Rolled = latest(t.Lapsed), latest(t.Rolled)
 	return units.Sum()
 }
 
 // IsServing reports whether any meter may be spending from a lease, or about to drain one.
 func (t *Tab) IsServing(now int64) bool {
-	const drainSeconds = 3
-	return slices.ContainsFunc(t.Leases, func(l *Lease) bool { return !l.Closed && now < l.End+drainSeconds })
+	return slices.ContainsFunc(t.Leases, func(l *Lease) bool { return !l.Closed && now < l.End+DrainSeconds })
 }

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -36,11 +37,14 @@ func drainOf(run string, amount uint64, at int64) Drain {
 }
 
 func TestWhatALookDoesToTheDebt(t *testing.T) {
-	extended := func(from string, to int64) []Extension { return []Extension{{Height: 2, From: units(from), To: to}} }
+	move := func(from, to string) Move { return Move{Height: 2, From: units(from), To: units(to)} }
+	extended := func(from string, to int64) []Move {
+		return []Move{{Height: 2, From: units(from), To: UnitsAt(units(from).Sum(), to)}}
+	}
 	for name, c := range map[string]struct {
 		now                  int64
 		account              string
-		extensions           []Extension
+		moves                []Move
 		owed, covered, short string
 	}{
 		"nothing changed":           {now: 2, account: "1000@100", owed: "300@100"},
@@ -49,19 +53,23 @@ func TestWhatALookDoesToTheDebt(t *testing.T) {
 		"a second before the lapse": {now: 99, account: "1000@100", owed: "300@100"},
 		"at the lapse":              {now: 100, account: "50@200", covered: "300@100"},
 		"long after the lapse":      {now: 1e6, covered: "300@100"},
-		"all was extended":          {now: 2, account: "1000@200", extensions: extended("1000@100", 200), owed: "300@200"},
-		"some was extended":         {now: 2, account: "100@100,900@200", extensions: extended("900@100", 200), owed: "100@100,200@200"},
-		"extended, seen too late":   {now: 150, account: "1000@200", extensions: extended("1000@100", 200), owed: "300@200"},
-		"taken, and then extended":  {now: 2, account: "200@200", extensions: extended("200@100", 200), owed: "200@200", short: "100@100"},
+		"all was extended":          {now: 2, account: "1000@200", moves: extended("1000@100", 200), owed: "300@200"},
+		"some was extended":         {now: 2, account: "100@100,900@200", moves: extended("900@100", 200), owed: "100@100,200@200"},
+		"extended, seen too late":   {now: 150, account: "1000@200", moves: extended("1000@100", 200), owed: "300@200"},
+		"taken, and then extended":  {now: 2, account: "200@200", moves: extended("200@100", 200), owed: "200@200", short: "100@100"},
+		"taken, and then granted alike": {now: 2, account: "700@100", owed: "200@100", short: "100@100",
+			moves: []Move{move("800@100", ""), move("", "500@100")}},
+		"granted alike, and then taken": {now: 2, account: "1000@100", owed: "300@100",
+			moves: []Move{move("", "1000@100"), move("1000@100", "")}},
 		"extended twice": {now: 3, account: "1000@300", owed: "300@300",
-			extensions: append(extended("1000@100", 200), Extension{Height: 3, From: units("1000@200"), To: 300})},
+			moves: append(extended("1000@100", 200), move("1000@200", "1000@300"))},
 	} {
 		t.Run(name, func(t *testing.T) {
 			tab, look := tabWith("1000@100", "300@100"), lookAt(c.now, c.account)
-			if c.extensions != nil {
+			if strings.Contains(name, "extended") {
 				require.True(t, tab.MayHaveBeenExtended(look, nil))
 			}
-			look.Extensions = c.extensions
+			look.Moves = c.moves
 			tab.See(look)
 			require.Equal(t, []string{c.owed, c.covered, c.short},
 				[]string{tab.Owed.String(), tab.Effects.Covered.String(), tab.Effects.Short.String()})
@@ -133,10 +141,10 @@ func TestWhenATabIsDue(t *testing.T) {
 		"a hold that nobody uses":   {tab: Tab{HoldUsedAt: 9000, Funds: Funds{Holds: []Hold{{Deadline: 9600}}}}, due: 9060},
 		"a quarter of a hold's age": {tab: Tab{HoldUsedAt: 9140, Funds: Funds{Holds: []Hold{{Deadline: 9600}}}}, due: 9150},
 	} {
-		due, _ := c.tab.DueAt(9000, Terms{HoldFor: 600, Idle: 60, SettleEvery: c.every})
+		due, _ := c.tab.DueAt("", 9000, Terms{HoldFor: 600, Idle: 60, SettleEvery: c.every})
 		require.Equal(t, c.due, due, name)
 	}
-	_, isDue := new(Tab).DueAt(9000, terms)
+	_, isDue := new(Tab).DueAt("", 9000, terms)
 	require.False(t, isDue)
 }
 
@@ -169,5 +177,14 @@ func TestAHoldIsCollateralForHalfOfItsTime(t *testing.T) {
 			Hold{ID: "hotel", Deadline: 600, Units: units("5@1000")})
 		amount, _ := tab.Lease(Want{Run: "a", Collateral: true, Prices: []uint64{1}, Spare: 1000}, nil, now, terms)
 		require.Equal(t, want, amount)
+	}
+}
+
+func TestAnothersHoldIsNoReasonToRenewOurOwn(t *testing.T) {
+	tab := tabWith("", "", Hold{ID: "tab-1", Captor: "dead", Deadline: 600}, Hold{ID: "tab-1", Captor: "me", Deadline: 900})
+	tab.HoldUsedAt = 1000
+	for captor, want := range map[string]int64{"": 150, "dead": 150, "me": 450} {
+		due, _ := tab.DueAt(captor, 200, terms)
+		require.Equal(t, want, due, captor)
 	}
 }

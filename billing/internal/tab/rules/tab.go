@@ -30,6 +30,8 @@ type Tab struct {
 	SettledAt int64 `json:"settled_at,omitempty"`
 	// Urgent means that the next debit should not wait for its turn.
 	Urgent bool `json:"urgent,omitempty"`
+	// RecoveredThrough is the time of the last debit that a restored database learned of.
+	RecoveredThrough int64 `json:"recovered_through,omitempty"`
 	// Debit is under way, unless it is nil. Its units are still owed.
 	Debit *Debit `json:"debit,omitempty"`
 
