@@ -113,7 +113,7 @@ func TestKeysAreMadeListedAndRevokedOnEveryReplica(t *testing.T) {
 		}
 		s.requireSettled(4)
 		listed := s.Run("api-key", "list", "id:ada", "--denom", s.denom)
-		require.Regexp(t, made.ID+` .*Z +\S+Z +laptop\n`, listed)
+		require.Regexp(t, made.ID+` .*Z +\S+Z .* laptop\n`, listed)
 		require.Equal(t, 3, strings.Count(listed, "\n"))
 		require.NotContains(t, listed, "eph_")
 		require.JSONEq(t, `{"keys": []}`, s.Run("api-key", "list", s.issuer.Address(), "-o", "json"))

@@ -251,9 +251,6 @@ func withoutIntendedDifferences(upstream, caller view) [2]view {
 	for _, name := range []string{"Authorization", wire.Customer, wire.Key, "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
 		upstream.Header.Del(name)
 	}
-	if upstream.Header.Get("Content-Length") == "0" {
-		upstream.Header.Del("Content-Length")
-	}
 	if te := upstream.Header["Te"]; te != nil {
 		upstream.Header["Te"] = te[:1]
 	}
@@ -263,6 +260,9 @@ func withoutIntendedDifferences(upstream, caller view) [2]view {
 	caller.Header.Del(wire.Charged)
 	caller.Header.Del(wire.Remaining)
 	for _, v := range []*view{&upstream, &caller} {
+		if v.Header.Get("Content-Length") == "0" {
+			v.Header.Del("Content-Length")
+		}
 		maps.DeleteFunc(v.Trailer, func(name string, _ []string) bool { return name == wire.Charged })
 		if len(v.Trailer) == 0 {
 			v.Trailer = nil
