@@ -164,8 +164,8 @@ func (s *service) cancelSubscription(ctx context.Context, in *OfPlan) (*subscrip
 	if stored.Plan == "" {
 		return nil, huma.Error404NotFound("the customer has never been on " + p.Name)
 	}
-	if _, err := plan.Cancel(ctx, s.DB, p, c.address); err != nil {
-		return nil, err
+	if _, err := plan.Cancel(ctx, s.DB, p, c.address, s.Now().Unix()); err != nil {
+		return nil, s.conflictOr(ctx, err)
 	}
 	stored, _, err = plan.Find(ctx, s.DB, p.Name, c.address)
 	return subscriptionOf(stored), err

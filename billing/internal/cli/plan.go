@@ -135,11 +135,7 @@ func newPlanRunCmd(e *env) *cobra.Command {
 // whileFollowing keeps the books up beside work, until ctx ends.
 func whileFollowing(ctx context.Context, books *follower.Follower, work func(context.Context)) {
 	var following sync.WaitGroup
-	following.Add(1)
-	go func() {
-		defer following.Done()
-		books.Run(ctx)
-	}()
+	following.Go(func() { books.Run(ctx) })
 	work(ctx)
 	following.Wait()
 }

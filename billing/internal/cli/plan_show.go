@@ -12,6 +12,7 @@ import (
 
 	"github.com/timebucket/ephemeral/billing/internal/plan"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
@@ -38,14 +39,36 @@ type shownSubscription struct {
 	Active       bool   `json:"active"`
 	StartsAt     string `json:"starts_at"`
 	GrantedUntil string `json:"granted_until,omitempty"`
+	// AlsoEnded is the plan that a cancelled one had been changed to.
+	AlsoEnded string `json:"also_ended,omitempty"`
 }
 
 func showSubscription(s plan.Subscription, customerID string) shownSubscription {
-	shown := shownSubscription{s.Plan, s.Address, "", s.Anchor.Location().String(), s.Active, localTime(s, s.StartsAt), localTime(s, s.GrantedUntil)}
+	shown := shownSubscription{Plan: s.Plan, Address: s.Address, Zone: s.Anchor.Location().String(), Active: s.Active,
+		StartsAt: localTime(s, s.StartsAt), GrantedUntil: localTime(s, s.GrantedUntil)}
 	if customerID != "" {
 		shown.Customer = client.CustomerPrefix + customerID
 	}
 	return shown
+}
+
+// printEnded is given what plan.Cancel returned.
+func printEnded(cmd *cobra.Command, out *format, ended []plan.Subscription) error {
+	if out.name == "json" {
+		shown := showSubscription(ended[0], "")
+		if len(ended) > 1 {
+			shown.AlsoEnded = ended[1].Plan
+		}
+		return printJSON(cmd, shown)
+	}
+	for _, s := range ended {
+		if s.GrantedUntil == 0 {
+			cmd.Printf("%s is off %s, which granted them nothing.\n", s.Address, s.Plan)
+		} else {
+			cmd.Printf("%s is off %s. The last period granted ends at %s.\n", s.Address, s.Plan, localTime(s, s.GrantedUntil))
+		}
+	}
+	return nil
 }
 
 type shownGrant struct {
@@ -100,7 +123,11 @@ func newPlanListCmd(e *env) *cobra.Command {
 }
 
 func newPlanShowCmd(e *env) *cobra.Command {
-	cmd := &cobra.Command{Use: "show NAME [ADDRESS]", Short: "List a plan's subscribers, or one subscriber's grants", Args: cobra.RangeArgs(1, 2)}
+	cmd := &cobra.Command{
+		Use:   "show NAME [ADDRESS]",
+		Short: "List a plan's subscribers, or one subscriber's grants",
+		Args:  cobra.RangeArgs(1, 2),
+	}
 	out := outputFlag(cmd)
 	cmd.RunE = e.withStore(func(cmd *cobra.Command, args []string, db *store.DB) error {
 		if len(args) == 1 {
@@ -134,7 +161,8 @@ func printSubscribers(cmd *cobra.Command, out *format, db *store.DB, name string
 			return err
 		}
 		one := showSubscription(s, id)
-		shown, rows = append(shown, one), append(rows, []string{cmp.Or(one.Customer, one.Address), one.Zone, strconv.FormatBool(one.Active), one.GrantedUntil})
+		shown = append(shown, one)
+		rows = append(rows, []string{cmp.Or(one.Customer, one.Address), one.Zone, strconv.FormatBool(one.Active), one.GrantedUntil})
 	}
 	if out.name == "json" {
 		return printJSON(cmd, map[string]any{"subscriptions": shown})
@@ -146,7 +174,8 @@ func (p openPlan) printGrants(cmd *cobra.Command, out *format, address string) e
 	s, found, err := plan.Find(cmd.Context(), p.db, p.Name, address)
 	if err != nil {
 		return err
-	} else if !found {
+	}
+	if !found {
 		return fmt.Errorf("%s has never been on %s", address, p.Name)
 	}
 	grants, err := plan.Grants(cmd.Context(), p.db, p.Name, address)
@@ -155,7 +184,8 @@ func (p openPlan) printGrants(cmd *cobra.Command, out *format, address string) e
 	}
 	shown, rows := []shownGrant{}, [][]string{{"FROM", "TO", "KIND", "AMOUNT", "STATE"}}
 	for _, g := range grants {
-		one := shownGrant{"allowance", localTime(s, g.Start), localTime(s, g.End), g.Amount.Dec(), string(g.State), localTime(s, g.Expiry), g.Reference, g.TxHash, g.Problem}
+		one := shownGrant{Kind: "allowance", Start: localTime(s, g.Start), End: localTime(s, g.End), Amount: g.Amount.Dec(),
+			State: string(g.State), ExpiresAt: localTime(s, g.Expiry), Reference: g.Reference, TxHash: g.TxHash, Problem: g.Problem}
 		if g.RolledFrom != 0 {
 			one.Kind = "rollover"
 		}
@@ -163,7 +193,7 @@ func (p openPlan) printGrants(cmd *cobra.Command, out *format, address string) e
 		if g.Problem != "" {
 			state += ": " + strconv.Quote(g.Problem)
 		} else if g.Expiry > g.End {
-			state += ", lapses " + plan.Span(g.Expiry-g.End) + " late"
+			state += ", lapses " + parse.Span(g.Expiry-g.End) + " late"
 		}
 		shown, rows = append(shown, one), append(rows, []string{one.Start, one.End, one.Kind, one.Amount, state})
 	}

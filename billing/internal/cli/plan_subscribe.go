@@ -185,9 +185,9 @@ func (p openPlan) printSubscription(cmd *cobra.Command, out *format, address str
 	schedule := p.denom.Denom.Schedule()
 	late := schedule.Align(end) - end
 	if late > 0 && !p.denom.Denom.Adaptive {
-		cmd.Printf("It will lapse %s late, since %s rounds expiries up.\n", plan.Span(late), p.Denom)
+		cmd.Printf("It will lapse %s late, since %s rounds expiries up.\n", parse.Span(late), p.Denom)
 	} else if late > 0 && p.denom.FreeSlots <= uint32(schedule.Spare(int(p.denom.Denom.MaxRecords))/16) {
-		cmd.Printf("It may lapse up to %s late, since %s is short of slots.\n", plan.Span(late), p.Denom)
+		cmd.Printf("It may lapse up to %s late, since %s is short of slots.\n", parse.Span(late), p.Denom)
 	}
 	return nil
 }
@@ -242,18 +242,11 @@ func newCancelCmd(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		s, err := plan.Cancel(cmd.Context(), db, p.Plan, address)
-		switch {
-		case err != nil:
+		ended, err := plan.Cancel(cmd.Context(), db, p.Plan, address, p.denom.AsOf.Unix())
+		if err != nil {
 			return err
-		case out.name == "json":
-			return printJSON(cmd, showSubscription(s, ""))
-		case s.GrantedUntil == 0:
-			cmd.Printf("%s is off %s, and was granted nothing.\n", address, p.Name)
-		default:
-			cmd.Printf("%s is off %s. The last period granted ends at %s.\n", address, p.Name, localTime(s, s.GrantedUntil))
 		}
-		return nil
+		return printEnded(cmd, out, ended)
 	})
 	return cmd
 }

@@ -29,7 +29,7 @@ func TestCommandsOnARealNode(t *testing.T) {
 		}, billingtest.Patience, time.Second/4)
 		var listed, got []string
 		for _, n := range list.Notices {
-			listed, got = append(listed, n.ID), append(got, string(n.Kind)+" "+n.Address+" "+n.Amount)
+			listed, got = append(listed, n.ID), append(got, string(n.Kind)+" "+n.Address+" "+n.Amount.Dec())
 		}
 		require.Equal(t, []string{"expiring " + user1 + " 7", "low " + user1 + " 7", "exhausted " + user2 + " 0", "lapsed " + user2 + " 50"}, got)
 		require.Equal(t, "kind,address,customer,amount,expires_at,id\nlow,"+user1+",,7,,"+listed[1]+"\n",
@@ -39,7 +39,9 @@ func TestCommandsOnARealNode(t *testing.T) {
 		require.NoError(t, os.WriteFile(file, []byte(secret+"\n"), 0o600))
 		run := slices.Concat([]string{"notice", "run", "--url", server.URL + "/hook"}, rules)
 		require.Contains(t, e.Fail(run...), "--secret-file")
+		require.Contains(t, e.Fail(append(run, "--secret-file", "/dev/zero")...), "longer than")
 		run = append(run, "--secret-file", file)
+		listed = listed[:2] // The others are past.
 		server.answerWith(func(w http.ResponseWriter) { w.WriteHeader(http.StatusServiceUnavailable) })
 		require.Contains(t, e.Fail(append(run, "--once")...), "503")
 		refused, _ := server.take()
@@ -61,7 +63,7 @@ func TestCommandsOnARealNode(t *testing.T) {
 		e.Tx("burn", "7"+denom, "--from", "user1")
 		e.JSON(&list, "notice", "list", denom, "--kind", "exhausted")
 		require.Len(t, list.Notices, 2)
-		await(a, list.Notices[0].ID, list.Notices[1].ID)
+		await(a, list.Notices[slices.IndexFunc(list.Notices, func(n Notice) bool { return n.Address == user1 })].ID)
 		a.Stop()
 	})
 }

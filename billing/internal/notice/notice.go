@@ -14,6 +14,7 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/plan"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -52,9 +53,9 @@ type Notice struct {
 	Address string `json:"address"`
 	// Customer is id:TEXT, if the database knows the address as one.
 	Customer string `json:"customer,omitempty"`
-	// Amount is what lapses or lapsed at ExpiresAt, or else the balance.
-	Amount    string    `json:"amount"`
-	ExpiresAt time.Time `json:"expires_at,omitzero"`
+	// Amount is what is lost at ExpiresAt, or else the balance.
+	Amount    uint256.Int `json:"amount"`
+	ExpiresAt time.Time   `json:"expires_at,omitzero"`
 }
 
 // finding is the notices that held at one block.
@@ -77,7 +78,8 @@ func List(ctx context.Context, db *store.DB, rules Rules) ([]Notice, error) {
 		}
 	}
 	slices.SortFunc(found.notices, func(a, b Notice) int {
-		return cmp.Or(slices.Index(Kinds, a.Kind)-slices.Index(Kinds, b.Kind), a.ExpiresAt.Compare(b.ExpiresAt), strings.Compare(a.Address, b.Address))
+		byKind := slices.Index(Kinds, a.Kind) - slices.Index(Kinds, b.Kind)
+		return cmp.Or(byKind, a.ExpiresAt.Compare(b.ExpiresAt), strings.Compare(a.Address, b.Address))
 	})
 	return found.notices, nil
 }
@@ -90,46 +92,91 @@ func (n *Notice) name(ctx context.Context, q store.Querier) error {
 	return err
 }
 
+// notice gives the one of a kind for an occasion, which is an expiry or the time of the last rise in a balance.
+func (r Rules) notice(kind Kind, address string, amount uint256.Int, occasion int64) Notice {
+	digest := sha256.Sum256(fmt.Appendf(nil, "%s %s %s %d", kind, r.Denom, address, occasion))
+	n := Notice{ID: fmt.Sprintf("msg_%x", digest[:16]), Kind: kind, Denom: r.Denom, Address: address, Amount: amount}
+	if kind == Expiring || kind == Lapsed {
+		n.ExpiresAt = time.Unix(occasion, 0).UTC()
+	}
+	return n
+}
+
+// noticesOf gives those that an account's records call for at a Unix time, before any regard to plans.
+func (r Rules) noticesOf(a books.Account, now int64) (notices []Notice) {
+	soon, _ := a.Records.Split(now + r.Within)
+	for _, record := range soon {
+		notices = append(notices, r.notice(Expiring, a.Address, record.Amount, record.Expiry))
+	}
+	balance := a.Records.Sum()
+	if balance.IsZero() {
+		notices = append(notices, r.notice(Exhausted, a.Address, balance, a.LastGain))
+	} else if !balance.Gt(&r.Low) {
+		notices = append(notices, r.notice(Low, a.Address, balance, a.LastGain))
+	}
+	return notices
+}
+
 // find also looks at the lapses after lapsesAfter, unless that is zero.
 func find(ctx context.Context, db *store.DB, rules Rules, lapsesAfter int64) (f finding, err error) {
-	add := func(kind Kind, address string, amount uint256.Int, occasion int64) {
-		if !slices.Contains(rules.Kinds, kind) {
-			return
-		}
-		digest := sha256.Sum256(fmt.Appendf(nil, "%s %s %s %d", kind, rules.Denom, address, occasion))
-		n := Notice{ID: fmt.Sprintf("msg_%x", digest[:16]), Kind: kind, Denom: rules.Denom, Address: address, Amount: amount.Dec()}
-		if kind == Expiring || kind == Lapsed {
-			n.ExpiresAt = time.Unix(occasion, 0).UTC()
-		}
-		f.notices = append(f.notices, n)
-	}
+	var since int64
 	err = books.Read(ctx, db, func(v *books.View) error {
 		now := v.Time.Unix()
 		f.at, f.lapsesThrough = v.Time, now
+		since = min(now-rules.Within, cmp.Or(lapsesAfter, now))
 		err := v.Accounts(ctx, rules.Denom, func(a books.Account) error {
-			soon, _ := a.Records.Split(now + rules.Within)
-			for _, record := range soon {
-				add(Expiring, a.Address, record.Amount, record.Expiry)
-			}
-			if balance := a.Records.Sum(); balance.IsZero() {
-				add(Exhausted, a.Address, balance, a.LastGain)
-			} else if !balance.Gt(&rules.Low) {
-				add(Low, a.Address, balance, a.LastGain)
-			}
+			f.notices = append(f.notices, rules.noticesOf(a, now)...)
 			return nil
 		})
 		if err != nil {
 			return err
 		}
-		return v.Lapses(ctx, rules.Denom, min(now-rules.Within, cmp.Or(lapsesAfter, now)), now, func(l books.Lapse) error {
-			// Usage can still be settled against units that lapsed in an open hold.
+		return v.Lapses(ctx, rules.Denom, since, now, func(l books.Lapse) error {
 			if l.Settled {
-				add(Lapsed, l.Address, l.Amount, l.Expiry)
+				f.notices = append(f.notices, rules.notice(Lapsed, l.Address, l.Amount, l.Expiry))
 			} else {
-				f.lapsesThrough = min(f.lapsesThrough, l.Expiry-1)
+				f.postpone(l.Expiry)
 			}
 			return nil
 		})
 	})
+	if err != nil {
+		return f, err
+	}
+	// These are read after the books, so that they have every grant that those have.
+	renewals, err := plan.ReadRenewals(ctx, db, rules.Denom, since, f.at.Unix(), rules.Within)
+	f.keepLosses(renewals)
+	f.notices = slices.DeleteFunc(f.notices, func(n Notice) bool { return !slices.Contains(rules.Kinds, n.Kind) })
 	return f, err
+}
+
+// postpone has a later search look at an expiry again, since its loss is not final.
+func (f *finding) postpone(expiry int64) { f.lapsesThrough = min(f.lapsesThrough, expiry-1) }
+
+// keepLosses takes what a plan gives again off each expiry, and drops those with nothing left.
+func (f *finding) keepLosses(renewals plan.Renewals) {
+	var kept []Notice
+	for _, n := range f.notices {
+		if n.ExpiresAt.IsZero() {
+			kept = append(kept, n)
+			continue
+		}
+		loss, known := renewals.Loss(plan.Lapse{Address: n.Address, Expiry: n.ExpiresAt.Unix()}, n.Amount)
+		if !known {
+			f.postpone(n.ExpiresAt.Unix())
+		} else if !loss.IsZero() {
+			n.Amount = loss
+			kept = append(kept, n)
+		}
+	}
+	f.notices = kept
+}
+
+// stillHolds says whether the books bear a notice out. A lapse is never undone.
+func (r Rules) stillHolds(ctx context.Context, v *books.View, n Notice) (bool, error) {
+	if n.Kind == Lapsed {
+		return true, nil
+	}
+	account, err := v.Account(ctx, n.Denom, n.Address)
+	return slices.ContainsFunc(r.noticesOf(account, v.Time.Unix()), func(now Notice) bool { return now.ID == n.ID }), err
 }

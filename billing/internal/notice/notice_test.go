@@ -86,7 +86,8 @@ type world struct {
 }
 
 func newWorld(t *testing.T, db *store.DB, denom string) *world {
-	w := &world{receiver: newReceiver(t), t: t, db: db, wall: time.Now(), rules: Rules{Denom: denom, Kinds: Kinds, Within: 100, Low: *uint256.NewInt(10)}}
+	w := &world{receiver: newReceiver(t), t: t, db: db, wall: time.Now()}
+	w.rules = Rules{Denom: denom, Kinds: Kinds, Within: 100, Low: *uint256.NewInt(10)}
 	_, err := db.Exec(`DELETE FROM follower`)
 	require.NoError(t, err)
 	require.NoError(t, books.Start(t.Context(), db, books.Cursor{}, books.Snapshot{Block: books.Block{Time: time.Unix(origin, 0)}}))
@@ -96,12 +97,14 @@ func newWorld(t *testing.T, db *store.DB, denom string) *world {
 }
 
 func (w *world) change(kind books.Kind, address string, amount uint64, expiry int64) books.Change {
-	return books.Change{Kind: kind, Denom: w.rules.Denom, Address: address, Records: bucket.Book{{Amount: *uint256.NewInt(amount), Expiry: origin + expiry}}}
+	records := bucket.Book{{Amount: *uint256.NewInt(amount), Expiry: origin + expiry}}
+	return books.Change{Kind: kind, Denom: w.rules.Denom, Address: address, Records: records}
 }
 
 func (w *world) block(at int64, changes ...books.Change) {
 	var err error
-	w.cursor, err = books.Apply(w.t.Context(), w.db, w.cursor, []books.Block{{Height: w.cursor.Height + 1, Time: time.Unix(origin+at, 0), Changes: changes}})
+	block := books.Block{Height: w.cursor.Height + 1, Time: time.Unix(origin+at, 0), Changes: changes}
+	w.cursor, err = books.Apply(w.t.Context(), w.db, w.cursor, []books.Block{block})
 	require.NoError(w.t, err)
 }
 
@@ -119,12 +122,10 @@ func (w *world) expect(want ...string) (ids []string) {
 	w.t.Helper()
 	var senders sync.WaitGroup
 	for _, s := range []*Sender{w.sender(), w.sender()} {
-		senders.Add(1)
-		go func() {
-			defer senders.Done()
+		senders.Go(func() {
 			assert.NoError(w.t, s.queue(w.t.Context()))
 			assert.NoError(w.t, s.deliver(w.t.Context()))
-		}()
+		})
 	}
 	senders.Wait()
 	ids, bodies := w.take()
@@ -135,10 +136,30 @@ func (w *world) expect(want ...string) (ids []string) {
 			Data Notice
 		}
 		require.NoError(w.t, json.Unmarshal([]byte(body), &event))
-		got = append(got, fmt.Sprint(event.Type, " ", event.Data.Address, " ", event.Data.Amount))
+		got = append(got, fmt.Sprint(event.Type, " ", event.Data.Address, " ", event.Data.Amount.Dec()))
 	}
 	require.ElementsMatch(w.t, want, got)
 	return ids
+}
+
+// subscribe gives an address a plan with a cap, and a grant of 100 for the period from start to end.
+func (w *world) subscribe(address string, rolloverCap string, start, end int64) {
+	w.exec(`INSERT INTO plans VALUES ($1, $2, '100', 'day', 'UTC', FALSE, $3, 1)`, address, w.rules.Denom, rolloverCap)
+	w.exec(`INSERT INTO subscriptions VALUES ($1, $1, 'UTC', 0, 0, $2, $2, '')`, address, origin+end)
+	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_start, period_end, expiry, awaits_expiry, state)
+		VALUES ($1, $2, $1, $1, '', '100', $1, $3, $4, $4, $5, 'landed')`, address, w.rules.Denom, origin+start, origin+end, rolloverCap != "0")
+	w.block(1, w.change(books.Grant, address, 100, end))
+}
+
+func (w *world) rollOver(address, amount string, from int64) {
+	w.exec(`UPDATE grants SET awaits_expiry = FALSE WHERE address = $1`, address)
+	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_end, rolled_from, state)
+		VALUES ($1, $2, $3, $1, '', $4, $3, $5, $6, 'pending')`, "rolled-"+address, w.rules.Denom, address, amount, origin+9000, origin+from)
+}
+
+func (w *world) exec(query string, args ...any) {
+	_, err := w.db.Exec(query, args...)
+	require.NoError(w.t, err)
 }
 
 func TestNotices(t *testing.T) {
@@ -174,6 +195,39 @@ func TestNotices(t *testing.T) {
 			w.block(9000, w.change(books.Covered, "ann", 15, 200), w.change(books.Unheld, "ann", 20, 200))
 			w.expect("credits.lapsed ann 35")
 			w.expect()
+		})
+		t.Run("the first search sends nothing that is past", func(t *testing.T) {
+			w := newWorld(t, db, "first")
+			w.block(1, w.change(books.Grant, "gone", 50, 10), w.change(books.Grant, "ann", 50, 60))
+			w.block(20)
+			w.expect("credits.expiring ann 50")
+			w.block(60)
+			w.expect("credits.lapsed ann 50", "credits.exhausted ann 0")
+		})
+		t.Run("a notice that is overtaken is dropped", func(t *testing.T) {
+			w := newWorld(t, db, "overtaken")
+			w.block(1, w.change(books.Grant, "ann", 50, 9000), w.change(books.Grant, "bob", 50, 150))
+			w.expect()
+			w.block(50, w.change(books.Charge, "ann", 50, 9000))
+			require.NoError(t, w.sender().queue(t.Context()))
+			w.block(51, w.change(books.Purchase, "ann", 20, 9000), w.change(books.Charge, "bob", 50, 150))
+			w.expect("credits.exhausted bob 0")
+		})
+		t.Run("what a plan gives again is no loss", func(t *testing.T) {
+			w := newWorld(t, db, "planned")
+			w.rules.Kinds = []Kind{Expiring, Lapsed}
+			w.subscribe("daily", "0", 0, 50)
+			w.subscribe("left", "0", 0, 50)
+			w.exec(`UPDATE subscriptions SET due_at = NULL WHERE address = 'left'`)
+			w.subscribe("whole", "100", -500, 50)
+			w.subscribe("capped", "30", -500, 50)
+			w.expect("credits.expiring left 100", "credits.expiring capped 70")
+			w.block(50)
+			w.expect("credits.lapsed daily 100", "credits.lapsed left 100")
+			w.rollOver("whole", "100", 50)
+			w.rollOver("capped", "30", 50)
+			w.block(500)
+			w.expect("credits.lapsed capped 70")
 		})
 		t.Run("retries send the same", func(t *testing.T) {
 			w := newWorld(t, db, "retry")
@@ -236,7 +290,8 @@ func TestNotices(t *testing.T) {
 func TestNewEndpointRefuses(t *testing.T) {
 	for _, tc := range [][3]string{
 		{"127.0.0.1/private", secret, "URL"}, {"ftp://127.0.0.1/private", secret, "URL"}, {"http:///private", secret, "URL"},
-		{"http://127.0.0.1", "whsec_private1", "24 bytes"}, {"http://127.0.0.1", "a private phrase that is long enough, but no base64", "base64"},
+		{"http://127.0.0.1", "whsec_private1", "24 bytes"},
+		{"http://127.0.0.1", "a private phrase that is long enough, but no base64", "base64"},
 	} {
 		_, err := NewEndpoint(tc[0], tc[1])
 		require.ErrorContains(t, err, tc[2])

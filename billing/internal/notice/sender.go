@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/loop"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 )
 
@@ -49,33 +50,20 @@ func NewSender(db *store.DB, rules Rules, endpoint *Endpoint, log *slog.Logger) 
 // condition could come and go unseen.
 func (s *Sender) Run(ctx context.Context) {
 	var searching sync.WaitGroup
-	searching.Add(1)
-	go func() {
-		defer searching.Done()
-		// A search reads every holder, so on a large denom it rests to leave the database alone.
-		s.repeat(ctx, "cannot find notices", 9, s.queue)
-	}()
-	s.repeat(ctx, "cannot deliver notices", 0, s.deliver)
-	searching.Wait()
+	defer searching.Wait()
+	searching.Go(func() { loop.Every(ctx, time.Second, &loop.Fault{Name: "finding notices", Log: s.log}, s.queueAndRest) })
+	loop.Every(ctx, time.Second, &loop.Fault{Name: "delivering notices", Log: s.log}, s.deliver)
 }
 
-// repeat rests after each round for a second, and for this many times the round's length.
-func (s *Sender) repeat(ctx context.Context, what string, rest time.Duration, round func(context.Context) error) {
-	for failure := ""; ; {
-		began := time.Now()
-		switch err := round(ctx); {
-		case err == nil, errors.Is(err, books.ErrNotStarted):
-			failure = ""
-		case ctx.Err() == nil && err.Error() != failure:
-			failure = err.Error()
-			s.log.Error(what, "error", failure)
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(time.Second + min(rest*time.Since(began), time.Minute)):
-		}
+// queueAndRest leaves the database alone for nine times as long as the search took, since that reads every holder.
+func (s *Sender) queueAndRest(ctx context.Context) error {
+	began := time.Now()
+	err := s.queue(ctx)
+	loop.Sleep(ctx, min(9*time.Since(began), time.Minute))
+	if errors.Is(err, books.ErrNotStarted) {
+		return nil
 	}
+	return err
 }
 
 // Once queues the notices that hold, tries those that are due, and fails if any are left.
@@ -85,11 +73,19 @@ func (s *Sender) Once(ctx context.Context) error {
 	}
 	var left int64
 	var problem string
-	err := s.db.QueryRowContext(ctx, `SELECT COUNT(*), COALESCE(MAX(problem), '') FROM notices WHERE denom = $1 AND next_try IS NOT NULL`, s.rules.Denom).Scan(&left, &problem)
+	err := s.db.QueryRowContext(ctx, `SELECT COUNT(*), COALESCE(MAX(problem), '') FROM notices WHERE denom = $1 AND next_try IS NOT NULL`,
+		s.rules.Denom).Scan(&left, &problem)
 	if err == nil && left > 0 {
 		return fmt.Errorf("notices wait for another try (%d): %s", left, problem)
 	}
 	return err
+}
+
+// event is the body of a webhook.
+type event struct {
+	Type      string    `json:"type"`
+	Timestamp time.Time `json:"timestamp"`
+	Data      Notice    `json:"data"`
 }
 
 // queue fixes the body of each new notice, so that every attempt sends the same.
@@ -99,6 +95,17 @@ func (s *Sender) queue(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	noticed, err := store.Select(ctx, s.db, func(row *sql.Rows) (kind Kind, err error) {
+		err = row.Scan(&kind)
+		return kind, err
+	}, `SELECT kind FROM noticed_kinds WHERE denom = $1`, s.rules.Denom)
+	if err != nil {
+		return err
+	}
+	// What happened before the first search for its kind is no news.
+	past := slices.DeleteFunc([]Kind{Exhausted, Lapsed}, func(kind Kind) bool {
+		return slices.Contains(noticed, kind) || !slices.Contains(s.rules.Kinds, kind)
+	})
 	found, err := find(ctx, s.db, s.rules, through)
 	if err != nil {
 		return err
@@ -108,11 +115,16 @@ func (s *Sender) queue(ctx context.Context) error {
 		ids[n.ID] = true
 	}
 	for fresh := range slices.Chunk(slices.DeleteFunc(found.notices, func(n Notice) bool { return s.queued[n.ID] }), 500) {
-		if err := s.db.Write(ctx, lock, func(tx *sql.Tx) error { return s.insert(ctx, tx, fresh, found.at) }); err != nil {
+		if err := s.db.Write(ctx, lock, func(tx *sql.Tx) error { return s.insert(ctx, tx, fresh, found.at, past) }); err != nil {
 			return err
 		}
 	}
 	s.queued = ids
+	for _, kind := range past {
+		if _, err := s.db.ExecContext(ctx, `INSERT INTO noticed_kinds VALUES ($1, $2) ON CONFLICT DO NOTHING`, s.rules.Denom, kind); err != nil {
+			return err
+		}
+	}
 	if found.lapsesThrough == through || !slices.Contains(s.rules.Kinds, Lapsed) {
 		return nil
 	}
@@ -121,20 +133,20 @@ func (s *Sender) queue(ctx context.Context) error {
 	return err
 }
 
-func (s *Sender) insert(ctx context.Context, tx *sql.Tx, notices []Notice, at time.Time) error {
+// insert stores the notices of the kinds that are past as if they had been delivered.
+func (s *Sender) insert(ctx context.Context, tx *sql.Tx, notices []Notice, at time.Time, past []Kind) error {
 	for _, n := range notices {
 		if err := n.name(ctx, tx); err != nil {
 			return err
 		}
-		body, err := json.Marshal(struct {
-			Type      string    `json:"type"`
-			Timestamp time.Time `json:"timestamp"`
-			Data      Notice    `json:"data"`
-		}{"credits." + string(n.Kind), at, n})
+		body, err := json.Marshal(&event{"credits." + string(n.Kind), at, n})
 		if err != nil {
 			return err
 		}
-		if _, err := tx.ExecContext(ctx, `INSERT INTO notices VALUES ($1, $2, $3, 0, $4, '') ON CONFLICT DO NOTHING`, n.ID, n.Denom, string(body), s.now().Unix()); err != nil {
+		nextTry := sql.NullInt64{Int64: s.now().Unix(), Valid: !slices.Contains(past, n.Kind)}
+		_, err = tx.ExecContext(ctx, `INSERT INTO notices VALUES ($1, $2, $3, 0, $4, '') ON CONFLICT DO NOTHING`,
+			n.ID, n.Denom, string(body), nextTry)
+		if err != nil {
 			return err
 		}
 	}
@@ -147,22 +159,21 @@ type attempt struct {
 	number     int64
 	retryAfter int64
 	err        error
+	// outdated means that the notice was no longer true, and was not sent.
+	outdated bool
 }
 
 // deliver tries each notice that was due at the call.
 func (s *Sender) deliver(ctx context.Context) error {
-	for due := s.now().Unix(); ; {
+	due := s.now().Unix()
+	for {
 		claimed, err := s.claim(ctx, due)
 		if err != nil || len(claimed) == 0 {
 			return err
 		}
 		var posting sync.WaitGroup
 		for _, a := range claimed {
-			posting.Add(1)
-			go func() {
-				defer posting.Done()
-				a.retryAfter, a.err = s.endpoint.post(ctx, a.id, a.body, s.now())
-			}()
+			posting.Go(func() { a.err = s.try(ctx, a) })
 		}
 		posting.Wait()
 		// What the server has taken is recorded even while the sender stops.
@@ -170,6 +181,23 @@ func (s *Sender) deliver(ctx context.Context) error {
 			return err
 		}
 	}
+}
+
+// try posts a notice, unless something such as a top-up has overtaken it.
+func (s *Sender) try(ctx context.Context, a *attempt) error {
+	var e event
+	if err := json.Unmarshal([]byte(a.body), &e); err != nil {
+		return err
+	}
+	err := books.Read(ctx, s.db, func(v *books.View) error {
+		holds, err := s.rules.stillHolds(ctx, v, e.Data)
+		a.outdated = err == nil && !holds
+		return err
+	})
+	if err == nil && !a.outdated {
+		a.retryAfter, err = s.endpoint.post(ctx, a.id, a.body, s.now())
+	}
+	return err
 }
 
 func (s *Sender) claim(ctx context.Context, due int64) (claimed []*attempt, err error) {
@@ -194,6 +222,8 @@ func (s *Sender) record(ctx context.Context, attempts []*attempt) error {
 				body, problem = a.body, strings.ToValidUTF8(a.err.Error(), "")
 			}
 			switch {
+			case a.outdated:
+				s.log.Info("dropped a notice that no longer holds", "id", a.id)
 			case a.err == nil:
 				s.log.Info("delivered a notice", "id", a.id, "attempt", a.number)
 			case a.number >= maxAttempts:
@@ -203,7 +233,8 @@ func (s *Sender) record(ctx context.Context, attempts []*attempt) error {
 				nextTry = sql.NullInt64{Int64: s.now().Unix() + pause, Valid: true}
 				s.log.Warn("cannot deliver a notice yet", "id", a.id, "attempt", a.number, "error", problem, "retry_in_seconds", pause)
 			}
-			_, err := tx.ExecContext(ctx, `UPDATE notices SET next_try = $1, body = $2, problem = $3 WHERE id = $4 AND next_try IS NOT NULL`, nextTry, body, problem, a.id)
+			_, err := tx.ExecContext(ctx, `UPDATE notices SET next_try = $1, body = $2, problem = $3 WHERE id = $4 AND next_try IS NOT NULL`,
+				nextTry, body, problem, a.id)
 			if err != nil {
 				return err
 			}

@@ -29,12 +29,14 @@ type Endpoint struct {
 
 // NewEndpoint checks a URL and a secret. No error or log quotes either, since a URL can hold a token too.
 func NewEndpoint(address, secret string) (*Endpoint, error) {
-	if parsed, err := url.Parse(address); err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" {
+	parsed, err := url.Parse(address)
+	if err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" {
 		return nil, errors.New("the webhook's URL is not like https://HOST/PATH")
 	}
 	key, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(strings.Trim(secret, "\ufeff \t\r\n"), "whsec_"))
 	if err != nil || len(key) < minSecretBytes {
-		return nil, fmt.Errorf("the webhook's secret must be whsec_ and at least %d bytes in base64, as from: echo whsec_$(openssl rand -base64 32)", minSecretBytes)
+		return nil, fmt.Errorf("the webhook's secret must be whsec_ and at least %d bytes in base64, "+
+			"as from: echo whsec_$(openssl rand -base64 32)", minSecretBytes)
 	}
 	signer, err := webhooks.NewWebhookRaw(key)
 	return &Endpoint{url: address, signer: signer, client: &http.Client{

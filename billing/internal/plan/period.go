@@ -2,7 +2,6 @@ package plan
 
 import (
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 
@@ -48,22 +47,7 @@ func (e Every) String() string {
 	case day:
 		return "day"
 	}
-	return Span(int64(e))
-}
-
-// Span spells seconds as parse.Duration reads them: 93,600 is 1d2h.
-func Span(seconds int64) string {
-	if seconds == 0 {
-		return "0s"
-	}
-	var text []byte
-	for i, unit := range []int64{day, hour, 60, 1} {
-		if seconds >= unit {
-			text = append(strconv.AppendInt(text, seconds/unit, 10), "dhms"[i])
-			seconds %= unit
-		}
-	}
-	return string(text)
+	return parse.Span(int64(e))
 }
 
 // nominal is the length in seconds where clocks do not change, and for a month the longest.

@@ -7,6 +7,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
@@ -51,9 +52,10 @@ func Create(ctx context.Context, db *store.DB, p Plan, denom *types.QueryDenomRe
 	p.Anniversary = p.Anniversary || !p.Every.hasEdge()
 	switch {
 	case !planName.MatchString(p.Name):
-		return p, fmt.Errorf("a plan's name is 1 to 64 letters, digits, dots, dashes and underscores, starting with a letter or digit, and %s is not", parse.Quote(p.Name))
+		return p, fmt.Errorf("a plan's name is 1 to 64 letters, digits, dots, dashes and underscores, "+
+			"starting with a letter or digit, and %s is not", parse.Quote(p.Name))
 	case p.Lead > length/2:
-		return p, fmt.Errorf("a lead of %s is more than half of the period", Span(p.Lead))
+		return p, fmt.Errorf("a lead of %s is more than half of the period", parse.Span(p.Lead))
 	}
 	if err := p.fits(denom, p.Zone); err != nil {
 		return p, err
@@ -81,7 +83,7 @@ func (p Plan) String() string {
 	if !p.RolloverCap.IsZero() {
 		text += ", with a rollover of up to " + p.RolloverCap.Dec()
 	}
-	return text + ", granted " + Span(p.Lead) + " ahead"
+	return text + ", granted " + parse.Span(p.Lead) + " ahead"
 }
 
 // fits refuses a plan whose grants in a zone would have to outlive the denom's lifetime.
@@ -93,22 +95,23 @@ func (p Plan) fits(denom *types.QueryDenomResponse, zone *time.Location) error {
 	case longest+p.Lead > ttl:
 		return fmt.Errorf("%s has a lifetime of %s, too short for a period of up to %s in %s that is granted %s ahead; "+
 			"use a denom with --ttl %s or more, or have its admin raise it with set-schedule",
-			p.Denom, Span(ttl), Span(longest), zone, Span(p.Lead), Span(longest+p.Lead))
+			p.Denom, parse.Span(ttl), parse.Span(longest), zone, parse.Span(p.Lead), parse.Span(longest+p.Lead))
 	}
 	return nil
 }
 
 // Lateness says in a sentence how long after a period's end its units can last.
 func Lateness(denom *types.QueryDenomResponse) string {
-	late := Span(denom.WidthSeconds - 1)
+	late := parse.Span(denom.WidthSeconds - 1)
 	switch {
 	case denom.WidthSeconds == 1:
 		return "Periods end exactly."
 	case denom.Denom.Adaptive:
-		return fmt.Sprintf("Periods end exactly while %s has slots to spare, and %d are free. Once they run low, a period can end up to %s late.",
-			denom.Denom.Name, denom.FreeSlots, late)
+		return fmt.Sprintf("Periods end exactly while %s has slots to spare, and %d are free. "+
+			"Once they run low, a period can end up to %s late.", denom.Denom.Name, denom.FreeSlots, late)
 	}
-	return fmt.Sprintf("A period can end up to %s late, since %s rounds expiries up. An adaptive denom ends them exactly.", late, denom.Denom.Name)
+	return fmt.Sprintf("A period can end up to %s late, since %s rounds expiries up. An adaptive denom ends them exactly.",
+		late, denom.Denom.Name)
 }
 
 const selectPlans = `SELECT name, denom, amount, every, zone, anniversary, rollover_cap, lead_seconds FROM plans `
@@ -126,14 +129,15 @@ func scanPlan(row *sql.Rows) (p Plan, err error) {
 
 // Get returns the plan with a name.
 func Get(ctx context.Context, q store.Querier, name string) (Plan, error) {
-	if planName.MatchString(name) {
-		if found, err := store.Select(ctx, q, scanPlan, selectPlans+`WHERE name = $1`, name); err != nil {
-			return Plan{}, err
-		} else if len(found) > 0 {
-			return found[0], nil
-		}
+	unknown := fmt.Errorf("there is no plan %s; `plan list` shows those there are", parse.Quote(name))
+	if !planName.MatchString(name) {
+		return Plan{}, unknown
 	}
-	return Plan{}, fmt.Errorf("there is no plan %s; `plan list` shows those there are", parse.Quote(name))
+	found, err := store.Select(ctx, q, scanPlan, selectPlans+`WHERE name = $1`, name)
+	if len(found) == 0 {
+		return Plan{}, cmp.Or(err, unknown)
+	}
+	return found[0], err
 }
 
 // List returns every plan, by name.

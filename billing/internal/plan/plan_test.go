@@ -67,7 +67,8 @@ func (w *world) create(p Plan) Plan {
 }
 
 func (w *world) tryCreate(p Plan) (Plan, error) {
-	if p.Denom = "credits"; p.Zone == nil {
+	p.Denom = "credits"
+	if p.Zone == nil {
 		p.Zone = time.UTC
 	}
 	if p.Amount.IsZero() {
@@ -91,7 +92,8 @@ func (w *world) book(kind books.Kind, amount uint64, expiry int64) {
 
 func (w *world) block(changes ...books.Change) {
 	var err error
-	w.cursor, err = books.Apply(w.t.Context(), w.db, w.cursor, []books.Block{{Height: w.cursor.Height + 1, Time: w.chain.Ctx.BlockTime(), Changes: changes}})
+	block := books.Block{Height: w.cursor.Height + 1, Time: w.chain.Ctx.BlockTime(), Changes: changes}
+	w.cursor, err = books.Apply(w.t.Context(), w.db, w.cursor, []books.Block{block})
 	require.NoError(w.t, err)
 }
 
@@ -185,7 +187,7 @@ func TestSubscriptions(t *testing.T) {
 			return w, p
 		}
 		cancel := func(w *world, p Plan) {
-			_, err := Cancel(w.t.Context(), w.db, p, alice)
+			_, err := Cancel(w.t.Context(), w.db, p, alice, w.now())
 			require.NoError(w.t, err)
 		}
 
@@ -243,6 +245,27 @@ func TestSubscriptions(t *testing.T) {
 			w.expect("2027-02-20T00:00:02Z")
 			w.expect("2027-03-14T14:00:00Z", "big 900 to 2027-04-14T15:00:00Z")
 		})
+		t.Run("cancelling ends a change that has not begun", func(t *testing.T) {
+			w, pro := setUp(t, Plan{Every: Month}, Request{})
+			lite, mini := w.create(Plan{Name: "lite", Every: Month}), w.create(Plan{Name: "mini", Every: Month})
+			w.expect(start, "pro 100 to 2027-02-01T00:00:00Z")
+			require.NoError(t, Change(t.Context(), w.db, pro, lite, w.denom(), alice, false))
+			require.NoError(t, Change(t.Context(), w.db, lite, mini, w.denom(), alice, false))
+			ended, err := Cancel(t.Context(), w.db, pro, alice, w.now())
+			require.NoError(t, err)
+			require.Len(t, ended, 2)
+			require.Equal(t, "mini", ended[1].Plan)
+			w.expect("2027-02-01T00:00:00Z")
+
+			w.subscribe(mini, Request{})
+			cancel(w, pro)
+			w.expect("2027-02-02T00:00:00Z", "mini 100 to 2027-03-01T00:00:00Z")
+			require.NoError(t, Change(t.Context(), w.db, mini, lite, w.denom(), alice, true))
+			w.expect("2027-02-03T00:00:00Z", "lite 100 to 2027-03-01T00:00:00Z")
+			_, err = Cancel(t.Context(), w.db, mini, alice, w.now())
+			require.ErrorContains(t, err, "cancel lite to end it")
+			w.expect("2027-03-01T00:00:00Z", "lite 100 to 2027-04-01T00:00:00Z")
+		})
 		t.Run("refusals change nothing", func(t *testing.T) {
 			w := begin(t, start, 31*day+hour, false)
 			p := w.create(Plan{Name: "pro", Every: Month})
@@ -256,9 +279,10 @@ func TestSubscriptions(t *testing.T) {
 				_, err := w.tryCreate(bad)
 				require.ErrorContains(t, err, cause)
 			}
-			_, err := Subscribe(t.Context(), w.db, p, w.denom(), Request{Address: issuer}, Request{Address: alice, Zone: zoneOf(t, "Europe/Paris")})
+			inParis := Request{Address: alice, Zone: zoneOf(t, "Europe/Paris")}
+			_, err := Subscribe(t.Context(), w.db, p, w.denom(), Request{Address: issuer}, inParis)
 			require.ErrorContains(t, err, "31d1h in Europe/Paris")
-			_, err = Cancel(t.Context(), w.db, p, issuer)
+			_, err = Cancel(t.Context(), w.db, p, issuer, w.now())
 			require.ErrorContains(t, err, "not subscribed")
 			w.subscribe(p, Request{})
 			_, err = Subscribe(t.Context(), w.db, p, w.denom(), Request{Address: alice, Zone: zoneOf(t, "Asia/Tokyo")})
@@ -330,7 +354,7 @@ func TestRollover(t *testing.T) {
 		})
 		t.Run("it ends with the subscription", func(t *testing.T) {
 			w, p := setUp(t, 100)
-			_, err := Cancel(t.Context(), w.db, p, alice)
+			_, err := Cancel(t.Context(), w.db, p, alice, w.now())
 			require.NoError(t, err)
 			w.expect(february)
 		})

@@ -16,6 +16,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/billingtest"
 	"github.com/timebucket/ephemeral/billing/internal/grant"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/internal/input/parse"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -123,7 +124,7 @@ func testRefusals(t *testing.T, l *live) {
 // whatever the load on the machine makes the runners miss.
 func testKillsAndDowntime(t *testing.T, l *live) {
 	const subscribers, period = 20, 4
-	l.Run("plan", "create", "quick", "100"+l.denom, "--every", Span(period), "--rollover-cap", "30")
+	l.Run("plan", "create", "quick", "100"+l.denom, "--every", parse.Span(period), "--rollover-cap", "30")
 	text := "customer\n"
 	for i := range subscribers {
 		text += fmt.Sprintf("id:%d\n", i)

@@ -22,6 +22,9 @@ type Subscription struct {
 	// GrantedUntil is the end of the last period whose grant is fixed, or zero.
 	GrantedUntil int64
 	Active       bool
+
+	// movedTo is the plan that a change led to, until either is cancelled.
+	movedTo string
 }
 
 // Request asks for a subscription. Its zero values mean the plan's zone, and now.
@@ -46,16 +49,8 @@ func (s Subscription) owedFrom() int64 { return max(s.StartsAt, s.GrantedUntil) 
 // that is already subscribed on the same terms changes nothing.
 func Subscribe(ctx context.Context, db *store.DB, p Plan, denom *types.QueryDenomResponse, requests ...Request) (added int, err error) {
 	err = db.Write(ctx, lock, func(tx *sql.Tx) error {
-		for _, r := range requests {
-			isNew, err := subscribe(ctx, tx, p, denom, r, 0)
-			if err != nil {
-				return fmt.Errorf("%s: %w", r.name(), err)
-			}
-			if isNew {
-				added++
-			}
-		}
-		return nil
+		added, err = subscribeAll(ctx, tx, p, denom, requests)
+		return err
 	})
 	return added, err
 }
@@ -67,13 +62,16 @@ func (r Request) name() string {
 	return r.Address
 }
 
-func subscribe(ctx context.Context, tx *sql.Tx, p Plan, denom *types.QueryDenomResponse, r Request, notBefore int64) (isNew bool, err error) {
+func subscribe(
+	ctx context.Context, tx *sql.Tx, p Plan, denom *types.QueryDenomResponse, r Request, notBefore int64,
+) (isNew bool, err error) {
 	old, _, err := Find(ctx, tx, p.Name, r.Address)
 	if err != nil {
 		return false, err
 	}
 	now := denom.AsOf.Unix()
-	s := Subscription{Plan: p.Name, Address: r.Address, StartsAt: max(now, notBefore, r.Start.Unix()), GrantedUntil: old.GrantedUntil, Active: true}
+	s := Subscription{Plan: p.Name, Address: r.Address, GrantedUntil: old.GrantedUntil, Active: true}
+	s.StartsAt = max(now, notBefore, r.Start.Unix())
 	// A subscription that resumes before its last period is over keeps its calendar.
 	continues := old.Active || old.GrantedUntil > now
 	zone := cmp.Or(r.Zone, p.Zone)
@@ -81,7 +79,8 @@ func subscribe(ctx context.Context, tx *sql.Tx, p Plan, denom *types.QueryDenomR
 		zone = cmp.Or(r.Zone, old.Anchor.Location())
 	}
 	sameZone := continues && zone.String() == old.Anchor.Location().String()
-	switch start := time.Unix(s.owedFrom(), 0).In(zone); {
+	start := time.Unix(s.owedFrom(), 0).In(zone)
+	switch {
 	case p.Anniversary && !r.Start.IsZero():
 		s.Anchor = time.Unix(r.Start.Unix(), 0).In(zone)
 	case sameZone:
@@ -109,20 +108,41 @@ func subscribe(ctx context.Context, tx *sql.Tx, p Plan, denom *types.QueryDenomR
 	return true, s.save(ctx, tx, p)
 }
 
-// Cancel ends a subscription after the last period that has been granted. Doing
-// so again changes nothing.
-func Cancel(ctx context.Context, db *store.DB, p Plan, address string) (s Subscription, err error) {
+// Cancel ends a subscription after the last period that has been granted, and
+// returns it. A plan that it was changed to ends too, and is returned after it.
+// If that one has begun, Cancel refuses. Cancelling again changes nothing.
+func Cancel(ctx context.Context, db *store.DB, p Plan, address string, now int64) (ended []Subscription, err error) {
 	err = db.Write(ctx, lock, func(tx *sql.Tx) error {
-		var found bool
-		if s, found, err = Find(ctx, tx, p.Name, address); err != nil {
-			return err
-		} else if !found {
-			return notSubscribed(p, address)
+		// Subscribing clears movedTo, so the trail has no loop.
+		for name := p.Name; name != ""; {
+			s, found, err := Find(ctx, tx, name, address)
+			if err != nil {
+				return err
+			}
+			if !found {
+				return notSubscribed(p, address)
+			}
+			if name != p.Name && s.Active && s.hasBegun(now) {
+				return fmt.Errorf("%s has moved from %s to %s, which has begun; cancel %[3]s to end it", address, p.Name, name)
+			}
+			_, err = tx.ExecContext(ctx, `UPDATE subscriptions SET due_at = NULL, moved_to = ''
+				WHERE address = $1 AND (plan = $2 OR moved_to = $2)`, address, name)
+			if err != nil {
+				return err
+			}
+			if s.Active || name == p.Name {
+				s.Active = false
+				ended = append(ended, s)
+			}
+			name = s.movedTo
 		}
-		s.Active = false
-		return s.save(ctx, tx, p)
+		return nil
 	})
-	return s, err
+	return ended, err
+}
+
+func (s Subscription) hasBegun(now int64) bool {
+	return s.StartsAt <= now && s.GrantedUntil > s.StartsAt
 }
 
 // Change moves a subscriber to another plan, in the same zone. The new plan
@@ -134,9 +154,11 @@ func Change(ctx context.Context, db *store.DB, from, to Plan, denom *types.Query
 		if err != nil {
 			return err
 		}
-		if target, _, err := Find(ctx, tx, to.Name, address); err != nil {
+		target, _, err := Find(ctx, tx, to.Name, address)
+		if err != nil {
 			return err
-		} else if target.Active {
+		}
+		if target.Active {
 			return fmt.Errorf("%s is already on %s", address, to.Name)
 		}
 		if !old.Active {
@@ -152,7 +174,7 @@ func Change(ctx context.Context, db *store.DB, from, to Plan, denom *types.Query
 		if _, err := subscribe(ctx, tx, to, denom, r, notBefore); err != nil {
 			return err
 		}
-		old.Active = false
+		old.Active, old.movedTo = false, to.Name
 		return old.save(ctx, tx, from)
 	})
 }
@@ -162,18 +184,19 @@ func notSubscribed(p Plan, address string) error {
 }
 
 func (s Subscription) save(ctx context.Context, tx *sql.Tx, p Plan) error {
-	_, err := tx.ExecContext(ctx, `INSERT INTO subscriptions VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT (plan, address) DO UPDATE SET
-		zone = excluded.zone, anchor = excluded.anchor, starts_at = excluded.starts_at, granted_until = excluded.granted_until, due_at = excluded.due_at`,
-		s.Plan, s.Address, s.Anchor.Location().String(), s.Anchor.Unix(), s.StartsAt, s.GrantedUntil, sql.NullInt64{Int64: s.owedFrom() - p.Lead, Valid: s.Active})
+	due := sql.NullInt64{Int64: s.owedFrom() - p.Lead, Valid: s.Active}
+	_, err := tx.ExecContext(ctx, `INSERT INTO subscriptions VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (plan, address)
+		DO UPDATE SET zone = $3, anchor = $4, starts_at = $5, granted_until = $6, due_at = $7, moved_to = $8`,
+		s.Plan, s.Address, s.Anchor.Location().String(), s.Anchor.Unix(), s.StartsAt, s.GrantedUntil, due, s.movedTo)
 	return err
 }
 
-const selectSubscriptions = `SELECT plan, address, zone, anchor, starts_at, granted_until, due_at IS NOT NULL FROM subscriptions `
+const selectSubscriptions = `SELECT plan, address, zone, anchor, starts_at, granted_until, due_at IS NOT NULL, moved_to FROM subscriptions `
 
 func scanSubscription(row *sql.Rows) (s Subscription, err error) {
 	var zoneName string
 	var anchor int64
-	if err := row.Scan(&s.Plan, &s.Address, &zoneName, &anchor, &s.StartsAt, &s.GrantedUntil, &s.Active); err != nil {
+	if err := row.Scan(&s.Plan, &s.Address, &zoneName, &anchor, &s.StartsAt, &s.GrantedUntil, &s.Active, &s.movedTo); err != nil {
 		return s, err
 	}
 	zone, err := parse.Zone(zoneName)
@@ -195,4 +218,28 @@ func Find(ctx context.Context, q store.Querier, plan, address string) (s Subscri
 // Subscriptions returns a plan's, cancelled ones included, by address.
 func Subscriptions(ctx context.Context, q store.Querier, plan string) ([]Subscription, error) {
 	return store.Select(ctx, q, scanSubscription, selectSubscriptions+`WHERE plan = $1 ORDER BY address`, plan)
+}
+
+// Allowance is the next that a subscriber is to get, and the start of its period.
+type Allowance struct {
+	Plan
+	Start int64
+}
+
+// NextAllowances gives one for each plan of a denom that an address is on, the soonest first.
+func NextAllowances(ctx context.Context, q store.Querier, denom, address string, now int64) (next []Allowance, err error) {
+	active, err := store.Select(ctx, q, scanSubscription, selectSubscriptions+`WHERE address = $1 AND due_at IS NOT NULL
+		AND plan IN (SELECT name FROM plans WHERE denom = $2) ORDER BY due_at, plan`, address, denom)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range active {
+		p, err := Get(ctx, q, s.Plan)
+		if err != nil {
+			return nil, err
+		}
+		start, _ := s.Next(p, now)
+		next = append(next, Allowance{p, start})
+	}
+	return next, nil
 }
