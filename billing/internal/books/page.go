@@ -46,7 +46,9 @@ func (p Position) compare(other Position) int {
 // Page returns up to limit entries of a history before a mark, newest first, and
 // the mark of the next page, which is zero after the last. Each day's usage in the
 // zone is one entry, dated by its last request. It reads only the days that it returns.
-func (v *View) Page(ctx context.Context, denom, address string, before Mark, zone *time.Location, limit int) ([]Entry, Mark, error) {
+func (v *View) Page(
+	ctx context.Context, kept *Days, denom, address string, before Mark, zone *time.Location, limit int,
+) ([]Entry, Mark, error) {
 	account, err := v.Account(ctx, denom, address)
 	if err != nil {
 		return nil, Mark{}, err
@@ -54,7 +56,7 @@ func (v *View) Page(ctx context.Context, denom, address string, before Mark, zon
 	if before == (Mark{}) {
 		before = Mark{Position: End, Balance: account.Records.Sum()}
 	}
-	days, err := v.usageDays(ctx, account, before.Position, zone, limit+1)
+	days, err := v.usageDays(ctx, kept, account, before.Position, zone, limit+1)
 	if err != nil {
 		return nil, Mark{}, err
 	}
@@ -119,11 +121,16 @@ func (v *View) lessenExpiries(ctx context.Context, a Account, entries []Entry) e
 }
 
 // usageDays returns an entry for each of the last days with usage before a position.
-func (v *View) usageDays(ctx context.Context, a Account, before Position, zone *time.Location, limit int) (days []Entry, err error) {
+func (v *View) usageDays(ctx context.Context, kept *Days, a Account, before Position, zone *time.Location, limit int) ([]Entry, error) {
+	read, err := v.dayReader(ctx, kept, a.Denom, a.Address)
+	if err != nil {
+		return nil, err
+	}
 	until := int64(math.MaxInt64)
 	if before != End {
 		_, until = dayAround(before.At/int64(time.Second), zone)
 	}
+	var days []Entry
 	for len(days) < limit {
 		var last sql.NullInt64
 		err := v.tx.QueryRowContext(ctx, `SELECT MAX(slot) FROM usage WHERE denom = $1 AND address = $2 AND slot < $3 AND slot > $4`,
@@ -131,22 +138,21 @@ func (v *View) usageDays(ctx context.Context, a Account, before Position, zone *
 		if err != nil || !last.Valid {
 			return days, err
 		}
-		start, _ := dayAround(last.Int64, zone)
-		day := Entry{Kind: Usage}
-		err = v.eachUsage(ctx, a.Denom, a.Address, start, until, func(u usageRow) {
-			if u.lastAt > At(v.KnownSince) {
-				day.Position = usagePosition(max(day.At, u.lastAt))
-				day.Amount.Add(&day.Amount, &u.Amount)
-				day.Requests += u.Requests
+		// The day before one with usage is likely to have some too, and to be kept.
+		for at := last.Int64; len(days) < limit; at = until - 1 {
+			start, end := dayAround(at, zone)
+			day, err := read(start, end)
+			if err != nil {
+				return nil, err
 			}
-		})
-		if err != nil {
-			return nil, err
+			until = min(start, at)
+			if day.entry.At == 0 {
+				break
+			}
+			if day.entry.compare(before) < 0 {
+				days = append(days, day.entry)
+			}
 		}
-		if day.At != 0 && day.compare(before) < 0 {
-			days = append(days, day)
-		}
-		until = min(start, last.Int64)
 	}
 	return days, nil
 }

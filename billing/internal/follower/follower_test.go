@@ -55,7 +55,7 @@ func requireOneUnitABlock(t *testing.T, db *store.DB, height int64) {
 	view(t, db, func(v *books.View) {
 		account, err := v.Account(t.Context(), credits, ann)
 		require.NoError(t, err)
-		entries, _, err := v.Page(t.Context(), credits, ann, books.Mark{}, time.UTC, 1000)
+		entries, _, err := v.Page(t.Context(), new(books.Days), credits, ann, books.Mark{}, time.UTC, 1000)
 		require.NoError(t, err)
 		balance := account.Records.Sum()
 		require.Equal(t, []int64{height, height - 1, height - 1}, []int64{v.Height, int64(balance.Uint64()), int64(len(entries))})

@@ -178,7 +178,7 @@ func testKillsAndDowntime(t *testing.T, l *live) {
 	a = start()
 	awaitNew(a, "a grant after the downtime", func(g Grant) bool { return g.State == grant.Landed })
 	for _, g := range l.grants("quick") {
-		_, err := Cancel(t.Context(), l.db, Plan{Name: "quick"}, g.Address)
+		_, err := Cancel(t.Context(), l.db, Plan{Name: "quick"}, g.Address, time.Now().Unix())
 		require.NoError(t, err)
 	}
 	a.Await("every grant to end", func() bool {

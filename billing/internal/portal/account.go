@@ -1,228 +1,191 @@
 package portal
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"net/http"
-	"net/url"
+	"cmp"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/billing/internal/apikey"
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/billing/internal/statement"
-	"github.com/timebucket/ephemeral/internal/input/parse"
+	"github.com/timebucket/ephemeral/billing/internal/plan"
+	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 const (
-	entriesPerPage = 12
-	// expiriesInView is how many are listed before the rest are folded away.
-	expiriesInView = 4
-	maxCSVEntries  = 100_000
+	// grantsInView are listed before the rest are folded away, and none past mostGrants.
+	grantsInView = 5
+	mostGrants   = 500
+	// expiriesForChart is how many it takes for a chart to say more than the list.
+	expiriesForChart = 5
 	// soon is when a lapse deserves a warning colour.
 	soon = 7 * 24 * time.Hour
 )
 
 type accountPage struct {
-	Known, Frozen              bool
-	Available, Held, Permanent uint256.Int
-	Expiries, LaterExpiries    []lapsing
-	Chart                      chart
-	Step                       string
-	AnySoon, AnyLater          bool
-	History                    []historyLine
-	// Older is the position of the next page of history, if there is one.
-	Older   string
-	IsOlder bool
+	Known, Frozen bool
+	// Elsewhere is in the holds of others, and no part of Balance.
+	Balance, Elsewhere uint256.Int
+	// Next is nil if nothing can lapse.
+	Next       *bucket.Record
+	Allowances []plan.Allowance
+	// Denoms are all that the account has had.
+	Denoms []otherDenom
+
+	Grants, MoreGrants []grantLine
+	UnlistedGrants     int64
+	Lapses             *chart
+
+	Usage   usageSection
+	History historySection
 	TopUp   string
 	// From and To are the dates that the statement's form starts with.
 	From, To string
 }
 
-type lapsing struct {
-	bucket.Record
-	Soon bool
+type grantLine struct {
+	grantName
+	Amount, Remaining uint256.Int
+	Expiry            int64
 }
 
-type historyLine struct {
-	books.Entry
-	Label string
-	When  time.Time
-	// Peer is the other account of a transfer, and Channel the other chain's.
-	Peer, Channel string
-}
+// grantName is what a customer knows a grant by. Both parts are empty for units that came any other way.
+type grantName struct{ Title, Detail string }
 
-var labels = map[books.Kind]string{
-	books.Opening: "Brought forward", books.Grant: "Granted", books.Purchase: "Bought", books.TransferIn: "Received", books.Arrival: "Received",
-	books.Refund: "Refunded", books.TransferOut: "Sent", books.Departure: "Sent", books.Burn: "Spent", books.Charge: "Used",
-	books.Fee: "Network fee", books.Covered: "Used", books.Expiry: "Lapsed", books.Usage: "Used", books.Void: "Taken back",
+func (v *visit) nameOf(terms books.GrantTerms) grantName {
+	switch {
+	case !v.Private: // The chain does not have these names.
+		return grantName{}
+	case terms.Label == "" || terms.Label == terms.Name || terms.Plan != "":
+		return grantName{Title: cmp.Or(terms.Label, terms.Name)}
+	}
+	return grantName{terms.Label, terms.Name}
 }
 
 func (p *portal) account(v *visit) error {
-	return p.readBooks(v, func(view *books.View) error {
-		account, err := p.openAccount(v, view)
-		if err != nil {
+	funds := p.askLedger(v)
+	page := accountPage{Frozen: funds.Frozen, TopUp: p.topUpLink(v)}
+	var keys []apikey.Key
+	var err error
+	if v.Private {
+		keys, err = apikey.List(v.Context(), p.DB, v.Token.Denom, v.Address)
+	}
+	if err != nil {
+		return err
+	}
+	if err := p.nameCustomer(v); err != nil {
+		return err
+	}
+	err = p.readBooks(v, func(view *books.View) error {
+		if err := page.addBalance(v, view, funds); err != nil {
 			return err
 		}
-		today := view.Time.In(v.Zone)
-		page := accountPage{Known: account.Known(), Frozen: p.isFrozen(v), TopUp: p.topUpLink(v),
-			From: months.start(today, 0).Format(time.DateOnly), To: today.Format(time.DateOnly)}
-		page.Available, page.Held = account.Records.Sum(), account.Held.Balance(view.Time.Unix())
-		page.Available.Sub(&page.Available, &page.Held)
-		page.addExpiries(v, account.Records)
-		if err := page.addHistory(v, view, account); err != nil {
+		if err := page.Usage.read(v, view, &p.days, keys); err != nil {
 			return err
 		}
-		v.Tab = "balance"
-		return v.render("account", "Balance", &page)
-	})
-}
-
-func (p *portal) isFrozen(v *visit) (frozen bool) {
-	_ = p.ask(v, func(ctx context.Context, queries types.QueryClient) error { // The page can do without.
-		wallet, err := queries.Wallet(ctx, &types.QueryWalletRequest{Address: v.Address, Denoms: []string{v.Token.Denom}})
-		frozen = err == nil && len(wallet.Holdings) > 0 && wallet.Holdings[0].Frozen
+		if err := page.History.read(v, view, &p.days); err != nil || len(p.denoms) == 1 {
+			return err
+		}
+		page.Denoms, err = p.denomsOf(v, view)
 		return err
 	})
-	return frozen
+	if err != nil {
+		return err
+	}
+	page.Allowances, err = p.allowances(v)
+	if err != nil {
+		return err
+	}
+	today := v.Now.In(v.Zone)
+	page.From, page.To = months.start(today, 0).Format(time.DateOnly), today.Format(time.DateOnly)
+	v.Tab, v.Live = "balance", 2*time.Second
+	return v.render("account", "Balance", &page)
 }
 
-func (page *accountPage) addExpiries(v *visit, records bucket.Book) {
-	expiring, permanent := records.Split(bucket.Never - 1)
-	if page.Permanent = permanent.Sum(); len(expiring) == 0 {
-		return
+// nameCustomer gives the visit the account's id, for a visitor who may see it.
+func (p *portal) nameCustomer(v *visit) (err error) {
+	if !v.Private {
+		return nil
 	}
+	id, isID := strings.CutPrefix(v.PathValue("address"), client.CustomerPrefix)
+	if !isID {
+		id, err = store.CustomerID(v.Context(), p.DB, v.Address)
+	}
+	v.CustomerID = id
+	return err
+}
+
+func (p *portal) allowances(v *visit) ([]plan.Allowance, error) {
+	if !v.Private {
+		return nil, nil
+	}
+	return plan.NextAllowances(v.Context(), p.DB, v.Token.Denom, v.Address, v.Now.Unix())
+}
+
+// addBalance takes the balance from the same snapshot as the usage and the history,
+// so that they agree while requests come in. Books that lag yield to the ledger.
+func (page *accountPage) addBalance(v *visit, view *books.View, funds tab.Balance) error {
+	account, err := view.Account(v.Context(), v.Token.Denom, v.Address)
+	if err != nil {
+		return err
+	}
+	elsewhere := rules.Units(funds.Elsewhere)
+	if funds.AsOf.IsZero() {
+		elsewhere = rules.Units(account.Held)
+	}
+	records := rules.Units(account.Records).Minus(elsewhere)
+	if view.Time.Before(funds.AsOf) {
+		records = rules.Units(funds.Records)
+	}
+	records = records.Live(v.Now.Unix())
+	page.Known, page.Balance, page.Elsewhere = account.Known(), records.Sum(), elsewhere.Live(v.Now.Unix()).Sum()
+
+	expiring := records.Lapsed(bucket.Never - 1)
+	if len(expiring) > 0 {
+		page.Next = &expiring[0]
+	}
+	if len(expiring) >= expiriesForChart {
+		page.Lapses = lapseChart(v, expiring)
+	}
+	holdings, err := view.Holdings(v.Context(), v.Token.Denom, v.Address, bucket.Book(records), v.Now.Unix())
+	page.addGrants(v, holdings)
+	return err
+}
+
+// addGrants lists them as they will be spent, and then those that are used up.
+func (page *accountPage) addGrants(v *visit, holdings []books.Holding) {
+	var left, usedUp []grantLine
+	for _, h := range holdings {
+		line := grantLine{v.nameOf(h.GrantTerms), h.Amount, h.Remaining, h.Expiry}
+		if !h.Remaining.IsZero() {
+			left = append(left, line)
+		} else if line.Title != "" {
+			usedUp = append(usedUp, line)
+		}
+	}
+	all := slices.Concat(left, usedUp)
+	listed, inView := min(len(all), mostGrants), min(len(all), grantsInView)
+	page.Grants, page.MoreGrants, page.UnlistedGrants = all[:inView], all[inView:listed], int64(len(all)-listed)
+}
+
+func lapseChart(v *visit, expiring rules.Units) *chart {
 	// A bar stands on the last instant at which its units can be used.
 	lastUse := func(r bucket.Record) time.Time { return time.Unix(r.Expiry, -1) }
-	now := v.Books.Time.In(v.Zone)
-	c := calendarUntil(now, lastUse(expiring[len(expiring)-1]))
+	c := calendarUntil(v.Now.In(v.Zone), lastUse(expiring[len(expiring)-1]))
 	early, late := newSeries(c, "soon", "lapsing within 7 days"), newSeries(c, "later", "lapsing")
-	all := make([]lapsing, len(expiring))
-	for i, record := range expiring {
-		all[i] = lapsing{record, lastUse(record).Before(now.Add(soon))}
+	for _, record := range expiring {
 		into := late
-		if all[i].Soon {
+		if v.Soon(record.Expiry) {
 			into = early
 		}
 		into.add(c.index(lastUse(record)), record.Amount)
 	}
-	page.AnySoon, page.AnyLater = all[0].Soon, !all[len(all)-1].Soon
-	page.Expiries, page.LaterExpiries = all[:min(len(all), expiriesInView)], all[min(len(all), expiriesInView):]
-	page.Chart, page.Step = newChart("What lapses, by the "+c.Name+". The table below has the same figures.", c, v.Token, early, late), c.Name
-}
-
-func (page *accountPage) addHistory(v *visit, view *books.View, account books.Account) error {
-	before, err := books.ParseMark(v.param("before"))
-	if err != nil {
-		return problem{http.StatusBadRequest, "No such page of history", "The link is not whole. Start again from the balance."}
-	}
-	page.IsOlder = before != books.Mark{}
-	entries, older, err := view.Page(v.Context(), account.Denom, account.Address, before, v.Zone, entriesPerPage)
-	if older != (books.Mark{}) {
-		page.Older = older.String()
-	}
-	for _, e := range entries {
-		line := historyLine{Entry: e, Label: labels[e.Kind], When: e.Time()}
-		switch channel, isEscrow := strings.CutPrefix(e.Counterparty, books.EscrowPrefix); {
-		case e.Kind == books.Opening:
-			line.When = view.KnownSince
-		case isEscrow || e.Kind == books.Arrival:
-			line.Channel = channel
-		case e.Kind == books.TransferIn || e.Kind == books.TransferOut:
-			line.Peer = e.Counterparty
-		}
-		page.History = append(page.History, line)
-	}
-	return err
-}
-
-// enterAccount is openAccount for a page that needs nothing else of the books.
-func (p *portal) enterAccount(v *visit) (account books.Account, err error) {
-	err = p.readBooks(v, func(view *books.View) error {
-		account, err = p.openAccount(v, view)
-		return err
-	})
-	return account, err
-}
-
-// statement gives the CSV from the start of one day to the end of another, or of all that is known.
-func (p *portal) statement(v *visit) error {
-	if _, err := p.enterAccount(v); err != nil {
-		return err
-	}
-	refuse := func(why string) error { return problem{http.StatusBadRequest, "There is no such statement", why} }
-	r := statement.Request{Denom: v.Token.Denom, Holder: v.Address, Zone: v.Zone, MaxEntries: maxCSVEntries,
-		Since: time.Unix(0, 0), Until: v.Books.Time.Add(time.Second)}
-	var fromErr, toErr error
-	if from := v.param("from"); from != "" {
-		r.Since, fromErr = parse.Calendar{Zone: v.Zone}.Start(from)
-	}
-	if to := v.param("to"); to != "" {
-		r.Until, toErr = parse.Calendar{Zone: v.Zone}.End(to)
-	}
-	if fromErr != nil || toErr != nil || !r.Since.Before(r.Until) {
-		return refuse("Give two dates like 2027-01-31, the earlier first.")
-	}
-	if p.Follower.Progress().Err != nil {
-		return errNodeAway
-	}
-	s, err := statement.Make(v.Context(), p.DB, p.Node, r)
-	switch {
-	case errors.Is(err, statement.ErrTooLong):
-		return refuse("That period has more than " + group(fmt.Sprint(maxCSVEntries)) + " entries. Choose a shorter one.")
-	case errors.Is(err, books.ErrUnknown):
-		return refuse("The history is known only since " + v.When(v.Books.KnownSince) + ".")
-	case err != nil:
-		return err
-	}
-	// The name shows where the statement opens, which can be later than was asked.
-	name := "statement-until-" + s.Until.Add(-1).Format(time.DateOnly)
-	if s.Since.Unix() > 0 {
-		name = "statement-" + s.Since.Format(time.DateOnly) + "-to-" + s.Until.Add(-1).Format(time.DateOnly)
-	}
-	v.header.Set("Content-Type", "text/csv; charset=utf-8")
-	v.header.Set("Content-Disposition", `attachment; filename="`+name+`.csv"`)
-	return s.WriteCSV(v.body)
-}
-
-func (p *portal) topUpLink(v *visit) string {
-	if p.TopUpURL == "" {
-		return v.AccountLink("/top-up")
-	}
-	return strings.NewReplacer("{address}", v.Address, "{denom}", url.QueryEscape(v.Token.Denom)).Replace(p.TopUpURL)
-}
-
-type topUpPage struct {
-	// Sale is nil if the denom is not for sale.
-	Sale  *types.Sale
-	Units uint256.Int
-	// Site is the issuer's own, if its metadata names one.
-	Site string
-}
-
-// topUp says how to get more where the operator has given no URL for that.
-func (p *portal) topUp(v *visit) error {
-	if _, err := p.enterAccount(v); err != nil {
-		return err
-	}
-	var page topUpPage
-	err := p.ask(v, func(ctx context.Context, queries types.QueryClient) error {
-		answer, err := queries.Sale(ctx, &types.QuerySaleRequest{Denom: v.Token.Denom})
-		if err == nil && answer.Sale != nil {
-			page.Sale = answer.Sale
-			page.Units.SetUint64(max(1, answer.Sale.PerUnits))
-		}
-		return err
-	})
-	if err != nil {
-		return errNodeAway
-	}
-	if isWebURL(v.Token.Metadata.Uri) {
-		page.Site = v.Token.Metadata.Uri
-	}
-	return v.render("top-up", "Top up", &page)
+	drawn := newChart("What lapses, by the "+c.Name+". The table above has the same figures.", c, v.Token, early, late)
+	return &drawn
 }

@@ -76,7 +76,8 @@ func calendarUntil(now, last time.Time) calendar {
 	const fewest, most = 7, 45
 	var c calendar
 	for _, s := range steps {
-		if c = s.span(now, 0, most); c.index(last) >= 0 {
+		c = s.span(now, 0, most)
+		if c.index(last) >= 0 {
 			return s.span(now, 0, max(fewest, c.index(last)+1))
 		}
 	}

@@ -9,7 +9,8 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/billing/internal/statement"
+	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
 
 const mostAtRisk = 10
@@ -25,34 +26,45 @@ var periods = []period{{"24h", "24 hours", hours, 24}, {"30d", "30 days", days, 
 
 type denomPage struct {
 	books.Denom
-	Periods []period
+	books.Activity
+	Choices []period
 	Period  period
 	Step    string
-	// These are the period's. Used is before refunds, as in a statement.
-	Issued, Used, Lapsed uint256.Int
-	Usage, Live          chart
+	// Outstanding is what all holders have now, and Issued what they were given in the period.
+	Outstanding, Issued uint256.Int
+	Usage, Live         chart
 	// Rows are the charts' figures, newest first.
 	Rows    []denomRow
-	Ranking ranking
+	Splits  []splitRow
+	Outlook outlook
 }
 
 type denomRow struct {
 	Name string
-	statement.Sums
+	books.Flows
+	Issued, Closing uint256.Int
 }
 
-// ranking is who is about to lose the most.
-type ranking struct {
+// splitRow parts a sum by how its grants were come by. Unknown is usage that has not been matched to its grants yet.
+type splitRow struct {
+	Name                     string
+	Paid, Free, Unknown, All uint256.Int
+}
+
+// outlook is who is about to lose the most.
+type outlook struct {
 	Days    int64
 	Total   uint256.Int
 	Count   int64
 	Holders []atRisk
+	// Settling means that usage may yet be charged to units that have lapsed.
+	Settling bool
 }
 
 type atRisk struct {
-	Address         string
-	Amount, Balance uint256.Int
-	First           int64
+	Address, CustomerID string
+	Amount, Balance     uint256.Int
+	First               int64
 }
 
 func (p *portal) denom(v *visit) error {
@@ -61,82 +73,124 @@ func (p *portal) denom(v *visit) error {
 	if i < 0 {
 		return problem{http.StatusBadRequest, "No such period", "The period is one of 24h, 30d and 12m."}
 	}
-	return p.readBooks(v, func(view *books.View) (err error) {
-		page := denomPage{Periods: periods, Period: periods[i], Step: periods[i].step.Name}
-		if page.Denom, err = p.openDenom(v, view); err != nil {
+	page := denomPage{Choices: periods, Period: periods[i], Step: periods[i].step.Name}
+	err := p.readBooks(v, func(view *books.View) (err error) {
+		page.Denom, _, err = view.Denom(v.Context(), v.Token.Denom)
+		if err != nil {
 			return err
 		}
 		if err := page.addActivity(v, view); err != nil {
 			return err
 		}
-		if page.Ranking, err = p.rank(v, view); err != nil {
-			return err
-		}
-		return v.render("denom", "Supply and usage", &page)
+		page.Outlook, err = v.denom.lookAhead(v, view)
+		return err
 	})
+	if err == nil && v.Private {
+		page.addSplits()
+		err = p.nameHolders(v, page.Outlook.Holders)
+	}
+	if err != nil {
+		return err
+	}
+	v.Tab, v.Live = "denom", 10*time.Second
+	return v.render("denom", "Supply and usage", &page)
 }
 
-func (page *denomPage) addActivity(v *visit, view *books.View) error {
+func (page *denomPage) addActivity(v *visit, view *books.View) (err error) {
 	c := page.Period.step.span(view.Time.In(v.Zone), 1-page.Period.count, page.Period.count)
-	sums := make([]statement.Sums, c.len())
-	activity, err := view.Activity(v.Context(), page.Name, c.edges[:c.len()])
-	for i, f := range activity.Periods {
-		sums[i] = statement.Sums{Granted: f.Granted.All, Received: f.Arrived.All, Refunded: f.Refunded.All,
-			Sent: f.Departed.All, Spent: f.Used.All, Expired: f.Expired.All, Voided: f.Voided.All}
+	page.Activity, err = view.Activity(v.Context(), page.Name, c.edges[:c.len()])
+	if err != nil {
+		return err
 	}
-	issued, used, lapsed, live := newSeries(c, "", ""), newSeries(c, "later", "used"), newSeries(c, "soon", "lapsed unused"), newSeries(c, "", "live")
+	used, lapsed, live := newSeries(c, "later", "used"), newSeries(c, "soon", "lapsed unused"), newSeries(c, "", "live")
+	page.Outstanding, page.Issued = rules.Minus(page.Supply.Live(), page.Owed), issued(page.Total)
 	// The supply is known as it is now, so each earlier one comes from undoing a step.
-	supply := page.Supply.Live()
-	supply.Sub(&supply, &activity.Owed)
-	for i, s := range slices.Backward(sums) {
+	supply := page.Outstanding
+	for i, f := range slices.Backward(page.Periods) {
 		if !c.edges[i+1].After(view.KnownSince) {
 			break
 		}
-		s.Granted.Add(&s.Granted, &s.Received) // Vouchers are issued by arriving.
-		s.Closing = supply
-		supply.Add(&supply, &s.Voided)
-		supply.Add(&supply, &s.Spent).Add(&supply, &s.Sent).Add(&supply, &s.Expired).Sub(&supply, &s.Granted).Sub(&supply, &s.Refunded)
-		issued.amounts[i], used.amounts[i], lapsed.amounts[i], live.amounts[i] = s.Granted, s.Spent, s.Expired, s.Closing
-		page.Rows = append(page.Rows, denomRow{c.edges[i].Format(c.long), s})
+		page.Rows = append(page.Rows, denomRow{c.edges[i].Format(c.long), f, issued(f), supply})
+		used.amounts[i], lapsed.amounts[i], live.amounts[i] = f.Used.All, f.Expired.All, supply
+		lost := rules.Plus(rules.Plus(f.Used.All, f.Expired.All), rules.Plus(f.Voided.All, f.Departed.All))
+		supply = rules.Minus(rules.Plus(supply, lost), rules.Plus(issued(f), f.Refunded.All))
 	}
-	page.Issued, page.Used, page.Lapsed = issued.sum(), used.sum(), lapsed.sum()
 	page.Usage = newChart("Usage and breakage by the "+c.Name+". The table below has the same figures.", c, v.Token, used, lapsed)
 	page.Live = newChart("Live supply at the end of each "+c.Name+". The table below has the same figures.", c, v.Token, live).asLine()
-	return err
+	return nil
 }
 
-// rank looks a week ahead, or further if nothing lapses by then. It reads every
-// holder concerned, so its result is kept for twenty times as long as it took.
-func (p *portal) rank(v *visit, view *books.View) (r ranking, err error) {
-	if r, fresh := p.rankings.get(v.Token.Denom); fresh {
-		return r, nil
+// issued counts vouchers, which are issued by arriving.
+func issued(f books.Flows) uint256.Int { return rules.Plus(f.Granted.All, f.Arrived.All) }
+
+func (page *denomPage) addSplits() {
+	add := func(name string, s books.Split, unknown uint256.Int) {
+		page.Splits = append(page.Splits, splitRow{name, s.Paid, rules.Minus(s.Free(), unknown), unknown, s.All})
 	}
-	began := time.Now()
+	add("Issued", books.Split{All: page.Issued, Paid: page.Total.Granted.Paid}, uint256.Int{})
+	add("Used", page.Total.Used, page.Owed)
+	add("Lapsed", page.Total.Expired, uint256.Int{})
+	add("Taken back", page.Total.Voided, uint256.Int{})
+}
+
+func (p *portal) nameHolders(v *visit, holders []atRisk) (err error) {
+	for i := range holders {
+		holders[i].CustomerID, err = store.CustomerID(v.Context(), p.DB, holders[i].Address)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// lookAhead reads every holder concerned, so its result is kept for twenty times as long as it took.
+func (d *served) lookAhead(v *visit, view *books.View) (outlook, error) {
+	d.ranking.Lock()
+	defer d.ranking.Unlock()
+	if began := time.Now(); began.After(d.outlookUntil) {
+		fresh, err := readOutlook(v, view, d.ledger.HoldFor)
+		if err != nil {
+			return fresh, err
+		}
+		d.outlook, d.outlookUntil = fresh, time.Now().Add(20*time.Since(began))
+	}
+	own := d.outlook
+	own.Holders = slices.Clone(own.Holders)
+	return own, nil
+}
+
+// readOutlook looks a week ahead, or further if nothing lapses by then. No lease outlives holdFor.
+func readOutlook(v *visit, view *books.View, holdFor time.Duration) (o outlook, err error) {
+	now := view.Time.Unix()
 	for _, days := range []int64{7, 31, 90, 366} {
-		r = ranking{Days: days}
-		by := view.Time.Unix() + days*24*60*60
+		o.Days = days
+		by := now + days*24*60*60
 		err := view.Lapsing(v.Context(), v.Token.Denom, by, func(a books.Account) error {
-			lapsing, _ := a.Records.Split(by)
-			r.add(atRisk{Address: a.Address, Amount: lapsing.Sum(), Balance: a.Records.Sum(), First: lapsing[0].Expiry})
+			if lapsing, _ := a.Records.Split(by); len(lapsing) > 0 {
+				o.add(atRisk{Address: a.Address, Amount: lapsing.Sum(), Balance: a.Records.Sum(), First: lapsing[0].Expiry})
+			}
 			return nil
 		})
 		if err != nil {
-			return r, err
+			return o, err
 		}
-		if r.Count > 0 {
+		if o.Count > 0 {
 			break
 		}
 	}
-	p.rankings.put(v.Token.Denom, r, 20*time.Since(began))
-	return r, nil
+	err = view.Lapses(v.Context(), v.Token.Denom, view.Time.Add(-2*holdFor).Unix(), now, func(l books.Lapse) error {
+		o.Settling = o.Settling || !l.Settled
+		return nil
+	})
+	return o, err
 }
 
-func (r *ranking) add(holder atRisk) {
-	r.Count++
-	r.Total.Add(&r.Total, &holder.Amount)
-	i, _ := slices.BinarySearchFunc(r.Holders, holder, func(a, b atRisk) int {
+func (o *outlook) add(holder atRisk) {
+	o.Count++
+	o.Total.Add(&o.Total, &holder.Amount)
+	i, _ := slices.BinarySearchFunc(o.Holders, holder, func(a, b atRisk) int {
 		return cmp.Or(b.Amount.Cmp(&a.Amount), cmp.Compare(a.Address, b.Address))
 	})
-	r.Holders = slices.Insert(r.Holders, i, holder)
-	r.Holders = r.Holders[:min(len(r.Holders), mostAtRisk)]
+	o.Holders = slices.Insert(o.Holders, i, holder)
+	o.Holders = o.Holders[:min(len(o.Holders), mostAtRisk)]
 }

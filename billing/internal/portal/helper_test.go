@@ -2,21 +2,24 @@ package portal_test
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
 	"fmt"
 	"html"
 	"io"
 	"log/slog"
-	"math/rand"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"net/url"
 	"regexp"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
 	sdk "github.com/cosmos/cosmos-sdk/types"
@@ -26,6 +29,7 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/portal"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
@@ -44,14 +48,31 @@ type site struct {
 	url      string
 	db       *store.DB
 	follower *follower.Follower
+	ledger   *tab.Ledger
+	// now is the portal's clock, in nanoseconds. It stands still until a test moves it.
+	now atomic.Int64
 }
 
-func startSite(t testing.TB, db *store.DB, fake followertest.Node, edit func(*portal.Config)) *site {
+func public(cfg *portal.Config) { cfg.Public = true }
+
+// startSite shows credits, and any further denoms.
+func startSite(t testing.TB, db *store.DB, fake followertest.Node, edit func(*portal.Config), denoms ...string) *site {
 	t.Helper()
-	node := followertest.Connect(fake)
-	server, log := httptest.NewUnstartedServer(nil), slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
+	node, server := followertest.Connect(fake), httptest.NewUnstartedServer(nil)
+	log := slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelError}))
 	s := &site{t: t, url: "http://" + server.Listener.Addr().String(), db: db, follower: follower.New(db, node, log)}
-	cfg := portal.Config{DB: db, Node: node, Follower: s.follower, Log: log, ChainID: followertest.ChainID, Prefix: "cosmos", Origin: s.url}
+	s.now.Store(time.Now().UnixNano())
+	if chain, ok := fake.(*followertest.Chain); ok {
+		s.now.Store(chain.Now.UnixNano())
+	}
+	cfg := portal.Config{DB: db, Node: node, Follower: s.follower, Log: log, Settings: portal.Settings{Origin: s.url}}
+	for _, denom := range append([]string{credits}, denoms...) {
+		ledger, err := tab.Open(t.Context(), tab.Config{DB: db, Chain: node, Denom: denom, Log: slog.New(slog.DiscardHandler), Now: s.clock})
+		require.NoError(t, err)
+		t.Cleanup(ledger.Abandon)
+		cfg.Ledgers = append(cfg.Ledgers, ledger)
+	}
+	s.ledger = cfg.Ledgers[0]
 	if edit != nil {
 		edit(&cfg)
 	}
@@ -59,17 +80,33 @@ func startSite(t testing.TB, db *store.DB, fake followertest.Node, edit func(*po
 	server.Config.Handler, err = portal.New(t.Context(), cfg)
 	require.NoError(t, err)
 	server.Start()
-	stopped := make(chan struct{})
-	go func() {
-		defer close(stopped)
-		s.follower.Run(t.Context())
-	}()
+	var following sync.WaitGroup
+	following.Go(func() { s.follower.Run(t.Context()) })
 	t.Cleanup(func() {
 		server.Close()
-		<-stopped
+		following.Wait()
 	})
 	return s
 }
+
+func (s *site) clock() time.Time { return time.Unix(0, s.now.Load()) }
+
+// charge puts usage on a tab, which nothing here settles.
+func (s *site) charge(address string, amount uint64, item string, at time.Time) {
+	_, short, err := s.ledger.Report(s.t.Context(), tab.Report{Address: address, Item: item, Amount: *uint256.NewInt(amount), At: at,
+		Record: func(store.Querier, uint256.Int, uint256.Int) (bool, error) { return true, nil }})
+	require.NoError(s.t, err)
+	require.Zero(s.t, short)
+}
+
+// as returns a visitor who has used a link.
+func (s *site) as(address string) *visitor {
+	v := s.visitor()
+	v.useLink(s.link(address), http.StatusOK)
+	return v
+}
+
+var operator = signin.Operator(credits).Address
 
 // catchUp waits for the follower, which a page does only for a moment.
 func (s *site) catchUp() *site {
@@ -143,7 +180,8 @@ func (v *visitor) useLink(link string, status int) string {
 func (v *visitor) answer(address, key string) signin.Answer {
 	v.t.Helper()
 	answer := signin.Answer{PublicKey: followertest.Key(key).PubKey().Bytes()}
-	require.NoError(v.t, json.Unmarshal([]byte(v.do(http.StatusOK, http.MethodPost, account(address, "/challenge"), "")), &answer.Challenge))
+	challenge := v.do(http.StatusOK, http.MethodPost, account(address, "/challenge"), "")
+	require.NoError(v.t, json.Unmarshal([]byte(challenge), &answer.Challenge))
 	var err error
 	answer.Signature, err = signArbitrary(key, address, answer.Text)
 	require.NoError(v.t, err)
@@ -160,7 +198,8 @@ func (v *visitor) signIn(address string, answer signin.Answer, status int) {
 // signArbitrary does what a wallet does under ADR-036.
 func signArbitrary(key, signer, text string) ([]byte, error) {
 	type object = map[string]any
-	document, err := json.Marshal(object{"chain_id": "", "account_number": "0", "sequence": "0", "memo": "", "fee": object{"gas": "0", "amount": []any{}},
+	document, err := json.Marshal(object{"chain_id": "", "account_number": "0", "sequence": "0", "memo": "",
+		"fee":  object{"gas": "0", "amount": []any{}},
 		"msgs": []any{object{"type": "sign/MsgSignData", "value": object{"signer": signer, "data": []byte(text)}}}})
 	if err != nil {
 		return nil, err
@@ -175,35 +214,57 @@ func words(page string) string {
 	return strings.Join(strings.Fields(html.UnescapeString(tags.ReplaceAllString(page, " "))), " ")
 }
 
-// busyChain has two months of a small API business, up to a minute ago. Ann has 300 units in a hold.
-func busyChain(t testing.TB) *followertest.Chain {
-	const days = 62
-	end, random := time.Now().Add(-time.Minute), rand.New(rand.NewSource(4))
-	chain := followertest.New(t, end.Add(-days*day), func(genesis *types.GenesisState) {
-		d := &genesis.Denoms[0]
-		d.Denom.Metadata = types.Metadata{Name: "Example API credits", Description: "One credit pays for one request."}
-		d.Sale = &types.Sale{Prices: sdk.NewCoins(sdk.NewInt64Coin("stake", 5)), PerUnits: 1000, Treasury: issuer}
-	})
-	for n := range days {
-		chain.Now = end.Add(time.Duration(n-days)*day + time.Duration(random.Intn(600))*time.Minute)
-		usage := &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("usage-", n+1)}
-		msgs := []sdk.Msg{usage}
-		for i := range 14 {
-			address := ann
-			if i > 0 {
-				address = followertest.Address(fmt.Sprint("customer", i))
-			}
-			if (n+i)%4 == 1 {
-				msgs = append(msgs, followertest.Mint(address, int64(500*(1+random.Intn(6))), 0, fmt.Sprintf("invoice-%d", 1000+20*n+i)))
-			}
-			usage.Rows = append(usage.Rows, types.BurnRow{Holder: address, Amount: fmt.Sprint(1 + random.Intn(250+60*i))})
+func execSQL(t testing.TB, q store.Querier, query string, args ...any) {
+	t.Helper()
+	_, err := q.ExecContext(t.Context(), query, args...)
+	require.NoError(t, err)
+}
+
+// business is a chain, and the rows that the service would have written beside it.
+type business struct {
+	*followertest.Chain
+	rows   [][]any
+	debits int
+}
+
+const databaseID = "AAAAAAAAAAAA"
+
+func (b *business) row(query string, args ...any) {
+	b.rows = append(b.rows, append([]any{query}, args...))
+}
+
+func (b *business) fill(t testing.TB, db *store.DB) {
+	require.NoError(t, db.WriteRows(t.Context(), func(tx *sql.Tx) error {
+		prepared := db.Prepared(tx)
+		execSQL(t, tx, `INSERT INTO settling VALUES ($1, $2, 0, '', '')`, credits, databaseID)
+		for _, row := range b.rows {
+			execSQL(t, prepared, row[0].(string), row[1:]...)
 		}
-		chain.Send("issuer", msgs...)
-	}
-	chain.Now = end.Add(-5 * time.Hour)
-	chain.Send("ann", &types.MsgTransfer{Sender: ann, Recipient: bob, Amount: followertest.Credits(150)},
-		&types.MsgBuy{Sender: ann, Amount: followertest.Credits(2000), MaxPayment: sdk.NewInt64Coin("stake", 10)})
-	chain.Now = end
-	chain.Send("issuer", &types.MsgHold{Sender: issuer, Denom: credits, Rows: []types.HoldRow{{Holder: ann, Id: "lease", Amount: "300", TimeoutSeconds: 86400}}})
-	return chain
+		return nil
+	}))
+}
+
+// grant names a mint, which is free if it cost no cents.
+func (b *business) grant(mint *types.MsgMint, name, label string, cents int) *types.MsgMint {
+	mint.Reference = fmt.Sprintf("grant-%032x", len(b.rows))
+	currency := map[bool]string{true: "usd"}[cents > 0]
+	b.row(`INSERT INTO grants (reference, denom, address, name, label, amount, period_end, paid, currency, state)
+		VALUES ($1, $2, $3, $4, $5, $6, 0, $7, $8, 'landed')`,
+		mint.Reference, credits, mint.Recipient, name, label, mint.Amount.Amount.String(), fmt.Sprint(cents), currency)
+	return mint
+}
+
+func (b *business) use(address, key, item string, at time.Time, requests, amount int) {
+	b.row(`INSERT INTO usage VALUES ($1, $2, $3, $4, $5, 0, $6, $7, $8, '0')`,
+		credits, address, at.Unix()/900*900, key, item, at.UnixNano(), requests, fmt.Sprint(amount))
+}
+
+func (b *business) debit(rows ...types.BurnRow) *types.MsgBurnFrom {
+	b.debits++
+	return &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("tab-", databaseID, "-", b.debits), Rows: rows}
+}
+
+func (b *business) subscribe(address string, until time.Time) {
+	b.row(`INSERT INTO plans VALUES ('pro', $1, '5000', 'month', 'UTC', TRUE, '1000', 3600)`, credits)
+	b.row(`INSERT INTO subscriptions VALUES ('pro', $1, 'UTC', $2, 0, $2, $2, '')`, address, until.Unix())
 }

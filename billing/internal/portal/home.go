@@ -7,6 +7,7 @@ import (
 	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 type homePage struct {
@@ -23,21 +24,37 @@ type listedDenom struct {
 }
 
 func (p *portal) home(v *visit) error {
-	page := homePage{Prefix: p.Prefix, Typed: strings.TrimSpace(v.param("address"))}
-	if page.Typed != "" {
-		address, err := p.canonical(page.Typed)
+	switch {
+	case p.Public:
+		return p.search(v)
+	case v.SignedIn():
+		return v.goHome(v.session)
+	}
+	if err := p.openDenom(v, ""); err != nil {
+		return err
+	}
+	return v.render("sign-in", "Sign in", signInPage{})
+}
+
+// search is the first page of a public portal.
+func (p *portal) search(v *visit) error {
+	page := homePage{Prefix: p.Node.Prefix(), Typed: strings.TrimSpace(v.param("address"))}
+	if strings.HasPrefix(page.Typed, client.CustomerPrefix) {
+		page.Fault, v.status = "A customer id cannot be looked up here.", http.StatusBadRequest
+	} else if page.Typed != "" {
+		address, err := p.address(v, page.Typed)
 		if err == nil {
 			return v.redirect(v.Link("/accounts/"+address, "denom", v.param("denom")))
 		}
 		page.Fault, v.status = err.Error(), http.StatusBadRequest
 	}
 	return p.readBooks(v, func(view *books.View) error {
-		denoms, err := p.shown(v, view)
-		if err != nil {
-			return err
-		}
-		for _, denom := range denoms {
-			page.Denoms = append(page.Denoms, listedDenom{p.describe(v, denom.Name), denom.Supply.Live(), denom.Holders})
+		for _, d := range p.denoms {
+			denom, _, err := view.Denom(v.Context(), d.ledger.Denom)
+			if err != nil {
+				return err
+			}
+			page.Denoms = append(page.Denoms, listedDenom{p.describe(v.Context(), d), denom.Supply.Live(), denom.Holders})
 		}
 		return v.render("home", "See what lapses when", page)
 	})

@@ -1,10 +1,11 @@
-// Package portal serves the pages that show customers and operators what lapses
-// when. They are Go templates and SVG, and they read the books. Balances and
-// history are public, as on the chain. API keys and customer ids need a session.
+// Package portal serves the pages that show a customer what they have and what they
+// spent it on, and the operator the whole of a denom. They are Go templates and SVG,
+// and they read the books. access.go says who may open which.
 package portal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"embed"
 	"errors"
@@ -15,96 +16,128 @@ import (
 	"strings"
 	"time"
 
+	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/follower"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/store"
+	"github.com/timebucket/ephemeral/billing/internal/tab"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
 
 const (
-	// maxWorking leaves some of the database's connections for the follower.
-	maxWorking     = 8
-	maxWaiting     = 256
+	// maxReading and maxExporting leave most of the database's connections for the meter and the follower.
+	maxReading     = 4
+	maxExporting   = 2
+	maxVisits      = 256
 	maxBodyBytes   = 4096
-	requestTimeout = 30 * time.Second
-	// nodeTimeout is how long a page waits for the node before it makes do with the books.
-	nodeTimeout = 2 * time.Second
+	requestTimeout = time.Minute
 )
 
 //go:embed static templates
 var files embed.FS
 
-// Config describes a portal.
+// Settings are what the operator chooses.
+type Settings struct {
+	// Origin is the URL at which customers reach the portal, with no path.
+	Origin string `yaml:"url"`
+	// TopUpURL is where a customer buys more. It may have {address} and {denom} in it.
+	TopUpURL string `yaml:"top_up_url"`
+	// Public shows anyone what the chain would show them.
+	Public bool `yaml:"public"`
+	// WalletRPC and WalletREST are given to a wallet that does not list the chain.
+	// It must have some, and signs in without them, so both default to Origin.
+	WalletRPC  string `yaml:"wallet_rpc"`
+	WalletREST string `yaml:"wallet_rest"`
+}
+
+// Check refuses any URL that is set and is not fit for its use.
+func (s Settings) Check() error {
+	origin, err := url.Parse(strings.TrimSuffix(s.Origin, "/"))
+	if s.Origin != "" && (err != nil || !isWebURL(s.Origin) || origin.String() != origin.Scheme+"://"+origin.Host) {
+		return fmt.Errorf("the portal's URL %q is not like https://billing.example.com, with no path", s.Origin)
+	}
+	for _, other := range []string{s.TopUpURL, s.WalletRPC, s.WalletREST} {
+		if other != "" && !isWebURL(other) {
+			return fmt.Errorf("the URL %q does not start with https:// or http:// and a host", other)
+		}
+	}
+	return nil
+}
+
+// Config describes a portal. Its settings have passed Check, and have an Origin.
 type Config struct {
+	Settings
 	DB   *store.DB
 	Node *client.Client
 	// Follower must be running.
 	Follower *follower.Follower
-	Log      *slog.Logger
-	// ChainID and Prefix are the chain's id and the start of its addresses.
-	ChainID, Prefix string
-	// Origin is the URL at which customers reach the portal, with no path.
-	Origin string
-	// Denoms are the only ones shown, unless there are none.
-	Denoms []string
-	// TopUpURL is where a customer buys more. It may have {address} and {denom} in it.
-	TopUpURL string
+	// Ledgers has one for each denom to show, and at least one.
+	Ledgers []*tab.Ledger
+	Log     *slog.Logger
 }
 
 type portal struct {
 	Config
-	desk              *signin.Desk
-	admitted, working chan struct{}
-	descriptions      cache[description]
-	rankings          cache[ranking]
+	desk   *signin.Desk
+	denoms []*served
+	days   books.Days
+	// Each of these has room for as many as may be doing that at once.
+	visiting, reading, exporting chan struct{}
 }
 
 // New returns the portal's handler.
-func New(ctx context.Context, cfg Config) (http.Handler, error) {
+func New(ctx context.Context, cfg Config) (_ http.Handler, err error) {
 	cfg.Origin = strings.TrimSuffix(cfg.Origin, "/")
-	if origin, err := url.Parse(cfg.Origin); err != nil || !isWebURL(cfg.Origin) || cfg.Origin != origin.Scheme+"://"+origin.Host {
-		return nil, fmt.Errorf("the portal's URL %q is not like https://billing.example.com, with no path", cfg.Origin)
+	cfg.WalletRPC, cfg.WalletREST = cmp.Or(cfg.WalletRPC, cfg.Origin), cmp.Or(cfg.WalletREST, cfg.Origin)
+	p := &portal{Config: cfg,
+		visiting: make(chan struct{}, maxVisits), reading: make(chan struct{}, maxReading), exporting: make(chan struct{}, maxExporting)}
+	var denoms []string
+	for _, ledger := range cfg.Ledgers {
+		denoms = append(denoms, ledger.Denom)
 	}
-	if cfg.TopUpURL != "" && !isWebURL(cfg.TopUpURL) {
-		return nil, fmt.Errorf("the top-up URL %q does not start with https:// or http:// and a host", cfg.TopUpURL)
-	}
-	desk, err := signin.Open(ctx, cfg.DB, cfg.Origin, cfg.ChainID)
+	p.desk, err = signin.Open(ctx, cfg.DB, cfg.Origin, cfg.Node.ChainID(), denoms)
 	if err != nil {
 		return nil, err
 	}
-	p := &portal{Config: cfg, desk: desk, admitted: make(chan struct{}, maxWaiting), working: make(chan struct{}, maxWorking)}
+	if err := p.openDenoms(ctx); err != nil {
+		return nil, err
+	}
+	sameOrigin := http.NewCrossOriginProtection()
+	if err := sameOrigin.AddTrustedOrigin(cfg.Origin); err != nil {
+		return nil, err
+	}
+	return withSafeHeaders(http.MaxBytesHandler(sameOrigin.Handler(p.routes()), maxBodyBytes)), nil
+}
 
+func (p *portal) routes() http.Handler {
 	mux := http.NewServeMux()
-	for pattern, page := range map[string]func(*visit) error{
+	for pattern, answer := range map[string]page{
 		"/": func(*visit) error {
 			return problem{http.StatusNotFound, "Page not found", "There is no page at this address."}
 		},
 		"GET /{$}":                                  p.home,
-		"GET /denom":                                p.denom,
-		"GET /accounts/{address}":                   p.account,
-		"GET /accounts/{address}/statement.csv":     p.statement,
-		"GET /accounts/{address}/top-up":            p.topUp,
-		"GET /accounts/{address}/keys":              p.keys,
-		"POST /accounts/{address}/keys":             p.createKey,
-		"POST /accounts/{address}/keys/{id}/revoke": p.revokeKey,
+		"GET /denom":                                p.forOperator(p.Public, p.denom),
+		"GET /customers":                            p.forOperator(false, p.customers),
+		"GET /accounts/{address}":                   p.forViewer(p.account),
+		"GET /accounts/{address}/statement.csv":     p.forViewer(p.statement),
+		"GET /accounts/{address}/top-up":            p.forViewer(p.topUp),
+		"GET /accounts/{address}/keys":              p.forOwner(p.keys),
+		"POST /accounts/{address}/keys":             p.forOwner(p.createKey),
+		"POST /accounts/{address}/keys/{id}/revoke": p.forOwner(p.revokeKey),
+		"GET /chain.json":                           p.describeChain,
 		"POST /accounts/{address}/challenge":        p.challenge,
 		"POST /accounts/{address}/sign-in":          p.signInWithWallet,
-		"POST /accounts/{address}/sign-out":         p.signOut,
-		"GET " + signin.LinkPath:                    p.showLink,
-		"POST " + signin.LinkPath:                   p.signInWithLink,
+		"GET " + signin.LinkPath:                    p.unlessUsedHere(p.showLink),
+		"POST " + signin.LinkPath:                   p.unlessUsedHere(p.signInWithLink),
+		"POST /sign-out":                            p.signOut,
 	} {
-		mux.Handle(pattern, p.serve(page))
+		mux.Handle(pattern, p.serve(answer))
 	}
 	mux.HandleFunc("GET /static/{file}", func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "max-age=300")
 		http.ServeFileFS(w, r, files, "static/"+r.PathValue("file"))
 	})
-
-	sameOrigin := http.NewCrossOriginProtection()
-	if err := sameOrigin.AddTrustedOrigin(cfg.Origin); err != nil {
-		return nil, err
-	}
-	return withSafeHeaders(http.MaxBytesHandler(sameOrigin.Handler(mux), maxBodyBytes)), nil
+	return mux
 }
 
 func isWebURL(text string) bool {
@@ -134,44 +167,48 @@ func (p problem) Error() string { return p.Detail }
 
 var errBusy = problem{http.StatusServiceUnavailable, "The portal is busy", "Too many people are asking at once. Try again in a moment."}
 
+// takeTurn waits for room, and gives the function that makes it again.
+func takeTurn(ctx context.Context, room chan struct{}) (leave func(), _ error) {
+	select {
+	case room <- struct{}{}:
+		return func() { <-room }, nil
+	case <-ctx.Done():
+		return nil, errBusy
+	}
+}
+
 // serve builds a whole answer before it sends any, so that a failure has a page
-// of its own and a slow reader holds nothing up.
-func (p *portal) serve(page func(*visit) error) http.Handler {
+// of its own and a slow reader holds no connection to the database.
+func (p *portal) serve(answer page) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		defer cancel()
-		v := &visit{Request: r.WithContext(ctx), header: w.Header(), status: http.StatusOK, body: new(bytes.Buffer), Zone: time.UTC}
-		if err := p.work(v, page); err != nil {
+		v := &visit{Request: r.WithContext(ctx), header: w.Header(), status: http.StatusOK, body: new(bytes.Buffer),
+			Zone: time.UTC, Now: p.Ledgers[0].Now(), Public: p.Public, ChainID: p.Node.ChainID()}
+		defer v.dropFile()
+		var err error = errBusy
+		select {
+		case p.visiting <- struct{}{}:
+			defer func() { <-p.visiting }()
+			err = p.work(v, answer)
+		default:
+		}
+		if err != nil {
+			v.dropFile()
 			p.explain(v, err)
 		}
-		w.WriteHeader(v.status)
-		_, _ = v.body.WriteTo(w) // It fails only if the visitor has left.
+		v.send(w)
 	})
 }
 
-func (p *portal) work(v *visit, page func(*visit) error) error {
-	select {
-	case p.admitted <- struct{}{}:
-		defer func() { <-p.admitted }()
-	default:
-		return errBusy
-	}
+func (p *portal) work(v *visit, answer page) error {
 	if err := v.read(); err != nil {
 		return err
 	}
-	// A customer who has just topped up expects to see it.
-	if progress := p.Follower.Progress(); v.Method == http.MethodGet && progress.Err == nil && !farBehind(progress) {
-		ctx, cancel := context.WithTimeout(v.Context(), nodeTimeout)
-		p.Follower.Refresh(ctx)
-		cancel()
+	if err := p.readSession(v); err != nil {
+		return err
 	}
-	select {
-	case p.working <- struct{}{}:
-		defer func() { <-p.working }()
-		return page(v)
-	case <-v.Context().Done():
-		return errBusy
-	}
+	return answer(v)
 }
 
 func (p *portal) explain(v *visit, err error) {
@@ -180,11 +217,13 @@ func (p *portal) explain(v *visit, err error) {
 		refusal signin.Refusal
 	)
 	switch {
+	case errors.Is(err, errSignIn):
+		err = p.askToSignIn(v)
 	case errors.Is(err, errLoading):
 		v.status = http.StatusServiceUnavailable
 		v.header.Set("Retry-After", "2")
 		v.header.Set("Refresh", "2")
-		err = v.render("loading", "Reading the chain", p.Follower.Progress())
+		err = v.render("loading", "Catching up", p.Follower.Progress())
 	case errors.As(err, &refusal):
 		err = v.renderProblem(problem{http.StatusForbidden, "You are not signed in", string(refusal)})
 	case errors.As(err, &known):
@@ -194,7 +233,8 @@ func (p *portal) explain(v *visit, err error) {
 		if !errors.Is(err, context.Canceled) {
 			p.Log.Error("a page failed", "page", v.Pattern, "error", err)
 		}
-		err = v.renderProblem(problem{http.StatusInternalServerError, "Something went wrong", "The page could not be made. Try again in a moment."})
+		err = v.renderProblem(problem{http.StatusInternalServerError, "Something went wrong",
+			"The page could not be made. Try again in a moment."})
 	}
 	if err != nil {
 		p.Log.Error("an error page failed", "error", err)

@@ -11,3 +11,5 @@ import (
 func BenchmarkScaleOnPostgres(b *testing.B) {
 	benchmarkScale(b, func() string { return storetest.Postgres(b) })
 }
+
+func BenchmarkYearOnPostgres(b *testing.B) { benchmarkYear(b, storetest.Postgres(b)) }

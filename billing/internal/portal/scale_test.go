@@ -57,14 +57,21 @@ func (s script) ABCIInfo(context.Context) (*coretypes.ResultABCIInfo, error) {
 	return &coretypes.ResultABCIInfo{Response: abci.ResponseInfo{LastBlockHeight: s.height()}}, nil
 }
 
-func (script) ABCIQueryWithOptions(context.Context, string, bytes.HexBytes, rpcclient.ABCIQueryOptions) (*coretypes.ResultABCIQuery, error) {
+func (s script) Status(context.Context) (*coretypes.ResultStatus, error) {
+	return &coretypes.ResultStatus{SyncInfo: coretypes.SyncInfo{LatestBlockTime: s.start}}, nil
+}
+
+func (script) ABCIQueryWithOptions(
+	context.Context, string, bytes.HexBytes, rpcclient.ABCIQueryOptions,
+) (*coretypes.ResultABCIQuery, error) {
 	return new(coretypes.ResultABCIQuery), nil
 }
 
 func (s script) BlockchainInfo(_ context.Context, first, last int64) (*coretypes.ResultBlockchainInfo, error) {
 	info := new(coretypes.ResultBlockchainInfo)
 	for height := last; height >= first; height-- {
-		info.BlockMetas = append(info.BlockMetas, &cmttypes.BlockMeta{Header: cmttypes.Header{Height: height, Time: s.start.Add(time.Duration(height) * time.Second)}})
+		header := cmttypes.Header{Height: height, Time: s.start.Add(time.Duration(height) * time.Second)}
+		info.BlockMetas = append(info.BlockMetas, &cmttypes.BlockMeta{Header: header})
 	}
 	return info, nil
 }
@@ -133,7 +140,7 @@ func fill(b *testing.B, db *store.DB, holders int64) *scale {
 	require.NoError(b, db.QueryRowContext(b.Context(), `SELECT COUNT(*) FROM entries`).Scan(&entries))
 	require.Equal(b, 10*holders, entries)
 	s.perEntry = float64(time.Since(began).Microseconds()) / float64(entries)
-	s.visitor = startSite(b, db, s, nil).catchUp().visitor()
+	s.visitor = startSite(b, db, s, public).catchUp().visitor()
 	return s
 }
 
@@ -153,7 +160,7 @@ func benchmarkScale(b *testing.B, database func() string) {
 				path, began := account(s.holder(n*104_729), ""), time.Now()
 				page := s.visitor.get(path)
 				s.pages = append(s.pages, time.Since(began))
-				require.Contains(b, page, `<span id="available">4,000</span>`)
+				require.Contains(b, page, `<span id="balance">4,000</span>`)
 			}
 		}
 		median := func(s *scale) float64 { return float64(slices.Sorted(slices.Values(s.pages))[pages/2].Microseconds()) }

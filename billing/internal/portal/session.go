@@ -1,9 +1,13 @@
 package portal
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"strings"
+
+	stakingtypes "github.com/cosmos/cosmos-sdk/x/staking/types"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/signin"
@@ -29,59 +33,62 @@ func (p *portal) setSession(v *visit, token string) {
 	v.header.Add("Set-Cookie", cookie.String())
 }
 
-func (v *visit) customer() signin.Customer {
-	return signin.Customer{Denom: v.Token.Denom, Address: v.Address}
-}
-
-// identify opens the URL's account, and says whether the visitor is signed in to
-// it. It does not wait for the books to catch up, since revoking a key cannot wait.
-func (p *portal) identify(v *visit) (account books.Account, signedIn bool, err error) {
-	v.anyBooks = true
-	if account, err = p.enterAccount(v); err != nil {
-		return account, false, err
+func (p *portal) readSession(v *visit) (err error) {
+	for _, cookie := range v.CookiesNamed(p.cookieName()) {
+		v.sessionToken = cookie.Value
 	}
-	cookie, noCookie := v.Cookie(p.cookieName())
-	if noCookie == nil {
-		var session signin.Customer
-		session, err = p.desk.Session(v.Context(), cookie.Value)
-		signedIn = session == v.customer()
-	}
-	return account, signedIn, err
-}
-
-func (p *portal) requireSession(v *visit) error {
-	_, signedIn, err := p.identify(v)
-	if err == nil && !signedIn {
-		return signin.Refusal("Your session has ended, or is for another account. Nothing was changed.")
+	if v.sessionToken != "" {
+		v.session, err = p.desk.Session(v.Context(), v.sessionToken)
 	}
 	return err
 }
 
-// requireHolder keeps addresses, which anyone can make for nothing, from filling the database.
-func (p *portal) requireHolder(v *visit) error {
-	account, _, err := p.identify(v)
-	if err == nil && !account.Known() {
-		return signin.Refusal("This account has never had any " + v.Token.Unit() + ". Top up first.")
+// goHome sends the visitor to the first page of a session.
+func (v *visit) goHome(c signin.Customer) error {
+	if c == signin.Operator(c.Denom) {
+		return v.redirect(v.Link("/denom", "denom", c.Denom))
 	}
-	return err
+	return v.redirect(v.Link("/accounts/"+c.Address, "denom", c.Denom))
+}
+
+type signInPage struct {
+	// ForOperator means that no wallet could open the page.
+	ForOperator bool
+	// Ended means that the browser still has the token of a session that is over.
+	Ended bool
+}
+
+func (p *portal) askToSignIn(v *visit) error {
+	isAccount := v.PathValue("address") != ""
+	if v.Method != http.MethodGet {
+		return v.renderProblem(problem{http.StatusForbidden, "You are not signed in",
+			"Your session has ended, or is for another account. Nothing was changed."})
+	}
+	v.status = http.StatusForbidden
+	return v.render("sign-in", "Sign in", signInPage{ForOperator: !isAccount, Ended: v.sessionToken != "" && !v.SignedIn()})
 }
 
 func (p *portal) challenge(v *visit) error {
-	if err := p.requireHolder(v); err != nil {
+	if err := p.openWallet(v); err != nil {
 		return err
 	}
-	return v.renderJSON(p.desk.Challenge(v.customer()))
+	return v.renderJSON(p.desk.Challenge(v.Address))
+}
+
+func (p *portal) openWallet(v *visit) (err error) {
+	v.Address, err = p.address(v, v.PathValue("address"))
+	return err
 }
 
 func (p *portal) signInWithWallet(v *visit) error {
-	if err := p.requireHolder(v); err != nil {
+	if err := p.openWallet(v); err != nil {
 		return err
 	}
 	var answer signin.Answer
 	if json.Unmarshal(v.sent, &answer) != nil {
 		return signin.ErrSignature
 	}
-	token, err := p.desk.UseAnswer(v.Context(), v.customer(), answer)
+	token, err := p.desk.UseAnswer(v.Context(), v.Address, answer, func() error { return p.requireHolder(v) })
 	if err != nil {
 		return err
 	}
@@ -89,33 +96,103 @@ func (p *portal) signInWithWallet(v *visit) error {
 	return v.renderJSON(struct{}{})
 }
 
+// requireHolder keeps addresses, which anyone can make for nothing, from filling the
+// database. It does not wait for the books to catch up, since revoking a key cannot wait.
+func (p *portal) requireHolder(v *visit) error {
+	err := books.Read(v.Context(), p.DB, func(view *books.View) error {
+		for _, d := range p.denoms {
+			account, err := view.AccountOnChain(v.Context(), d.ledger.Denom, v.Address)
+			if err != nil || account.Known() {
+				return err
+			}
+		}
+		return signin.Refusal("This wallet's account has never had credits here. Choose another account, or ask your provider for a link.")
+	})
+	if errors.Is(err, books.ErrNotStarted) {
+		return errNodeAway
+	}
+	return err
+}
+
+// describeChain gives what a wallet asks of a chain that it does not list.
+func (p *portal) describeChain(v *visit) error {
+	type object = map[string]any
+	var currencies []object
+	add := func(denom, symbol string, decimals uint32) {
+		currencies = append(currencies, object{"coinMinimalDenom": denom, "coinDenom": symbol, "coinDecimals": decimals})
+	}
+	_ = p.ask(v.Context(), func(ctx context.Context) error { // Signing in pays no fee.
+		staking, err := stakingtypes.NewQueryClient(p.Node).Params(ctx, &stakingtypes.QueryParamsRequest{})
+		if err == nil {
+			add(staking.Params.BondDenom, staking.Params.BondDenom, 0)
+		}
+		return err
+	})
+	for _, d := range p.denoms {
+		token := p.describe(v.Context(), d)
+		add(token.Denom, token.Unit(), token.Metadata.Decimals)
+	}
+	prefixes := object{}
+	for role, suffix := range map[string]string{"Acc": "", "Val": "valoper", "Cons": "valcons"} {
+		prefixes["bech32Prefix"+role+"Addr"] = p.Node.Prefix() + suffix
+		prefixes["bech32Prefix"+role+"Pub"] = p.Node.Prefix() + suffix + "pub"
+	}
+	return v.renderJSON(object{
+		"chainId": p.Node.ChainID(), "chainName": p.Node.ChainID(), "rpc": p.WalletRPC, "rest": p.WalletREST,
+		"bip44": object{"coinType": 118}, "bech32Config": prefixes, "currencies": currencies, "feeCurrencies": currencies[:1],
+	})
+}
+
+// unlessUsedHere sends the browser that has used a link, as after Back, to the page that it led to.
+func (p *portal) unlessUsedHere(next page) page {
+	return func(v *visit) error {
+		usedHere, err := p.desk.BeganWith(v.Context(), v.sessionToken, v.linkToken())
+		if err != nil {
+			return err
+		}
+		if usedHere && v.SignedIn() {
+			return v.goHome(v.session)
+		}
+		return next(v)
+	}
+}
+
+func (v *visit) linkToken() string {
+	if v.Method == http.MethodPost {
+		return v.field("token")
+	}
+	return v.param("token")
+}
+
 func (p *portal) showLink(v *visit) error {
-	customer, err := p.desk.PeekLink(v.Context(), v.param("token"))
+	customer, err := p.desk.PeekLink(v.Context(), v.linkToken())
 	if err != nil {
 		return err
 	}
-	v.Token = p.describe(v, customer.Denom)
-	return v.render("link", "Sign in", v.param("token"))
+	if err := p.openDenom(v, customer.Denom); err != nil {
+		return err
+	}
+	return v.render("link", "Sign in", struct {
+		Token       string
+		ForOperator bool
+	}{v.linkToken(), customer == signin.Operator(customer.Denom)})
 }
 
 func (p *portal) signInWithLink(v *visit) error {
-	customer, token, err := p.desk.UseLink(v.Context(), v.field("token"))
+	customer, token, err := p.desk.UseLink(v.Context(), v.linkToken())
 	if err != nil {
 		return err
 	}
 	p.setSession(v, token)
-	return v.redirect(v.Link("/accounts/"+customer.Address+"/keys", "denom", customer.Denom))
+	return v.goHome(customer)
 }
 
 func (p *portal) signOut(v *visit) error {
-	if cookie, err := v.Cookie(p.cookieName()); err == nil {
-		if err := p.desk.SignOut(v.Context(), cookie.Value); err != nil {
+	if v.SignedIn() {
+		if err := p.desk.SignOut(v.Context(), v.sessionToken); err != nil {
 			return err
 		}
 	}
 	p.setSession(v, "")
-	if _, _, err := p.identify(v); err != nil {
-		return err
-	}
-	return v.redirect(v.AccountLink("/keys"))
+	return v.redirect(v.Link("/"))
 }

@@ -7,9 +7,12 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
+	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/internal/input/parse"
 )
 
@@ -17,12 +20,21 @@ import (
 const zoneCookie = "tz"
 
 var pages = func() map[string]*template.Template {
-	all := map[string]*template.Template{}
-	for _, name := range []string{"home", "account", "top-up", "denom", "keys", "link", "loading", "problem"} {
-		all[name] = template.Must(template.ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
+	all, blank := map[string]*template.Template{}, template.New("").Funcs(template.FuncMap{"with_page": withPage})
+	for _, name := range []string{"home", "sign-in", "link", "account", "top-up", "keys", "denom", "customers", "loading", "problem"} {
+		all[name] = template.Must(blank.Clone())
+		template.Must(all[name].ParseFS(files, "templates/layout.html", "templates/parts.html", "templates/"+name+".html"))
 	}
 	return all
 }()
+
+// piece is what a template that is used more than once is given.
+type piece struct {
+	*visit
+	Part any
+}
+
+func withPage(v *visit, value any) piece { return piece{v, value} }
 
 // visit is one request and the answer so far. Templates see its exported parts.
 type visit struct {
@@ -31,8 +43,19 @@ type visit struct {
 	status int
 	body   *bytes.Buffer
 	sent   []byte // The request's body.
-	// anyBooks lets the page use books that are still catching up.
-	anyBooks bool
+	// file, unless it is nil, is sent in place of body.
+	file *os.File
+
+	sessionToken string
+	session      signin.Customer
+	denom        *served
+	// Private means that the session is the account's own, or the operator's.
+	Private bool
+	// Public and ChainID are the portal's.
+	Public  bool
+	ChainID string
+	// Now is the time by which units lapse.
+	Now time.Time
 
 	Title string
 	// Page is what only this page shows.
@@ -41,11 +64,14 @@ type visit struct {
 	// ChosenZone is the zone that the URL names, which links then keep.
 	ChosenZone string
 	// These are set by the pages that have them.
-	Token   description
-	Address string
-	Books   books.Cursor
-	Stale   bool
-	Tab     string
+	Token      description
+	Address    string
+	CustomerID string
+	Books      books.Cursor
+	Stale      bool
+	Tab        string
+	// Live is how often the page brings itself up to date, if it does.
+	Live time.Duration
 }
 
 // read takes in the zone and the body, so that a slow sender holds no worker.
@@ -53,7 +79,7 @@ func (v *visit) read() (err error) {
 	if name := v.param("tz"); name != "" {
 		zone, err := parse.Zone(name)
 		if err != nil {
-			return problem{http.StatusBadRequest, "Unknown time zone", "The " + err.Error() + "."}
+			return problem{http.StatusBadRequest, "Unknown time zone", "A time zone is written like Europe/Paris. Check the link."}
 		}
 		v.Zone, v.ChosenZone = zone, name
 	} else if cookie, err := v.Cookie(zoneCookie); err == nil {
@@ -61,8 +87,9 @@ func (v *visit) read() (err error) {
 			v.Zone = zone
 		}
 	}
-	if v.sent, err = io.ReadAll(v.Body); err != nil {
-		return problem{http.StatusRequestEntityTooLarge, "The request is too large", "It was longer than the portal takes, or did not arrive whole."}
+	v.sent, err = io.ReadAll(v.Body)
+	if err != nil {
+		return problem{http.StatusRequestEntityTooLarge, "That was too much to send", "It was too long, or did not arrive whole."}
 	}
 	return nil
 }
@@ -80,11 +107,12 @@ func (v *visit) Link(path string, pairs ...string) string {
 	query := url.Values{}
 	pairs = append([]string{"denom", v.Token.Denom, "tz", v.ChosenZone}, pairs...)
 	for i := 0; i+1 < len(pairs); i += 2 {
-		if query.Del(pairs[i]); pairs[i+1] != "" {
+		query.Del(pairs[i])
+		if pairs[i+1] != "" {
 			query.Set(pairs[i], pairs[i+1])
 		}
 	}
-	return (&url.URL{Path: path, RawQuery: query.Encode()}).String()
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
 }
 
 // AccountLink is Link for a path below the page's account.
@@ -111,6 +139,26 @@ func (v *visit) renderProblem(p problem) error {
 		return v.renderJSON(map[string]string{"error": p.Detail})
 	}
 	return v.render("problem", p.Title, p)
+}
+
+// send fails only if the visitor has left.
+func (v *visit) send(w http.ResponseWriter) {
+	if v.file != nil {
+		v.Header.Del("Range") // The next request's file would be another.
+		http.ServeContent(w, v.Request, "", time.Time{}, v.file)
+		return
+	}
+	w.WriteHeader(v.status)
+	_, _ = v.body.WriteTo(w)
+}
+
+// dropFile has nothing to lose if it fails.
+func (v *visit) dropFile() {
+	if v.file != nil {
+		_ = v.file.Close()
+		_ = os.Remove(v.file.Name())
+		v.file = nil
+	}
 }
 
 func (v *visit) redirect(to string) error {

@@ -1,6 +1,6 @@
-// Package signin proves that a visitor to the portal is a customer: by a wallet's
-// signature, or by a link from the operator. Either gives a session for one
-// address and one denom. All of it is in the database, so replicas agree.
+// Package signin proves who a visitor to the portal is. A wallet's signature gives
+// a session for its address, and a link one for a customer or the operator of one
+// denom. All of it is in the database, so replicas agree.
 package signin
 
 import (
@@ -37,8 +37,16 @@ const (
 	ErrTooOften  Refusal = "This account has signed in too often. Try again in an hour."
 )
 
-// Customer is whom a session is for. The zero value is nobody.
+// Customer is whom a session is for. The zero value is nobody, and a wallet's has no Denom.
 type Customer struct{ Denom, Address string }
+
+// Operator stands for every customer of a denom.
+func Operator(denom string) Customer { return Customer{Denom: denom, Address: "operator"} }
+
+// Opens says whether a session may see an address's account.
+func (c Customer) Opens(denom, address string) bool {
+	return c == Operator(denom) || c == Customer{denom, address} || address != "" && c == Customer{Address: address}
+}
 
 // Desk signs customers in to one portal.
 type Desk struct {
@@ -48,12 +56,23 @@ type Desk struct {
 	now             func() time.Time
 }
 
-// Open returns the desk of the portal at origin, and records that for links.
-func Open(ctx context.Context, db *store.DB, origin, chainID string) (*Desk, error) {
+// Open returns the desk of the portal at origin, and has the links of its denoms lead there.
+func Open(ctx context.Context, db *store.DB, origin, chainID string, denoms []string) (*Desk, error) {
 	d := &Desk{db: db, origin: origin, chainID: chainID, now: time.Now}
-	err := db.QueryRowContext(ctx, `INSERT INTO portal VALUES (TRUE, $1, $2)
-		ON CONFLICT (only_row) DO UPDATE SET origin = excluded.origin RETURNING secret`, origin, rand.Text()).Scan(&d.secret)
-	return d, err
+	return d, db.Write(ctx, lock, func(tx *sql.Tx) error {
+		if _, err := tx.ExecContext(ctx, `UPDATE portal_denoms SET origin = '' WHERE origin = $1`, origin); err != nil {
+			return err
+		}
+		for _, denom := range denoms {
+			_, err := tx.ExecContext(ctx, `INSERT INTO portal_denoms VALUES ($1, $2, '{}') ON CONFLICT (denom) DO UPDATE SET origin = $2`,
+				denom, origin)
+			if err != nil {
+				return err
+			}
+		}
+		return tx.QueryRowContext(ctx, `INSERT INTO portal VALUES (TRUE, $1, $2)
+			ON CONFLICT (only_row) DO UPDATE SET origin = $1 RETURNING secret`, origin, rand.Text()).Scan(&d.secret)
+	})
 }
 
 func hash(token string) string {

@@ -20,7 +20,8 @@ func TestASignatureFromCosmJSVerifies(t *testing.T) {
 	}
 	// Secp256k1Wallet.signAmino of @cosmjs/amino 0.39 signed this text as ADR-036 says.
 	const address, text = "cosmos150rtrmj2f8vl9tem8qpfw36ylw5jg9j2nr2fee", "Sign in <&>\nünïcode"
-	key, signature := decode("ApicC3bLVjlx/cm+8x7AbDVg8ySdbunl2DxXYlWW4F9v"), decode("phNl3IbBf5x04fq7LWyJtzsmmbyquR6XxYeUN2zwEhI8ieEVZYXlczI6dUCpfo1Pg0I9bB1qHGXhVmU3lca+ag==")
+	key := decode("ApicC3bLVjlx/cm+8x7AbDVg8ySdbunl2DxXYlWW4F9v")
+	signature := decode("phNl3IbBf5x04fq7LWyJtzsmmbyquR6XxYeUN2zwEhI8ieEVZYXlczI6dUCpfo1Pg0I9bB1qHGXhVmU3lca+ag==")
 	require.True(t, signedBy(address, text, key, signature))
 	require.False(t, signedBy(address, text+" ", key, signature))
 }
@@ -30,8 +31,10 @@ func TestLinksChallengesAndSessionsLapse(t *testing.T) {
 		ctx, customer := t.Context(), Customer{"credits", "cosmos1a"}
 		_, err := NewLink(ctx, db, customer, time.Minute)
 		require.ErrorContains(t, err, "no portal has run")
-		desk, err := Open(ctx, db, "https://portal.example", "chain")
+		desk, err := Open(ctx, db, "https://portal.example", "chain", []string{"credits"})
 		require.NoError(t, err)
+		_, err = NewLink(ctx, db, Operator("other"), time.Minute)
+		require.ErrorContains(t, err, "--denom other")
 		_, err = NewLink(ctx, db, customer, MaxLinkLife+1)
 		require.ErrorContains(t, err, "at most")
 
@@ -49,10 +52,10 @@ func TestLinksChallengesAndSessionsLapse(t *testing.T) {
 		token, err := useLink(-time.Second)
 		require.NoError(t, err)
 
-		began, answer := now, Answer{Challenge: desk.Challenge(customer)}
+		began, answer := now, Answer{Challenge: desk.Challenge(customer.Address)}
 		for after, want := range map[time.Duration]error{challengeLife - time.Second: ErrSignature, challengeLife: ErrChallenge} {
 			now = began.Add(after)
-			_, err = desk.UseAnswer(ctx, customer, answer)
+			_, err = desk.UseAnswer(ctx, customer.Address, answer, nil)
 			require.ErrorIs(t, err, want)
 		}
 		for after, want := range map[time.Duration]Customer{SessionLife - time.Second: customer, SessionLife: {}} {

@@ -35,32 +35,36 @@ type Answer struct {
 	Signature []byte `json:"signature"`
 }
 
-// Challenge returns a new text for a customer to sign.
-func (d *Desk) Challenge(c Customer) Challenge {
-	return d.challenge(c, rand.Text(), d.now().Add(challengeLife).Unix())
+// Challenge returns a new text for an address to sign.
+func (d *Desk) Challenge(address string) Challenge {
+	return d.challenge(address, rand.Text(), d.now().Add(challengeLife).Unix())
 }
 
 // An ADR-036 signature binds no site, chain or occasion, so the text names all three.
-func (d *Desk) challenge(c Customer, nonce string, expires int64) Challenge {
-	text := fmt.Sprintf("Sign in to %s to manage API keys. This costs nothing and moves nothing.\n\n"+
-		"Address: %s\nDenom: %s\nChain ID: %s\nNonce: %s\nExpires: %s",
-		d.origin, c.Address, c.Denom, d.chainID, nonce, time.Unix(expires, 0).UTC().Format(time.RFC3339))
+func (d *Desk) challenge(address, nonce string, expires int64) Challenge {
+	text := fmt.Sprintf("Sign in to %s to see your credits and manage API keys. This costs nothing and moves nothing.\n\n"+
+		"Address: %s\nChain ID: %s\nNonce: %s\nExpires: %s",
+		d.origin, address, d.chainID, nonce, time.Unix(expires, 0).UTC().Format(time.RFC3339))
 	seal := hmac.New(sha256.New, d.secret)
 	seal.Write([]byte(text))
 	return Challenge{Text: text, Nonce: nonce, Expires: expires, Seal: hex.EncodeToString(seal.Sum(nil))}
 }
 
-// UseAnswer uses a challenge up, and returns a session's token.
-func (d *Desk) UseAnswer(ctx context.Context, c Customer, a Answer) (token string, err error) {
-	asked := d.challenge(c, a.Nonce, a.Expires)
+// UseAnswer uses a challenge up, and returns a session's token. Once the signature
+// is proved, admit may still refuse, for a reason that only the signer learns.
+func (d *Desk) UseAnswer(ctx context.Context, address string, a Answer, admit func() error) (token string, err error) {
+	asked := d.challenge(address, a.Nonce, a.Expires)
 	if !hmac.Equal([]byte(asked.Seal), []byte(a.Seal)) || a.Expires <= d.now().Unix() {
 		return "", ErrChallenge
 	}
-	if !signedBy(c.Address, asked.Text, a.PublicKey, a.Signature) {
+	if !signedBy(address, asked.Text, a.PublicKey, a.Signature) {
 		return "", ErrSignature
 	}
+	if err := admit(); err != nil {
+		return "", err
+	}
 	err = d.db.Write(ctx, lock, func(tx *sql.Tx) error {
-		token, err = d.begin(ctx, tx, c, a.Nonce)
+		token, err = d.begin(ctx, tx, Customer{Address: address}, a.Nonce)
 		return err
 	})
 	return token, err
@@ -74,6 +78,7 @@ func signedBy(address, text string, publicKey, signature []byte) bool {
 		return false
 	}
 	document := fmt.Sprintf(`{"account_number":"0","chain_id":"","fee":{"amount":[],"gas":"0"},"memo":"",`+
-		`"msgs":[{"type":"sign/MsgSignData","value":{"data":%q,"signer":%q}}],"sequence":"0"}`, base64.StdEncoding.EncodeToString([]byte(text)), address)
+		`"msgs":[{"type":"sign/MsgSignData","value":{"data":%q,"signer":%q}}],"sequence":"0"}`,
+		base64.StdEncoding.EncodeToString([]byte(text)), address)
 	return key.VerifySignature([]byte(document), signature)
 }

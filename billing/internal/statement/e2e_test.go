@@ -81,7 +81,8 @@ func TestTheCommandsFollowARealNodeThroughKillsAndPruning(t *testing.T) {
 		require.Equal(t, []string{"fee", failed.Hash}, []string{s.Entries[0]["kind"], s.Entries[0]["txhash"]})
 		require.Contains(t, e.Fail("statement", credits, "--since", "2020-01-01", "--until", "2020-02-01"), "--tz")
 
-		portal, url := e.Serve("portal")
+		portal, url := e.Serve("portal", "--public")
+		portal.Await("the portal", func() bool { return strings.Contains(portal.Log(), "serving the portal") })
 		for address, shows := range map[string]string{url + "/accounts/" + user + "?denom=credits": ">497<", e.Run("portal", "link", "id:acme", "--denom", credits): "This link works once"} {
 			portal.Await(shows, func() bool { return strings.Contains(fetch(t, strings.TrimSpace(address)), shows) })
 		}

@@ -266,7 +266,7 @@ func (s *shop) check(v *books.View) {
 	var lastDay time.Time
 	for mark, isFirst := (books.Mark{}), true; isFirst || mark != (books.Mark{}); isFirst = false {
 		var page []books.Entry
-		page, mark, err = v.Page(ctx, credits, ann, mark, tokyo, 7)
+		page, mark, err = v.Page(ctx, new(books.Days), credits, ann, mark, tokyo, 7)
 		require.NoError(t, err)
 		for _, e := range page {
 			year, month, date := time.Unix(0, e.At).In(tokyo).Date()

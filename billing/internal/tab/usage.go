@@ -55,12 +55,25 @@ func (e *editor) saveUsage(address string, c rules.Charged) error {
 		}
 		requests, short = 0, uint256.Int{}
 	}
+	if err := e.noteIfBackdated(address, slot); err != nil {
+		return err
+	}
 	if c.Key == "" {
 		return nil
 	}
 	spent := c.Units.Sum()
 	_, err := e.ExecContext(e.ctx, `UPDATE api_keys SET spent = add_units(spent, $2),
 		used_at = CASE WHEN used_at < $3 THEN $3 ELSE used_at END WHERE id = $1`, c.Key, spent.Dec(), c.At.Unix())
+	return err
+}
+
+// noteIfBackdated tells whoever keeps the sums of past days that one of them may have changed.
+func (e *editor) noteIfBackdated(address string, slot int64) error {
+	if slot >= e.now-2*rules.QuarterHour {
+		return nil
+	}
+	_, err := e.ExecContext(e.ctx, `INSERT INTO backdated_usage VALUES ($1, $2, 1)
+		ON CONFLICT (denom, address) DO UPDATE SET changes = backdated_usage.changes + 1`, e.denom, address)
 	return err
 }
 
@@ -86,6 +99,9 @@ func (e *editor) markShort(address string, record bucket.Record) error {
 			WHERE denom = $1 AND address = $2 AND slot = $3 AND key_id = $4 AND item = $5 AND expiry = $6`,
 			e.denom, address, slot, key, item, expiry, amount.Dec(), short.Dec())
 		if err != nil {
+			return err
+		}
+		if err := e.noteIfBackdated(address, slot); err != nil {
 			return err
 		}
 	}
