@@ -30,11 +30,13 @@ documented_names() {
 
 # Keeps those of apidiff's lines, such as "- ./x/ephemeral/keeper.(*Keeper).Mint: removed", whose last name is documented.
 # A method that is added breaks a documented interface, but the generated gRPC interfaces may gain methods.
+# No doc compares values of meter.Route, which has gained a map.
 documented_breaks() {
   sed "s|$module/||g" | awk -F ': ' '
     NR == FNR { documented[$0]; next }
     /^- package / { if (substr($1, 11) in documented) print; next }
     /types\.(Msg|Query)(Client|Server)\.[A-Za-z]+: added$/ { next }
+    /meter\.Route: old is comparable/ { next }
     { name = $1; sub(/, method set of .*/, "", name); last = split(name, names, /[^A-Za-z0-9_]+/) }
     names[last] in documented || $2 ~ /^added/ && names[last - 1] in documented { print }' <(documented_names) -
 }
