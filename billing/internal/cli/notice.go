@@ -103,7 +103,8 @@ func (s *noticeSettings) check() error {
 		return err
 	}
 	if secret == "" {
-		return fmt.Errorf("give the signing secret in $%s or --secret-file; to make one: echo whsec_$(openssl rand -base64 32)", secretVariable)
+		return fmt.Errorf("give the signing secret in $%s or --secret-file; to make one: echo whsec_$(openssl rand -base64 32)",
+			secretVariable)
 	}
 	s.endpoint, err = notice.NewEndpoint(s.URL, secret)
 	return err

@@ -45,7 +45,8 @@ func newPlanCreateCmd(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		p := plan.Plan{Name: args[0], Denom: allowance.Denom, Amount: *uint256.MustFromBig(allowance.Amount.BigInt()), Anniversary: *anniversary}
+		p := plan.Plan{Name: args[0], Denom: allowance.Denom, Anniversary: *anniversary}
+		p.Amount.SetFromBig(allowance.Amount.BigInt())
 		if p.Every, err = plan.ParseEvery(*every); err != nil {
 			return fmt.Errorf("--every: %w", err)
 		}

@@ -43,7 +43,8 @@ func (s *portalSettings) check() (err error) {
 }
 
 func (s *portalSettings) run(ctx context.Context, with shared) error {
-	return s.serve(ctx, portal.Config{DB: with.db, Node: with.chain, Follower: with.books, Ledgers: []*tab.Ledger{with.ledger}, Log: with.log})
+	ledgers := []*tab.Ledger{with.ledger}
+	return s.serve(ctx, portal.Config{DB: with.db, Node: with.chain, Follower: with.books, Ledgers: ledgers, Log: with.log})
 }
 
 func (s *portalSettings) serve(ctx context.Context, cfg portal.Config) error {

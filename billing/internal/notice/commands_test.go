@@ -31,7 +31,8 @@ func TestCommandsOnARealNode(t *testing.T) {
 		for _, n := range list.Notices {
 			listed, got = append(listed, n.ID), append(got, string(n.Kind)+" "+n.Address+" "+n.Amount.Dec())
 		}
-		require.Equal(t, []string{"expiring " + user1 + " 7", "low " + user1 + " 7", "exhausted " + user2 + " 0", "lapsed " + user2 + " 50"}, got)
+		require.Equal(t, []string{"expiring " + user1 + " 7", "low " + user1 + " 7", "exhausted " + user2 + " 0",
+			"lapsed " + user2 + " 50"}, got)
 		require.Equal(t, "kind,address,customer,amount,expires_at,id\nlow,"+user1+",,7,,"+listed[1]+"\n",
 			e.Run("notice", "list", denom, "--kind", "low", "--low", "7", "-o", "csv"))
 

@@ -146,15 +146,18 @@ func (w *world) expect(want ...string) (ids []string) {
 func (w *world) subscribe(address string, rolloverCap string, start, end int64) {
 	w.exec(`INSERT INTO plans VALUES ($1, $2, '100', 'day', 'UTC', FALSE, $3, 1)`, address, w.rules.Denom, rolloverCap)
 	w.exec(`INSERT INTO subscriptions VALUES ($1, $1, 'UTC', 0, 0, $2, $2, '')`, address, origin+end)
-	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_start, period_end, expiry, awaits_expiry, state)
-		VALUES ($1, $2, $1, $1, '', '100', $1, $3, $4, $4, $5, 'landed')`, address, w.rules.Denom, origin+start, origin+end, rolloverCap != "0")
+	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_start, period_end,
+			expiry, awaits_expiry, state)
+		VALUES ($1, $2, $1, $1, '', '100', $1, $3, $4, $4, $5,
+ 'landed')`, address, w.rules.Denom, origin+start, origin+end, rolloverCap != "0")
 	w.block(1, w.change(books.Grant, address, 100, end))
 }
 
 func (w *world) rollOver(address, amount string, from int64) {
 	w.exec(`UPDATE grants SET awaits_expiry = FALSE WHERE address = $1`, address)
 	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_end, rolled_from, state)
-		VALUES ($1, $2, $3, $1, '', $4, $3, $5, $6, 'pending')`, "rolled-"+address, w.rules.Denom, address, amount, origin+9000, origin+from)
+		VALUES ($1, $2, $3, $1, '', $4, $3, $5, $6,
+ 'pending')`, "rolled-"+address, w.rules.Denom, address, amount, origin+9000, origin+from)
 }
 
 func (w *world) exec(query string, args ...any) {

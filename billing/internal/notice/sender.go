@@ -121,14 +121,16 @@ func (s *Sender) queue(ctx context.Context) error {
 	}
 	s.queued = ids
 	for _, kind := range past {
-		if _, err := s.db.ExecContext(ctx, `INSERT INTO noticed_kinds VALUES ($1, $2) ON CONFLICT DO NOTHING`, s.rules.Denom, kind); err != nil {
+		_, err := s.db.ExecContext(ctx, `INSERT INTO noticed_kinds VALUES ($1, $2) ON CONFLICT DO NOTHING`, s.rules.Denom, kind)
+		if err != nil {
 			return err
 		}
 	}
 	if found.lapsesThrough == through || !slices.Contains(s.rules.Kinds, Lapsed) {
 		return nil
 	}
-	_, err = s.db.ExecContext(ctx, `INSERT INTO notified_lapses VALUES ($1, $2) ON CONFLICT (denom) DO UPDATE SET through = excluded.through`,
+	_, err = s.db.ExecContext(ctx, `INSERT INTO notified_lapses VALUES ($1, $2)
+		ON CONFLICT (denom) DO UPDATE SET through = excluded.through`,
 		s.rules.Denom, found.lapsesThrough)
 	return err
 }
@@ -206,7 +208,8 @@ func (s *Sender) claim(ctx context.Context, due int64) (claimed []*attempt, err 
 			a := new(attempt)
 			return a, row.Scan(&a.id, &a.body, &a.number)
 		}, `UPDATE notices SET attempts = attempts + 1, next_try = $1
-			WHERE id IN (SELECT id FROM notices WHERE denom = $2 AND next_try <= $3 ORDER BY next_try LIMIT $4) RETURNING id, body, attempts`,
+			WHERE id IN (SELECT id FROM notices WHERE denom = $2 AND next_try <= $3 ORDER BY next_try LIMIT $4)
+			RETURNING id, body, attempts`,
 			s.now().Unix()+claimSeconds, s.rules.Denom, due, atOnce)
 		return err
 	})
@@ -233,7 +236,8 @@ func (s *Sender) record(ctx context.Context, attempts []*attempt) error {
 				nextTry = sql.NullInt64{Int64: s.now().Unix() + pause, Valid: true}
 				s.log.Warn("cannot deliver a notice yet", "id", a.id, "attempt", a.number, "error", problem, "retry_in_seconds", pause)
 			}
-			_, err := tx.ExecContext(ctx, `UPDATE notices SET next_try = $1, body = $2, problem = $3 WHERE id = $4 AND next_try IS NOT NULL`,
+			_, err := tx.ExecContext(ctx, `UPDATE notices SET next_try = $1, body = $2, problem = $3
+				WHERE id = $4 AND next_try IS NOT NULL`,
 				nextTry, body, problem, a.id)
 			if err != nil {
 				return err

@@ -2,6 +2,8 @@ package plan
 
 import (
 	"fmt"
+	"os"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -41,7 +43,8 @@ func worlds(t *testing.T, test func(*testing.T, begin)) {
 			}
 			w.chain.SetTime(at(t, now))
 			_, err := w.chain.Msg.CreateDenom(w.chain.Ctx, &types.MsgCreateDenom{
-				Sender: w.chain.Authority.String(), Subdenom: "credits", ShortName: true, Admin: issuer, TtlSeconds: ttl, Adaptive: adaptive,
+				Sender: w.chain.Authority.String(), Subdenom: "credits", ShortName: true, Admin: issuer,
+				TtlSeconds: ttl, Adaptive: adaptive,
 			})
 			require.NoError(t, err)
 			require.NoError(t, books.Start(t.Context(), db, books.Cursor{}, books.Snapshot{Block: books.Block{Time: at(t, now)}}))
@@ -265,6 +268,21 @@ func TestSubscriptions(t *testing.T) {
 			_, err = Cancel(t.Context(), w.db, mini, alice, w.now())
 			require.ErrorContains(t, err, "cancel lite to end it")
 			w.expect("2027-03-01T00:00:00Z", "lite 100 to 2027-04-01T00:00:00Z")
+		})
+		t.Run("the migration finds a change that release 2 stored", func(t *testing.T) {
+			w, pro := setUp(t, Plan{Every: Month}, Request{})
+			w.subscribe(w.create(Plan{Name: "extra", Every: Month}), Request{})
+			w.expect(start, "pro 100 to 2027-02-01T00:00:00Z", "extra 100 to 2027-02-01T00:00:00Z")
+			require.NoError(t, Change(t.Context(), w.db, pro, w.create(Plan{Name: "lite", Every: Month}), w.denom(), alice, false))
+			migration, err := os.ReadFile("../store/migrations/006_portal.sql")
+			require.NoError(t, err)
+			backfill := regexp.MustCompile(`UPDATE subscriptions[^;]*`).FindString(string(migration))
+			for _, query := range []string{`UPDATE subscriptions SET moved_to = ''`, backfill} {
+				_, err = w.db.Exec(query)
+				require.NoError(t, err)
+			}
+			cancel(w, pro)
+			w.expect("2027-02-01T00:00:00Z", "extra 100 to 2027-03-01T00:00:00Z")
 		})
 		t.Run("refusals change nothing", func(t *testing.T) {
 			w := begin(t, start, 31*day+hour, false)

@@ -86,7 +86,8 @@ func (r Renewals) readGrants(ctx context.Context, tx *sql.Tx, denom string, afte
 			r.renewed[l.Lapse] = rules.Plus(r.renewed[l.Lapse], amount)
 		}
 		return l, nil
-	}, `SELECT g.plan, g.address, expiry, g.amount, rollover_cap, period_end - period_start, awaits_expiry, due_at IS NOT NULL, moved_to <> ''
+	}, `SELECT g.plan, g.address, expiry, g.amount, rollover_cap, period_end - period_start,
+			awaits_expiry, due_at IS NOT NULL, moved_to <> ''
 		FROM grants AS g JOIN plans AS p ON p.name = g.plan JOIN subscriptions AS s ON s.plan = g.plan AND s.address = g.address
 		WHERE g.plan IS NOT NULL AND g.denom = $1 AND expiry > $2 AND expiry <= $3 AND state = 'landed'`, denom, after, now+within)
 	return err

@@ -29,7 +29,8 @@ func TestNoPageOpensWithoutItsOwnersSignInOrTheOperators(t *testing.T) {
 				boss.get(account(ann, below))
 				refused := v.do(http.StatusForbidden, http.MethodGet, account(ann, below), "")
 				nobody := followertest.Address("nobody")
-				require.Equal(t, v.do(http.StatusForbidden, http.MethodGet, account(nobody, below), ""), strings.ReplaceAll(refused, ann, nobody))
+				require.Equal(t, v.do(http.StatusForbidden, http.MethodGet, account(nobody, below), ""),
+					strings.ReplaceAll(refused, ann, nobody))
 			}
 			for _, path := range []string{"/denom", "/customers?q=a", "/accounts/" + ann, "/accounts/id:acme"} {
 				v.do(http.StatusForbidden, http.MethodGet, path, "")
@@ -65,11 +66,13 @@ func TestOnlyItsOwnerMakesOrRevokesAKey(t *testing.T) {
 		requireWords(t, owner.useLink(link, http.StatusOK), "Your balance")
 		s.as(bob).useLink(link, http.StatusForbidden)
 
-		made := secretKey.FindStringSubmatch(owner.do(http.StatusOK, http.MethodPost, account(acme, "/keys"), "label=ci&limit=1250.5&expires=2099-01-31"))
+		made := secretKey.FindStringSubmatch(owner.do(http.StatusOK, http.MethodPost, account(acme, "/keys"),
+			"label=ci&limit=1250.5&expires=2099-01-31"))
 		id, listed := made[1], owner.get(account(acme, "/keys"))
 		require.NotContains(t, listed, made[0], "a secret is shown once")
 		requireWords(t, listed, "Spent 0.00 Limit 1,250.50 Expires Sat 31 Jan 2099, end of day Last used Never")
-		for _, form := range []string{"label=a%00b", "limit=1,000", "limit=0.001", "limit=0", "limit=.", "expires=2001-01-01", "expires=soon"} {
+		for _, form := range []string{"label=a%00b", "limit=1,000", "limit=0.001", "limit=0", "limit=.", "expires=2001-01-01",
+			"expires=soon"} {
 			requireWords(t, owner.do(http.StatusUnprocessableEntity, http.MethodPost, account(acme, "/keys"), form), "No key was made")
 		}
 

@@ -20,7 +20,6 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 	"github.com/holiman/uint256"
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	sdkmath "cosmossdk.io/math"
@@ -146,7 +145,6 @@ func (b browser) press(selector, thenShows string) {
 // smallest screen has text of twice the usual size, as a browser's own setting gives.
 func (b browser) look(name string) {
 	b.t.Helper()
-	// These wait, since the loading page reloads itself.
 	b.await(`[...document.querySelectorAll("a, button, input:not([type=hidden]), select, svg[role]")]
 		.every(e => e.ariaLabel || e.labels?.length || e.textContent.trim())`)
 	for _, screen := range []struct {
@@ -160,15 +158,24 @@ func (b browser) look(name string) {
 		require.NoError(b.t, err)
 		b.do(chromedp.EmulateViewport(screen.width, 800))
 		b.await(fmt.Sprintf(`innerWidth === %d && getComputedStyle(document.body).fontSize === "%dpx"`, screen.width, screen.fontSize))
-		if dir := os.Getenv("EPHEMERAL_SCREENSHOTS"); dir != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			require.NoError(b.t, err)
-			require.NoError(b.t, os.WriteFile(filepath.Join(dir, name+"-"+screen.name+".png"), picture, 0o600))
-		}
-		assert.Empty(b.t, b.evaluate(`[...document.querySelectorAll("body *:not(.scroll *, thead *, svg *)")]
-			.filter(e => e.getBoundingClientRect().right > innerWidth + 1).map(e => e.tagName + " " + e.textContent.slice(0, 30)).join()`),
-			"what does not fit in %s, %s", name, screen.name)
+		b.photograph(name+"-"+screen.name, screen.width)
+		// This waits, since the loading page reloads itself.
+		b.await("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
 	}
+}
+
+func (b browser) photograph(name string, width int64) {
+	dir := os.Getenv("EPHEMERAL_SCREENSHOTS")
+	if dir == "" {
+		return
+	}
+	// A capture beyond the viewport would undo the size of the text.
+	height := number(b.t, b.evaluate("String(Math.max(800, document.documentElement?.scrollHeight ?? 0))"))
+	b.do(chromedp.EmulateViewport(width, int64(height)))
+	b.await(fmt.Sprint("innerHeight === ", height))
+	picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+	require.NoError(b.t, err)
+	require.NoError(b.t, os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o600))
 }
 
 // installWallet gives the page Keplr's interface over a key. Like Keplr, it does not list the chain.
@@ -307,7 +314,7 @@ func TestStrangersTextStaysTextAndLongValuesFit(t *testing.T) {
 	})}
 	huge := followertest.Mint(ann, 0, 90*time.Minute, "")
 	huge.Amount = sdk.NewCoin(credits, sdkmath.NewIntWithDecimal(33, 37))
-	chain.Send("issuer", chain.grant(huge, long, long, 1), followertest.Mint(ann, 1, 2*time.Hour, long),
+	chain.Send("issuer", chain.grant(huge, long, long, 1), followertest.Mint(ann, 1, 2*time.Hour, long), followertest.Mint(bob, 1, 0, ""),
 		&types.MsgSetFrozen{Sender: issuer, Denom: credits, Holder: bob, Frozen: true})
 	for range 150 {
 		chain.Commit()
@@ -316,6 +323,7 @@ func TestStrangersTextStaysTextAndLongValuesFit(t *testing.T) {
 	chain.fill(t, db)
 	s, b := startSite(t, db, chain.Chain, public), newBrowser(t)
 	execSQL(t, db, `INSERT INTO customers VALUES ($1, $2)`, ann, long)
+	s.now.Add(int64(time.Second))
 	s.charge(ann, 1_234_567_890_123_456_789, long, s.clock())
 	_, _, err := apikey.CreateWith(t.Context(), db, apikey.Key{Denom: credits, Address: ann, Label: long, Limit: uint256.NewInt(1 << 63)})
 	require.NoError(t, err)

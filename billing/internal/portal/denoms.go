@@ -34,7 +34,8 @@ func (p *portal) openDenoms(ctx context.Context) error {
 	for _, ledger := range p.Ledgers {
 		d := &served{ledger: ledger, description: description{Denom: ledger.Denom}}
 		var stored []byte
-		if err := p.DB.QueryRowContext(ctx, `SELECT description FROM portal_denoms WHERE denom = $1`, ledger.Denom).Scan(&stored); err != nil {
+		err := p.DB.QueryRowContext(ctx, `SELECT description FROM portal_denoms WHERE denom = $1`, ledger.Denom).Scan(&stored)
+		if err != nil {
 			return err
 		}
 		if err := json.Unmarshal(stored, &d.description); err != nil {
@@ -59,7 +60,8 @@ func (p *portal) describe(ctx context.Context, d *served) description {
 		answer, err := p.Node.Query().Denom(ctx, &types.QueryDenomRequest{Denom: last.Denom})
 		if err == nil {
 			denom := answer.Denom
-			latest = description{Denom: last.Denom, Known: true, Metadata: denom.Metadata, Paused: denom.Paused, TTLSeconds: denom.TtlSeconds}
+			latest = description{Denom: last.Denom, Known: true, Metadata: denom.Metadata, Paused: denom.Paused,
+				TTLSeconds: denom.TtlSeconds}
 		}
 		return err
 	})

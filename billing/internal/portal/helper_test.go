@@ -67,7 +67,8 @@ func startSite(t testing.TB, db *store.DB, fake followertest.Node, edit func(*po
 	}
 	cfg := portal.Config{DB: db, Node: node, Follower: s.follower, Log: log, Settings: portal.Settings{Origin: s.url}}
 	for _, denom := range append([]string{credits}, denoms...) {
-		ledger, err := tab.Open(t.Context(), tab.Config{DB: db, Chain: node, Denom: denom, Log: slog.New(slog.DiscardHandler), Now: s.clock})
+		ledger, err := tab.Open(t.Context(), tab.Config{DB: db, Chain: node, Denom: denom, Log: slog.New(slog.DiscardHandler),
+			Now: s.clock})
 		require.NoError(t, err)
 		t.Cleanup(ledger.Abandon)
 		cfg.Ledgers = append(cfg.Ledgers, ledger)
@@ -261,7 +262,8 @@ func (b *business) use(address, key, item string, at time.Time, requests, amount
 
 func (b *business) debit(rows ...types.BurnRow) *types.MsgBurnFrom {
 	b.debits++
-	return &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("tab-", databaseID, "-", b.debits), Rows: rows}
+	return &types.MsgBurnFrom{Sender: issuer, Denom: credits, UpTo: true, Reference: fmt.Sprint("tab-", databaseID, "-", b.debits),
+		Rows: rows}
 }
 
 func (b *business) subscribe(address string, until time.Time) {

@@ -95,7 +95,8 @@ func TestACustomerSeesWhatTheyHaveAndWhatTheySpentItOn(t *testing.T) {
 
 		// A period that is not over ends now, before the pack lapses.
 		rows := readCSV(t, v.get(account(ann, "/statement.csv")+"&tz=UTC&from=2027-03-10&to=2027-03-31"))
-		require.Equal(t, []string{"in_42", "Big pack", "1234.50", "USD"}, []string{rows[0]["name"], rows[0]["label"], rows[0]["granted"], rows[0]["unit"]})
+		require.Equal(t, []string{"in_42", "Big pack", "1234.50", "USD"},
+			[]string{rows[0]["name"], rows[0]["label"], rows[0]["granted"], rows[0]["unit"]})
 		total := rows[len(rows)-1]
 		require.Equal(t, []string{"3.00", "0.00", "1233.55"}, []string{total["spent"], total["expired"], total["closing"]})
 		require.Contains(t, total["note"], "ends now, at 10 Mar 2027, 20:01")
@@ -117,7 +118,8 @@ func TestALapseAtMidnightEndsItsDayOnThePageAndInTheCSV(t *testing.T) {
 	v := startSite(t, storetest.Open(t, t.TempDir(), ""), chain, nil).catchUp().as(ann)
 	requireWords(t, v.get(account(ann, "")), "1 Jan 2027, end of day Lapsed −70 100 1 Jan 2027, 23:00 Added +100 170")
 	rows := readCSV(t, v.get(account(ann, "/statement.csv")+"&from=2027-01-01&to=2027-01-01"))
-	require.Equal(t, map[string]string{"time": "2027-01-01T23:59:59Z", "kind": "expiry", "expired": "70", "balance": "100", "unit": credits}, rows[2])
+	require.Equal(t, map[string]string{"time": "2027-01-01T23:59:59Z", "kind": "expiry", "expired": "70", "balance": "100",
+		"unit": credits}, rows[2])
 	require.Equal(t, "100", rows[3]["closing"])
 	require.Empty(t, rows[3]["note"])
 }
@@ -185,7 +187,8 @@ func TestTheDenomsPageSaysWhatIsUnknownOrNotFinal(t *testing.T) {
 func TestOnlyTheOperatorsDenomsAreShown(t *testing.T) {
 	chain := marchChain(t)
 	cat, points, fake := followertest.Address("cat"), types.FullDenom(issuer, "points"), types.FullDenom(bob, credits)
-	chain.Send("issuer", followertest.Mint(cat, 1, time.Second, ""), &types.MsgCreateDenom{Sender: issuer, Subdenom: "points", TtlSeconds: 600},
+	chain.Send("issuer", followertest.Mint(cat, 1, time.Second, ""),
+		&types.MsgCreateDenom{Sender: issuer, Subdenom: "points", TtlSeconds: 600},
 		&types.MsgMint{Sender: issuer, Recipient: cat, Amount: sdk.NewInt64Coin(points, 900)})
 	chain.Now = march.Add(time.Minute)
 	chain.Send("bob", &types.MsgCreateDenom{Sender: bob, Subdenom: credits, TtlSeconds: 600},

@@ -59,7 +59,8 @@ func startService(t *testing.T, e *billingtest.Env) *service {
  meter: {listen: %q, upstream: %q, price: 1, routes: [{path: /images, price: 3}]},
  portal: {listen: %q, url: %q}, notices: {url: %[3]q, kind: [lapsed]}}`, s.api, s.meter, backEnd.URL, web, s.portal), 0o600))
 	cmd := e.Command("serve", "--config", file)
-	cmd.Env = append(os.Environ(), "EPHEMERAL_BILLING_API_TOKEN="+apiToken, "EPHEMERAL_BILLING_WEBHOOK_SECRET=whsec_"+strings.Repeat("A", 44))
+	cmd.Env = append(os.Environ(), "EPHEMERAL_BILLING_API_TOKEN="+apiToken,
+		"EPHEMERAL_BILLING_WEBHOOK_SECRET=whsec_"+strings.Repeat("A", 44))
 	s.Process = billingtest.Spawn(t, cmd)
 	s.AwaitListening(s.api)
 	s.AwaitListening(s.meter)
@@ -177,7 +178,8 @@ func TestPagesAgreeWithTheAPIAndTheCSVWhileACustomerCalls(t *testing.T) {
 		s, b := startService(t, e), newBrowser(t)
 		s.ask("PUT", "id:ada/grants/trial", `{"amount": "100", "ttl": "1d"}`)
 		ada, grace := s.ask("GET", "id:ada", "").Address, s.ask("GET", "id:grace", "").Address
-		keys := []answer{s.ask("POST", "id:ada/keys", `{"label": "web", "limit": "40000"}`), s.ask("POST", "id:ada/keys", `{"label": "jobs"}`)}
+		keys := []answer{s.ask("POST", "id:ada/keys", `{"label": "web", "limit": "40000"}`),
+			s.ask("POST", "id:ada/keys", `{"label": "jobs"}`)}
 		for range 50 {
 			s.call(keys[0].Key, "/")
 		}
@@ -227,7 +229,8 @@ func TestPagesAgreeWithTheAPIAndTheCSVWhileACustomerCalls(t *testing.T) {
 		b.tabTo("[name=q]")
 		b.do(chromedp.KeyEvent("ada" + kb.Enter))
 		b.awaitText("Customer ada")
-		require.Equal(t, []int{remaining, remaining, remaining}, []int{b.sums("#balance")[0], balance(), number(t, b.statementTotal(ada)["closing"])})
+		require.Equal(t, []int{remaining, remaining, remaining},
+			[]int{b.sums("#balance")[0], balance(), number(t, b.statementTotal(ada)["closing"])})
 		names := strings.NewReplacer(keys[0].ID, "web", keys[1].ID, "jobs", "/*", "Standard requests")
 		for _, by := range []string{"key", "item"} {
 			rows := s.ask("GET", "id:ada/usage?since=2020-01-01T00:00:00Z&until=2100-01-01T00:00:00Z&by="+by, "").Rows

@@ -37,6 +37,9 @@ func startYear(b *testing.B, database string) *site {
 	chain.Send("issuer", chain.debit(debits...))
 	s := chain.start(b, storetest.Open(b, b.TempDir(), database), nil)
 	chain.rows = nil
+	if database != "" {
+		execSQL(b, s.db, `ANALYZE`) // A server does this by itself as its tables grow.
+	}
 	return s
 }
 

@@ -44,7 +44,8 @@ func NewLink(ctx context.Context, db *store.DB, c Customer, life time.Duration) 
 		if _, err := tx.ExecContext(ctx, `DELETE FROM portal_links WHERE expires_at <= $1`, now.Unix()); err != nil {
 			return err
 		}
-		_, err = tx.ExecContext(ctx, `INSERT INTO portal_links VALUES ($1, $2, $3, $4)`, hash(token), c.Denom, c.Address, link.Expires.Unix())
+		_, err = tx.ExecContext(ctx, `INSERT INTO portal_links VALUES ($1, $2, $3, $4)`,
+			hash(token), c.Denom, c.Address, link.Expires.Unix())
 		return err
 	})
 	return link, err
