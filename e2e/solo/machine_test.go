@@ -141,7 +141,8 @@ func (m *machine) follow(heading string, skip ...string) {
 		case "console":
 			for _, step := range strings.Split("\n"+code, "\n$ ")[1:] {
 				line, shown, _ := strings.Cut(step, "\n")
-				require.Equal(m.t, varying.ReplaceAllString(m.ports.Replace(shown), "…"), varying.ReplaceAllString(m.run(line), "…"), line)
+				shown = varying.ReplaceAllString(m.ports.Replace(shown), "…")
+				require.Equal(m.t, shown, varying.ReplaceAllString(m.run(line), "…"), line)
 			}
 		}
 	}

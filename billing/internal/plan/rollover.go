@@ -45,7 +45,8 @@ func fixRollovers(ctx context.Context, db *store.DB, now int64) error {
 		}
 		if err == nil && len(lapses) > 0 {
 			// Tabs are locked in order of address.
-			byAddress := slices.SortedStableFunc(slices.Values(lapsed), func(a, b Grant) int { return strings.Compare(a.Address, b.Address) })
+			byAddress := slices.Clone(lapsed)
+			slices.SortStableFunc(byAddress, func(a, b Grant) int { return strings.Compare(a.Address, b.Address) })
 			err = db.Write(ctx, lock, func(tx *sql.Tx) error {
 				for _, g := range byAddress {
 					if lapse, settled := lapses[g.Reference]; settled {

@@ -269,7 +269,8 @@ func (r *run) hold() string {
 
 func (r *run) openHold() (id string, h *modelHold) {
 	if ids := slices.Sorted(maps.Keys(r.holds)); len(ids) > 0 {
-		if id = ids[r.random.Intn(len(ids))]; r.holds[id].deadline > r.now.Unix() {
+		id = ids[r.random.Intn(len(ids))]
+		if r.holds[id].deadline > r.now.Unix() {
 			return id, r.holds[id]
 		}
 	}
