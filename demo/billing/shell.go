@@ -71,39 +71,45 @@ meter: {listen: %q, upstream: %q, price: 2, top_up_url: "https://example.com/buy
 	return service.Stop, nil
 }
 
+type reply struct {
+	status int
+	header http.Header
+	body   []byte
+}
+
 // send returns nil after an error.
-func (s *shell) send(method, url, bearer, body string) (*http.Response, []byte) {
+func (s *shell) send(method, url, bearer, body string) *reply {
 	request, err := http.NewRequestWithContext(s.ctx, method, url, strings.NewReader(body))
 	s.check(err)
 	if s.err != nil {
-		return nil, nil
+		return nil
 	}
 	request.Header.Set("Authorization", "Bearer "+bearer)
 	request.Header.Set("Content-Type", "application/json")
 	response, err := http.DefaultClient.Do(request)
 	s.check(err)
 	if err != nil {
-		return nil, nil
+		return nil
 	}
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	s.check(err)
-	return response, answer
+	return &reply{response.StatusCode, response.Header, answer}
 }
 
 // call makes one of the billing API's, which must succeed.
 func (s *shell) call(method, path, body string) (decoded map[string]any) {
 	s.say(strings.TrimSpace(method + " " + path + " " + body))
-	response, answer := s.send(method, "http://"+s.api+path, s.token, body)
-	if response == nil {
+	answer := s.send(method, "http://"+s.api+path, s.token, body)
+	if answer == nil {
 		return nil
 	}
 	// Each list and object of a long answer gets a line.
-	s.indent(strings.NewReplacer(`},"`, "},\n \"", `],"`, "],\n \"", `},{`, "},\n  {", `:[{`, ":[\n  {").Replace(string(answer)))
-	if response.StatusCode != http.StatusOK {
-		s.check(fmt.Errorf("that was a %s", response.Status))
+	s.indent(strings.NewReplacer(`},"`, "},\n \"", `],"`, "],\n \"", `},{`, "},\n  {", `:[{`, ":[\n  {").Replace(string(answer.body)))
+	if answer.status != http.StatusOK {
+		s.check(fmt.Errorf("that was a %d", answer.status))
 	}
-	s.check(json.Unmarshal(answer, &decoded))
+	s.check(json.Unmarshal(answer.body, &decoded))
 	return decoded
 }
 
@@ -111,18 +117,18 @@ func (s *shell) call(method, path, body string) (decoded map[string]any) {
 func (s *shell) use(path, key string, status int, remaining string) {
 	url := "http://" + s.meter + path
 	s.say(`$ curl -i -H "Authorization: Bearer $KEY" ` + url)
-	response, answer := s.send(http.MethodGet, url, key, "")
-	if response == nil {
+	answer := s.send(http.MethodGet, url, key, "")
+	if answer == nil {
 		return
 	}
-	s.indent(response.Proto + " " + response.Status)
+	s.indent(fmt.Sprint(answer.status, " ", http.StatusText(answer.status)))
 	for _, name := range []string{"Credits-Charged", "Credits-Remaining"} {
-		if value := response.Header.Get(name); value != "" {
+		if value := answer.header.Get(name); value != "" {
 			s.indent(name + ": " + value)
 		}
 	}
-	s.indent(string(answer))
-	if response.StatusCode != status || response.Header.Get("Credits-Remaining") != remaining {
+	s.indent(string(answer.body))
+	if answer.status != status || answer.header.Get("Credits-Remaining") != remaining {
 		s.check(fmt.Errorf("that should have been a %d with %s credits remaining", status, remaining))
 	}
 }

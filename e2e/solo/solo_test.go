@@ -37,6 +37,7 @@ func TestTheGuideAsWritten(t *testing.T) {
 	m.run(`api PUT customers/id:ada/grants/trial '{"amount": "100", "ttl": "14d", "label": "Free trial"}'`)
 	m.run(`api PUT customers/id:ada/grants/order-2 '{"amount": "7"}'`)
 	require.Contains(t, m.run(`curl -si http://127.0.0.1:8402/ -H "Authorization: Bearer $KEY"`), "Credits-Remaining: 6")
+	require.Contains(t, m.run("ephemeral-billing portal link --operator --denom credits"), "/sign-in/")
 }
 
 const (

@@ -226,7 +226,7 @@ func testBadInput(t *testing.T, r *replica) {
 		{"PUT bad/grants/g", `{"amount": "5"}`, "neither a valid address"},
 		{"POST id:bad/grants/g/void", `{"amount": ""}`, "whole number"},
 		{"GET id:bad/usage?by=model", "", "key, item, day"},
-		{"GET id:bad/usage?sinse=2027-01-01", "", "unknown query parameter"},
+		{"GET id:bad/usage?from=2027-01-01", "", "unknown query parameter"},
 		{"GET /v1/statement?since=2027-02-01&until=2027-01-01", "", "not after"},
 		{"GET /v1/statement?tz=Tokyo", "", "tz"},
 	} {

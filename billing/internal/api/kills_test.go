@@ -4,6 +4,7 @@ package api_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand"
 	"net/http"
@@ -28,7 +29,7 @@ func persist(ctx context.Context, replicas []*replica, first int, call, body str
 		case err == nil && answer.status != http.StatusServiceUnavailable:
 			return answer, fmt.Errorf("%s: %d %s", call, answer.status, answer.body)
 		case !loop.Sleep(ctx, 50*time.Millisecond):
-			return answer, fmt.Errorf("%s: %w after %v %s", call, ctx.Err(), err, answer.body)
+			return answer, fmt.Errorf("%s: %s %w", call, answer.body, errors.Join(err, ctx.Err()))
 		}
 	}
 }
