@@ -46,6 +46,8 @@ func TestTheAPI(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, "ok\n", ready.body)
 
+		served.Await("a notice", served.noticed.Load)
+
 		served.Stop()
 		var printed struct{ Total map[string]string }
 		e.JSON(&printed, "statement", "credits", "--since", "2020-01-01", "--until", "2200-01-01", "--tz", "UTC")
@@ -54,10 +56,36 @@ func TestTheAPI(t *testing.T) {
 		require.Contains(t, e.Run("reindex"), "The history is known")
 		require.Equal(t, all.get("money"), served.spawn().ready().ok("GET /v1/statement", "").get("money"))
 
+		testRecover(t, served)
+
 		e.Tx("create-denom", "other", "--ttl", "1d", "--burnable", "--from", "issuer")
 		other := "ephemeral/" + e.Address("issuer") + "/other"
 		require.Contains(t, e.Fail("api-key", "create", "id:ada", "--denom", other), "no meter of "+other)
 	})
+}
+
+// testRecover edits rows as restores would. The guide's own test makes real ones, on SQLite.
+func testRecover(t *testing.T, r *replica) {
+	r.ok("PUT id:lost/grants/known", `{"amount": "40", "ttl": "1d"}`)
+	r.ok("POST id:lost/grants/known/void", `{"amount": "10"}`)
+	customer := r.ok("GET id:lost", "").get("address")
+	for _, query := range []string{
+		`DELETE FROM amendments WHERE address = $1`,
+		`UPDATE grants SET reference = 'grant-00000000000000000000000000000000', name = 'lost', amount = '5' WHERE address = $1`,
+		`INSERT INTO amendments VALUES ('extend-lost', 'credits', $1, 'extension', 'outage', 864000, 0, 'landed', 1, '', '35', 1, 2, 1)`,
+	} {
+		_, err := r.env.Store().Exec(query, customer)
+		require.NoError(t, err)
+	}
+	said := r.env.Run("recover", "--from", "issuer")
+	for _, part := range []string{"a grant of 40", "a void of 10", `"lost" of 5`, "it was of 35, and is of 35"} {
+		require.Contains(t, said, part)
+	}
+	require.Equal(t, "The database and the node agree.\n", r.env.Run("recover"))
+	r.expect(http.StatusConflict, "PUT id:lost/grants/known", `{"amount": "41", "ttl": "1d"}`)
+	r.ok("PUT id:lost/grants/known", `{"amount": "40", "ttl": "1d"}`)
+	require.Equal(t, "10", r.ok("POST id:lost/grants/known/void", `{"amount": "10"}`).get("voided"))
+	require.Equal(t, "known 30, lost 5", r.ok("GET id:lost", "").list("grants", "name", "remaining"))
 }
 
 func testVoid(t *testing.T, r *replica) {

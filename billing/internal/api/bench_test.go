@@ -74,7 +74,9 @@ func BenchmarkAPI(b *testing.B) {
 
 func benchmarkAPI(b *testing.B, url string) {
 	const timed = 10_000
-	r := newReplica(billingtest.New(b, url, "--block-time", "1s"), "issuer").spawn().ready()
+	r := newReplica(billingtest.New(b, url, "--block-time", "1s"), "issuer")
+	require.NoError(b, os.WriteFile(r.file, fmt.Appendf(nil, "denom: credits\nfrom: issuer\napi: {listen: %q}", r.api), 0o600))
+	r.spawn().AwaitListening(r.api)
 	// measure reports a rate, and the CPU time that the service and the node took for each call.
 	measure := func(name string, size, callers, calls int, call func(n int) error) {
 		r.Await("the books and the debits", r.isIdle)

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,13 +31,19 @@ type replica struct {
 	env                    *billingtest.Env
 	file                   string
 	api, meter, admin, web string
+	noticed                *atomic.Bool
 }
 
 func newReplica(e *billingtest.Env, from string) *replica {
 	t := e.T
-	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "hello") }))
+	r := &replica{t: t, env: e, file: filepath.Join(t.TempDir(), "billing.yaml"), noticed: new(atomic.Bool)}
+	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		if request.Header.Get("Webhook-Signature") != "" {
+			r.noticed.Store(true)
+		}
+		fmt.Fprint(w, "hello")
+	}))
 	t.Cleanup(upstream.Close)
-	r := &replica{t: t, env: e, file: filepath.Join(t.TempDir(), "billing.yaml")}
 	for _, address := range []*string{&r.api, &r.meter, &r.admin, &r.web} {
 		*address = billingtest.FreeAddress(t)
 	}
@@ -46,13 +53,14 @@ admin_listen: %q
 api: {listen: %q}
 meter: {listen: %q, upstream: %q, price: 1, journal_dir: %q}
 portal: {listen: %q}
-`, from, r.admin, r.api, r.meter, upstream.URL, t.TempDir(), r.web), 0o600))
+notices: {url: %q}
+`, from, r.admin, r.api, r.meter, upstream.URL, t.TempDir(), r.web, upstream.URL), 0o600))
 	return r
 }
 
 func (r *replica) spawn() *replica {
 	cmd := r.env.Command("serve", "--config", r.file)
-	cmd.Env = append(os.Environ(), "EPHEMERAL_BILLING_API_TOKEN="+token)
+	cmd.Env = append(os.Environ(), "EPHEMERAL_BILLING_API_TOKEN="+token, "EPHEMERAL_BILLING_WEBHOOK_SECRET=whsec_"+strings.Repeat("A", 32))
 	r.Process = billingtest.Spawn(r.t, cmd)
 	return r
 }
