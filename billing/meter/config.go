@@ -35,7 +35,8 @@ type Config struct {
 	// Routes price requests, and the first that matches applies.
 	Routes []Route
 	// Price is that of any other request. Zero means 1: to make them free, end
-	// Routes with the path "/*".
+	// Routes with the path "/*". Where a route has Tokens, zero also refuses any
+	// other request that has a body.
 	Price uint64
 	// TopUpURL goes into a 402, with {address} and {denom} filled in.
 	TopUpURL string

@@ -2,6 +2,7 @@ package meter
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -12,7 +13,9 @@ import (
 
 // gate is what a meter keeps for its HTTP side.
 type gate struct {
-	prices      *price.Table
+	prices *price.Table
+	// needsRoute refuses a body that no route prices. Beside prices by tokens, the default of 1 would give a model away.
+	needsRoute  bool
 	origins     origins
 	requests    requestCounters
 	largeBodies largeBodies
@@ -32,6 +35,9 @@ func newGate(config Config) (*gate, error) {
 			return nil, err
 		}
 	}
+	byTokens := slices.ContainsFunc(config.Routes, func(r Route) bool { return r.Tokens != nil })
+	pricesAll := slices.ContainsFunc(config.Routes, func(r Route) bool { return r.Method == "" && r.Path == price.AnyPath })
+	g.needsRoute = byTokens && !pricesAll && config.Price == 0
 	var err error
 	if g.origins, err = newOrigins(config.CORSOrigins); err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -62,7 +63,11 @@ func (m *Meter) priceOf(r *http.Request) (price.Price, error) {
 			}
 		}
 	}
-	return m.prices.Of(r.Method, wire.PathAsSent(r.URL))
+	cost, err := m.prices.Of(r.Method, wire.PathAsSent(r.URL))
+	if err == nil && m.needsRoute && cost.Route == price.AnyPath && r.ContentLength != 0 {
+		return cost, errors.New("no route has a price for this path")
+	}
+	return cost, err
 }
 
 // runHandler does for a copy of a request what the server does only for the original.

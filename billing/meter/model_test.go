@@ -248,3 +248,18 @@ func TestOneCustomersLargeRequestsKeepNobodyElseOut(t *testing.T) {
 	require.Equal(t, 400, upload(other, 3)(), "it was read, and is not JSON")
 	require.Equal(t, []int{400, 400, 400}, []int{first(), second(), upload(greedy, 3)()})
 }
+
+func TestAPathThatNoRouteNamesDoesNotGiveAModelAway(t *testing.T) {
+	s := newShop(t)
+	c := s.customer("id:ada", 100)
+	post := func(m *replica) int {
+		line := dial(t, m.url)
+		line.begin(c, "POST", "/v1/completions", "Content-Length: 16")
+		line.send(`{"model":"huge"}`)
+		return line.reply(t).status
+	}
+	m := s.middleware(hello, byTokens)
+	require.Equal(t, 400, post(m))
+	require.Equal(t, "1", m.get(c, "/v1/models").charged())
+	require.Equal(t, 200, post(s.middleware(hello, byTokens, priced(7))))
+}

@@ -161,7 +161,7 @@ func (s Settings) meterConfig() (config meter.Config, err error) {
 		JournalDir: s.JournalDir, TopUpURL: s.TopUpURL, FreeStatuses: s.FreeStatuses, CORSOrigins: s.CORSOrigins, Sync: s.Sync,
 		HoldFor: s.HoldFor, Idle: s.Idle, SettleEvery: s.SettleEvery, Wait: s.Wait, BodyTimeout: s.BodyTimeout,
 	}
-	if config.Price, err = parseAmount("price", cmp.Or(s.Price, "1")); err != nil {
+	if config.Price, err = parseAmount("price", cmp.Or(s.Price, "0")); err != nil {
 		return config, err
 	}
 	for _, given := range s.Routes {
@@ -171,7 +171,7 @@ func (s Settings) meterConfig() (config meter.Config, err error) {
 		}
 		config.Routes = append(config.Routes, route)
 	}
-	if config.Price == 0 {
+	if config.Price == 0 && s.Price != "" {
 		config.Routes = append(config.Routes, meter.Route{Path: "/*"})
 	}
 	return config, nil

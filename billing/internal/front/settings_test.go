@@ -60,7 +60,7 @@ routes:
 `)
 	require.NoError(t, err)
 	zero, three, ten := uint64(0), uint64(3), uint64(10)
-	require.Equal(t, meter.Config{Price: 1, FreeStatuses: []int{}, Routes: []meter.Route{
+	require.Equal(t, meter.Config{FreeStatuses: []int{}, Routes: []meter.Route{
 		{Path: "/v1/embeddings", Tokens: map[string]meter.TokenPrice{"e": {Input: 10, CachedInput: &ten, CacheWrite: &ten}}},
 		{Path: "/v1/messages", Tokens: map[string]meter.TokenPrice{
 			"m": {Input: 3, CachedInput: &zero, CacheWrite: &three, Output: 15, MaxOutput: 100},

@@ -48,8 +48,13 @@ type route struct {
 // segment is one that a path must have or, if it is empty, any one.
 type segment struct{ plain, escaped string }
 
+// AnyPath is the route of a request that matches none.
+const AnyPath = "/*"
+
 // NewTable has no routes yet.
-func NewTable(fallback uint64) *Table { return &Table{fallback: Price{Route: "/*", Units: fallback}} }
+func NewTable(fallback uint64) *Table {
+	return &Table{fallback: Price{Route: AnyPath, Units: fallback}}
+}
 
 // Add puts a route after the others. In the path, {name} is any one segment, and
 // a final /* is the path before it and all below. An empty method is any.
