@@ -120,7 +120,7 @@ func TestCLISignsEveryMessageInAminoJSON(t *testing.T) {
 		n.cliSend("%s --sign-mode amino-json", line)
 	}
 	// The sweep leaves nothing to prune, so only a transaction that is signed apart gets sent.
-	prune := n.cliFile(n.run(cliTx(expand("prune $D user1 user2 --generate-only --from user2"))...))
+	prune := n.cliFile(n.run(cliTx("%s", expand("prune $D user1 user2 --generate-only --from user2"))...))
 	n.tx("broadcast", n.cliFile(n.run("tx", "sign", prune, "--sign-mode", "amino-json", "--from", "user2")))
 	n.run(cliTx(expand("mint-batch %s $D --from user1 -y --sign-mode amino-json"), file)...)
 	n.cliSend(expand("renounce-admin $D --from user1 --sign-mode amino-json"))
