@@ -43,14 +43,14 @@ func TestThePortalAloneOnARealNode(t *testing.T) {
 	require.Contains(t, e.Fail("portal", "link", user, "--operator", "--denom", credits), "either")
 
 	// The page's own command buys, or fails aloud.
-	command := regexp.MustCompile(`id="command">ephemerald ([^<]*)<`).FindStringSubmatch(v.get(page + "/top-up"))[1]
 	buy := func() error {
+		command := regexp.MustCompile(`id="command">ephemerald ([^<]*)<`).FindStringSubmatch(v.get(page + "/top-up"))[1]
 		_, err := e.Node.Run(t.Context(), append(strings.Fields(strings.Replace(command, "KEY", "user1", 1)), "-y")...)
 		return err
 	}
 	require.NoError(t, buy())
-	e.Tx("freeze", credits, user, "--from", "issuer")
-	require.ErrorContains(t, buy(), "frozen")
+	e.Tx("set-sale", credits, "1000000000000000000stake", "--per-units", "100", "--treasury", "issuer", "--from", "issuer")
+	require.ErrorContains(t, buy(), "insufficient funds")
 	process.Await("the purchase", func() bool { return strings.Contains(words(v.get(page)), "Your balance 100 credits") })
 	process.Stop()
 

@@ -18,14 +18,14 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// startYear has ann use three items in every quarter hour of a year, which makes
-// 105,120 rows. Bob does the same for the last day.
-func startYear(b *testing.B, database string) *site {
+// startHistory has ann use three items in every quarter hour of some days, which in a
+// year makes 105,120 rows. Bob does the same for the last day.
+func startHistory(b *testing.B, database string, annsDays int) *site {
 	end := march.Add(4*time.Hour - time.Minute)
-	chain := &business{Chain: followertest.New(b, end.Add(-366*day), nil)}
+	chain := &business{Chain: followertest.New(b, end.Add(-time.Duration(annsDays+1)*day), nil)}
 	var debits []types.BurnRow
-	for address, days := range map[string]int{ann: 365, bob: 1} {
-		grant := followertest.Mint(address, 1_000_000, 0, "")
+	for address, days := range map[string]int{ann: annsDays, bob: 1} {
+		grant := followertest.Mint(address, 10_000_000, 0, "")
 		grant.Permanent = true
 		chain.Send("issuer", chain.grant(grant, "pack", "", 100))
 		for n := range days * 96 * 3 {
@@ -48,12 +48,12 @@ func startYear(b *testing.B, database string) *site {
 func BenchmarkYear(b *testing.B) { benchmarkYear(b, "") }
 
 func benchmarkYear(b *testing.B, database string) {
-	s := startYear(b, database)
+	s := startHistory(b, database, 365)
 	v := s.as(operator)
 	median := func(views int, query func(n int) string) (year, day float64) {
 		took := map[string][]time.Duration{}
 		for n := range views {
-			for address, balance := range map[string]string{ann: "264,160", bob: "997,984"} {
+			for address, balance := range map[string]string{ann: "9,264,160", bob: "9,997,984"} {
 				began := time.Now()
 				page := v.get(account(address, "") + query(n))
 				took[address] = append(took[address], time.Since(began))
@@ -72,9 +72,15 @@ func benchmarkYear(b *testing.B, database string) {
 	}
 }
 
-// BenchmarkDownloads has 16 visitors download a statement of 105,120 entries at once.
+// BenchmarkDownloads has 16 visitors download a long statement at once.
 func BenchmarkDownloads(b *testing.B) {
-	v := startYear(b, "").as(ann)
+	for _, days := range []int{365, 4 * 365} {
+		b.Run(fmt.Sprint(days*96*3, "-entries"), func(b *testing.B) { benchmarkDownloads(b, days) })
+	}
+}
+
+func benchmarkDownloads(b *testing.B, days int) {
+	v := startHistory(b, "", days).as(ann)
 	download := func() {
 		response, err := v.client.Get(v.url + account(ann, "/statement.csv"))
 		if assert.NoError(b, err) {
@@ -82,7 +88,7 @@ func BenchmarkDownloads(b *testing.B) {
 			assert.NoError(b, err)
 			assert.NoError(b, response.Body.Close())
 			assert.Equal(b, http.StatusOK, response.StatusCode)
-			assert.Greater(b, size, int64(105_120*60))
+			assert.Greater(b, size, int64(days*96*3*60))
 		}
 	}
 	for b.Loop() {
