@@ -4,8 +4,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/holiman/uint256"
-
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 )
@@ -19,7 +17,6 @@ type homePage struct {
 
 type listedDenom struct {
 	Token   description
-	Live    uint256.Int
 	Holders int64
 }
 
@@ -54,7 +51,7 @@ func (p *portal) search(v *visit) error {
 			if err != nil {
 				return err
 			}
-			page.Denoms = append(page.Denoms, listedDenom{p.describe(v.Context(), d), denom.Supply.Live(), denom.Holders})
+			page.Denoms = append(page.Denoms, listedDenom{p.describe(v.Context(), d), denom.Holders})
 		}
 		return v.render("home", "See what lapses when", page)
 	})
