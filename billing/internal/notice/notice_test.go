@@ -142,8 +142,9 @@ func (w *world) expect(want ...string) (ids []string) {
 	return ids
 }
 
-// subscribe gives an address a plan with a cap, and a grant of 100 for the period from start to end.
-func (w *world) subscribe(address string, rolloverCap string, start, end int64) {
+// subscribe gives an address a plan with a cap, and a grant of 100 for the period from start to second 50.
+func (w *world) subscribe(address, rolloverCap string, start int64) {
+	const end = 50
 	w.exec(`INSERT INTO plans VALUES ($1, $2, '100', 'day', 'UTC', FALSE, $3, 1)`, address, w.rules.Denom, rolloverCap)
 	w.exec(`INSERT INTO subscriptions VALUES ($1, $1, 'UTC', 0, 0, $2, $2, '')`, address, origin+end)
 	w.exec(`INSERT INTO grants (reference, denom, address, name, label, amount, plan, period_start, period_end,
@@ -219,11 +220,11 @@ func TestNotices(t *testing.T) {
 		t.Run("what a plan gives again is no loss", func(t *testing.T) {
 			w := newWorld(t, db, "planned")
 			w.rules.Kinds = []Kind{Expiring, Lapsed}
-			w.subscribe("daily", "0", 0, 50)
-			w.subscribe("left", "0", 0, 50)
+			w.subscribe("daily", "0", 0)
+			w.subscribe("left", "0", 0)
 			w.exec(`UPDATE subscriptions SET due_at = NULL WHERE address = 'left'`)
-			w.subscribe("whole", "100", -500, 50)
-			w.subscribe("capped", "30", -500, 50)
+			w.subscribe("whole", "100", -500)
+			w.subscribe("capped", "30", -500)
 			w.expect("credits.expiring left 100", "credits.expiring capped 70")
 			w.block(50)
 			w.expect("credits.lapsed daily 100", "credits.lapsed left 100")

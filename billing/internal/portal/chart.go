@@ -47,13 +47,6 @@ func newSeries(c calendar, class, name string) series {
 
 func (s series) add(i int, amount uint256.Int) { s.amounts[i].Add(&s.amounts[i], &amount) }
 
-func (s series) sum() (sum uint256.Int) {
-	for i := range s.amounts {
-		sum.Add(&sum, &s.amounts[i])
-	}
-	return sum
-}
-
 // newChart stacks the series, the first at the bottom.
 func newChart(label string, c calendar, token description, all ...series) chart {
 	const (

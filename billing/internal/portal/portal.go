@@ -26,11 +26,12 @@ import (
 
 const (
 	// maxReading and maxExporting leave most of the database's connections for the meter and the follower.
-	maxReading     = 4
-	maxExporting   = 2
-	maxVisits      = 256
-	maxBodyBytes   = 4096
-	requestTimeout = time.Minute
+	maxReading   = 4
+	maxExporting = 2
+	maxVisits    = 256
+	maxBodyBytes = 4096
+	// requestTimeout allows for a long statement that waits behind others.
+	requestTimeout = 4 * time.Minute
 )
 
 //go:embed static templates
@@ -226,6 +227,8 @@ func (p *portal) explain(v *visit, err error) {
 		err = v.render("loading", "Catching up", p.Follower.Progress())
 	case errors.As(err, &refusal):
 		err = v.renderProblem(problem{http.StatusForbidden, "You are not signed in", string(refusal)})
+	case errors.Is(err, context.DeadlineExceeded):
+		err = v.renderProblem(errBusy)
 	case errors.As(err, &known):
 		err = v.renderProblem(known)
 	default:

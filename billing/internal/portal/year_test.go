@@ -74,7 +74,7 @@ func benchmarkYear(b *testing.B, database string) {
 
 // BenchmarkDownloads has 16 visitors download a long statement at once.
 func BenchmarkDownloads(b *testing.B) {
-	for _, days := range []int{365, 4 * 365} {
+	for _, days := range []int{91, 365, 730} {
 		b.Run(fmt.Sprint(days*96*3, "-entries"), func(b *testing.B) { benchmarkDownloads(b, days) })
 	}
 }
@@ -108,7 +108,7 @@ func benchmarkDownloads(b *testing.B, days int) {
 			select {
 			case <-done:
 				running = false
-			case <-time.After(100 * time.Millisecond):
+			case <-time.After(250 * time.Millisecond):
 				heapNow, residentNow := memory()
 				heap, resident = max(heap, heapNow), max(resident, residentNow)
 			}
