@@ -97,15 +97,16 @@ func (s script) BlockResults(_ context.Context, height *int64) (*coretypes.Resul
 	return &coretypes.ResultBlockResults{TxsResults: []*abci.ExecTxResult{tx}}, nil
 }
 
-// memory is the live heap and, where there is /proc, the resident size, which also has SQLite's own. Both are in MB.
+// memory is the live heap and, where there is /proc, the resident size, which also has SQLite's own but
+// not the files that it maps. Both are in MB.
 func memory() (heap, resident float64) {
 	runtime.GC() // The live heap is known only after a collection.
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(sample)
-	var pages float64
+	var pages, ofFiles float64
 	statm, _ := os.ReadFile("/proc/self/statm")
-	_, _ = fmt.Sscan(string(statm), new(float64), &pages)
-	return float64(sample[0].Value.Uint64()) / 1e6, pages * float64(os.Getpagesize()) / 1e6
+	_, _ = fmt.Sscan(string(statm), new(float64), &pages, &ofFiles)
+	return float64(sample[0].Value.Uint64()) / 1e6, (pages - ofFiles) * float64(os.Getpagesize()) / 1e6
 }
 
 // scale is one size of books, and what was measured of it.
