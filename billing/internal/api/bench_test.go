@@ -77,6 +77,7 @@ func benchmarkAPI(b *testing.B, url string) {
 	r := newReplica(billingtest.New(b, url, "--block-time", "1s"), "issuer")
 	require.NoError(b, os.WriteFile(r.file, fmt.Appendf(nil, "denom: credits\nfrom: issuer\napi: {listen: %q}", r.api), 0o600))
 	r.spawn().AwaitListening(r.api)
+	r.ok("GET id:0", "") // It waits for the books to begin.
 	// measure reports a rate, and the CPU time that the service and the node took for each call.
 	measure := func(name string, size, callers, calls int, call func(n int) error) {
 		r.Await("the books and the debits", r.isIdle)

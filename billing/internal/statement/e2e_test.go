@@ -46,7 +46,8 @@ func restartFromGenesis(t *testing.T, e *billingtest.Env, holder string) {
 	module := genesis["app_state"].(object)["ephemeral"].(object)
 	denom := module["denoms"].([]any)[0].(object)
 	module["clock"], denom["minted"] = genesis["genesis_time"], "500"
-	denom["books"] = []object{{"address": holder, "records": []object{{"amount": "500", "expires_at": fmt.Sprint(time.Now().Unix() + 86400)}}}}
+	denom["books"] = []object{{"address": holder, "records": []object{{"amount": "500",
+		"expires_at": fmt.Sprint(time.Now().Unix() + 86400)}}}}
 	file, err = json.Marshal(genesis)
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(path, file, 0o600))
@@ -73,8 +74,8 @@ func TestTheCommandsFollowARealNodeThroughKillsAndPruning(t *testing.T) {
 			e.JSON(&s, always...)
 			return s.Total["expired"] == "60"
 		}))
-		require.Equal(t, map[string]string{"opening": "500", "granted": "60", "received": "0", "refunded": "0", "sent": "0", "spent": "3", "expired": "60",
-			"voided": "0", "closing": "497"}, s.Total)
+		require.Equal(t, map[string]string{"opening": "500", "granted": "60", "received": "0", "refunded": "0", "sent": "0",
+			"spent": "3", "expired": "60", "voided": "0", "closing": "497"}, s.Total)
 		require.Contains(t, e.Run(append(always, "--holder", "id:acme", "-o", "csv")...), ",grant,trial-2,,20,")
 		require.Contains(t, e.Run(always...), "id:acme")
 		e.JSON(&s, append(always, "--holder", user)...)
@@ -83,7 +84,8 @@ func TestTheCommandsFollowARealNodeThroughKillsAndPruning(t *testing.T) {
 
 		portal, url := e.Serve("portal", "--public")
 		portal.Await("the portal", func() bool { return strings.Contains(portal.Log(), "serving the portal") })
-		for address, shows := range map[string]string{url + "/accounts/" + user + "?denom=credits": ">497<", e.Run("portal", "link", "id:acme", "--denom", credits): "This link works once"} {
+		for address, shows := range map[string]string{url + "/accounts/" + user + "?denom=credits": ">497<",
+			e.Run("portal", "link", "id:acme", "--denom", credits): "This link works once"} {
 			portal.Await(shows, func() bool { return strings.Contains(fetch(t, strings.TrimSpace(address)), shows) })
 		}
 		portal.Stop()
@@ -96,7 +98,8 @@ func TestTheCommandsFollowARealNodeThroughKillsAndPruning(t *testing.T) {
 		cursor, err := books.ReadCursor(ctx, db)
 		require.NoError(t, err)
 		require.NoError(t, e.Node.Stop())
-		require.NoError(t, e.Node.Launch(ctx, "start", "--pruning", "custom", "--pruning-keep-recent", "20", "--pruning-interval", "10", "--min-retain-blocks", "25"))
+		require.NoError(t, e.Node.Launch(ctx, "start", "--pruning", "custom", "--pruning-keep-recent", "20", "--pruning-interval",
+			"10", "--min-retain-blocks", "25"))
 		node, err := rpchttp.New(e.Node.RPC, "/websocket")
 		require.NoError(t, err)
 		require.NoError(t, e.Node.Await(ctx, func() bool {
