@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"strconv"
+	"sync"
 )
 
 // Ports are all that a local node listens on.
@@ -26,6 +27,9 @@ func Origins() (origins []string) {
 	return origins
 }
 
+// given are the ports that FreePorts has tried, whose nodes may not be listening yet.
+var given sync.Map
+
 // FreePorts returns four different ports that nothing listens on. They lie below
 // the range that systems use for outgoing connections, any of which could
 // otherwise take a port before the node binds it, or while it restarts.
@@ -34,6 +38,9 @@ func FreePorts() (Ports, error) {
 	var free []uint16
 	for range tries {
 		port := uint16(first + rand.IntN(count))
+		if _, taken := given.LoadOrStore(port, nil); taken {
+			continue
+		}
 		listener, err := net.Listen("tcp", Address(port))
 		if err != nil {
 			continue
