@@ -76,7 +76,7 @@ func (p process) awaitReadiness(text string) {
 
 // documented returns the first block of the manual that is in a language, and has any text that is given.
 func documented(t *testing.T, language string, text ...string) string {
-	manual, err := os.ReadFile("../../docs/meter.md")
+	manual, err := os.ReadFile("../../docs/billing-reference.md")
 	require.NoError(t, err)
 	for _, block := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(string(manual), -1) {
 		if strings.Contains(block[1], strings.Join(text, "")) {

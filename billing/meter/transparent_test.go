@@ -246,7 +246,7 @@ func (s *script) send(line socket, asked, started <-chan struct{}) {
 	line.send(map[string]string{"chunked": "0\r\n\r\n", "chunked with trailers": "0\r\nDigest: a\r\nUndeclared: b\r\n\r\n"}[s.sending])
 }
 
-// withoutIntendedDifferences takes out what docs/meter.md lists.
+// withoutIntendedDifferences takes out what docs/billing-reference.md lists.
 func withoutIntendedDifferences(upstream, caller view) [2]view {
 	for _, name := range []string{"Authorization", wire.Customer, wire.Key, "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
 		upstream.Header.Del(name)
@@ -294,7 +294,8 @@ func TestBothEndsSeeWhatTheyWouldWithoutTheMeter(t *testing.T) {
 						script := newScript(seed)
 						running.Store(strconv.Itoa(seed), script)
 						seen, reusable := script.call(t, lines[way], c)
-						require.Contains(t, seen.Header.Get("Date"), "02 Jan 2027 00:00:00", "seed %d got %s from the meter", seed, seen.Line)
+						require.Contains(t, seen.Header.Get("Date"), "02 Jan 2027 00:00:00",
+							"seed %d got %s from the meter", seed, seen.Line)
 						views[way] = withoutIntendedDifferences(<-script.upstream, seen)
 						require.Equal(t, digest([]byte(script.body())), views[way][0].Body, "seed %d", seed)
 						if !reusable {

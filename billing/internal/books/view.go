@@ -91,11 +91,6 @@ func readDenom(ctx context.Context, tx *sql.Tx, name string) (Denom, bool, error
 	return found[0], true, nil
 }
 
-// Denoms returns the denoms with the most holders.
-func (v *View) Denoms(ctx context.Context, limit int) ([]Denom, error) {
-	return store.Select(ctx, v.tx, scanDenom, selectDenoms+`ORDER BY holders DESC, denom LIMIT $1`, limit)
-}
-
 // Account is AccountOnChain, less the usage that has not reached the chain.
 func (v *View) Account(ctx context.Context, denom, address string) (Account, error) {
 	account, err := v.AccountOnChain(ctx, denom, address)

@@ -25,7 +25,7 @@ const (
 	maxSettingsBytes = 1 << 20
 )
 
-// Settings are a meter's, as docs/meter.md describes them. A zero value means the default.
+// Settings are a meter's, as docs/billing-reference.md describes them. A zero value means the default.
 // Amounts are text, so that none is rounded or read as octal.
 type Settings struct {
 	Listen      string `yaml:"listen"`

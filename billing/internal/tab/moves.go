@@ -107,7 +107,8 @@ func (l *Ledger) readBlock(ctx context.Context, height int64) (touched []string,
 // add leaves out the tabs' own debits and holds, whose references and ids start with ours.
 func (m blockMoves) add(event abci.Event, height int64, ours string) error {
 	attribute := func(key string) string { return client.Attribute(event, key) }
-	hold, recipient, holder := attribute(types.AttributeKeyHold), attribute(types.AttributeKeyRecipient), attribute(types.AttributeKeyHolder)
+	hold := attribute(types.AttributeKeyHold)
+	recipient, holder := attribute(types.AttributeKeyRecipient), attribute(types.AttributeKeyHolder)
 	units, err := recordsOf(event)
 	switch {
 	case len(units) == 0 || strings.HasPrefix(hold, ours) || strings.HasPrefix(attribute(types.AttributeKeyReference), ours):

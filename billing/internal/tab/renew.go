@@ -193,8 +193,10 @@ func (r *renewal) lease(e *editor, t *rules.Tab, canHold bool) {
 	for _, want := range r.wants {
 		size, expiry := t.Lease(want, r.limits, e.now, e.terms)
 		if size > 0 {
+			// Its life counts from the commit, which may be slow.
+			latestEnd := min(expiry, e.now+want.Life+rules.DrainSeconds/2)
 			r.granted = append(r.granted, &lease{
-				number: want.Number, key: want.Key, size: size, free: size, end: min(expiry, e.now+want.Life+rules.DrainSeconds/2) * int64(time.Second),
+				number: want.Number, key: want.Key, size: size, free: size, end: latestEnd * int64(time.Second),
 				beyond: rules.Minus(r.limits[want.Key], rules.Amount(size)),
 			})
 		}

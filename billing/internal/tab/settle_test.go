@@ -81,7 +81,8 @@ func TestTheChainsOwnCommandsReachAllOfACallingCustomersUnits(t *testing.T) {
 		r.balance(p)
 		again := followertest.Mint(p.Address, 500, 0, "")
 		again.ExpiresAt, again.Exact = tomorrow.Unix(), true
-		w.send(&types.MsgBurnFrom{Sender: w.issuer.Address(), Denom: denom, Rows: []types.BurnRow{{Holder: p.Address, Amount: "800"}}}, again)
+		rows := []types.BurnRow{{Holder: p.Address, Amount: "800"}}
+		w.send(&types.MsgBurnFrom{Sender: w.issuer.Address(), Denom: denom, Rows: rows}, again)
 		r.stop()
 		require.EqualValues(t, 500, w.onChain(p))
 		require.EqualValues(t, 100, w.sum("short", "usage", p))

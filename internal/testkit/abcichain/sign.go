@@ -54,7 +54,9 @@ func (tx Tx) Sign(ctx context.Context, config client.TxConfig, signers ...Signer
 		return nil, err
 	}
 	for i, s := range signers {
-		data := authsigning.SignerData{Address: s.Address, ChainID: tx.ChainID, AccountNumber: s.Number, Sequence: s.Sequence, PubKey: s.public}
+		data := authsigning.SignerData{
+			Address: s.Address, ChainID: tx.ChainID, AccountNumber: s.Number, Sequence: s.Sequence, PubKey: s.public,
+		}
 		signature, err := clienttx.SignWithPrivKey(ctx, mode, data, builder, s.private, config, s.Sequence)
 		if err != nil {
 			return nil, err
