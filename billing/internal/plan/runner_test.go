@@ -56,8 +56,8 @@ func (l *live) send(msg sdk.Msg) {
 	require.NoError(l.t, err)
 }
 
-func (l *live) exec(query string, args ...any) {
-	_, err := l.db.ExecContext(l.t.Context(), query, args...)
+func (l *live) exec(query string) {
+	_, err := l.db.ExecContext(l.t.Context(), query)
 	require.NoError(l.t, err)
 }
 

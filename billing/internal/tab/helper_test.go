@@ -281,20 +281,17 @@ type replica struct {
 	end      sync.Once
 }
 
-func (w *world) start(key string, edits ...func(*tab.Config)) *replica {
-	r, err := w.tryStart(key, w.t.TempDir(), edits...)
+func (w *world) start(key string) *replica {
+	r, err := w.tryStart(key, w.t.TempDir())
 	require.NoError(w.t, err)
 	return r
 }
 
-func (w *world) tryStart(key, dir string, edits ...func(*tab.Config)) (_ *replica, err error) {
+func (w *world) tryStart(key, dir string) (_ *replica, err error) {
 	r := &replica{w: w, key: key, dir: dir, metrics: prometheus.NewRegistry()}
 	config := tab.Config{
 		DB: w.db, Chain: w.as(key), Denom: denom, Now: w.now, Wait: patience, Metrics: r.metrics,
 		Log: slog.New(slog.NewTextHandler(w.t.Output(), &slog.HandlerOptions{Level: slog.LevelError})),
-	}
-	for _, edit := range edits {
-		edit(&config)
 	}
 	r.Ledger, err = tab.Open(w.t.Context(), config)
 	require.NoError(w.t, err)

@@ -30,7 +30,7 @@ const (
 // SettleDue settles the tabs whose time has come, as the ledger does by itself twice a second.
 func (l *Ledger) SettleDue(ctx context.Context) error {
 	if l.node.Err() != nil || l.role.Err() != nil {
-		return nil // Those faults speak for themselves.
+		return nil //nolint:nilerr // Those faults speak for themselves.
 	}
 	err := l.settle(ctx, false)
 	if errors.Is(err, errTaken) {
