@@ -53,9 +53,21 @@ func (c *Charge) appendTo(text []byte) []byte {
 	for _, number := range [...]uint64{c.Number, c.Lease, c.Amount, uint64(c.At)} {
 		text = append(strconv.AppendUint(text, number, 10), ' ')
 	}
-	text = append(strconv.AppendQuote(text, c.Address), ' ')
-	text = append(strconv.AppendQuote(text, c.Key), ' ')
-	return strconv.AppendQuote(text, c.Item)
+	text = append(appendQuoted(text, c.Address), ' ')
+	text = append(appendQuoted(text, c.Key), ' ')
+	return appendQuoted(text, c.Item)
+}
+
+// appendQuoted is strconv.AppendQuote, which is slow for text that needs no escapes.
+func appendQuoted(text []byte, s string) []byte {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' || s[i] == '"' || s[i] == '\\' {
+			return strconv.AppendQuote(text, s)
+		}
+	}
+	text = append(text, '"')
+	text = append(text, s...)
+	return append(text, '"')
 }
 
 // Journal is safe for concurrent use, but only one goroutine may rotate or close it.
