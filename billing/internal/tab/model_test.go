@@ -143,6 +143,7 @@ func (h *history) live(end time.Time, event func()) {
 	h.skipTo(end.Add(-3 * time.Minute))
 	h.callAll(calls, false)
 	h.use(calls)
+	h.awaitIdleSettled()
 	event()
 	h.requireEqual("the event")
 
@@ -161,6 +162,23 @@ func (h *history) live(end time.Time, event func()) {
 	}
 	h.runPlans()
 	h.requireEqual("the lapse")
+}
+
+// awaitIdleSettled waits until the idle have all their units in the account. One turn is not
+// always enough, since a replica gives way while another's batch is pending.
+func (h *history) awaitIdleSettled() {
+	for _, s := range h.subjects {
+		if s.replicas != nil {
+			continue
+		}
+		h.await(s.name+" to be settled", func() bool {
+			if h.onChain(s.Payer) == h.model.sum() {
+				return true
+			}
+			h.skip(0)
+			return false
+		})
+	}
 }
 
 // someCalls is a number that the customer can pay for now.
