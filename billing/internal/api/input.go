@@ -135,7 +135,7 @@ func (l Lasting) lifetime() (asked grant.Lifetime, err error) {
 		}
 	case l.ExpiresAt != nil:
 		// Credits last at least as long as was asked, and zero would mean the longest.
-		asked.End = max(l.ExpiresAt.Add(time.Second-1).Unix(), 1)
+		asked.End = max(bucket.CeilSecond(*l.ExpiresAt), 1)
 	}
 	return asked, nil
 }

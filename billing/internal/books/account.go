@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/cosmos/cosmos-sdk/types/bech32"
-	"github.com/holiman/uint256"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
@@ -85,15 +84,6 @@ func (a Account) nextExpiry() int64 {
 		return bucket.Never
 	}
 	return a.Records[0].Expiry
-}
-
-func amountAt(book bucket.Book, expiry int64) uint256.Int {
-	for _, record := range book {
-		if record.Expiry == expiry {
-			return record.Amount
-		}
-	}
-	return uint256.Int{}
 }
 
 // KnownChain gives the chain's id and its addresses' prefix, which are empty until the books have an account.

@@ -72,12 +72,7 @@ func newBatch(ctx context.Context, tx *sql.Tx, cursor Cursor) (*batch, error) {
 
 // Served gives the denoms for which a meter, a portal or the API has run on this database.
 func Served(ctx context.Context, q store.Querier) ([]string, error) {
-	return store.Select(ctx, q, scanText, `SELECT denom FROM settling ORDER BY denom`)
-}
-
-func scanText(row *sql.Rows) (text string, err error) {
-	err = row.Scan(&text)
-	return text, err
+	return store.Select(ctx, q, store.ScanOne[string], `SELECT denom FROM settling ORDER BY denom`)
 }
 
 // load opens every account that the changes name.

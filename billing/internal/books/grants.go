@@ -157,7 +157,8 @@ func (v *View) Unmatched(ctx context.Context, denom string) (unknown []NamedEntr
 	if err != nil {
 		return nil, nil, err
 	}
-	lost, err = store.Select(ctx, v.tx, scanText, `SELECT reference FROM grants WHERE denom = $1 AND state = 'landed' AND height > $2
+	lost, err = store.Select(ctx, v.tx, store.ScanOne[string],
+		`SELECT reference FROM grants WHERE denom = $1 AND state = 'landed' AND height > $2
 		UNION SELECT reference FROM amendments WHERE denom = $1 AND state = 'landed' AND height > $2 AND amount <> '0'
 		EXCEPT SELECT reference FROM accounts JOIN entries ON account = id WHERE denom = $1 AND kind IN ('grant', 'void')
 		EXCEPT SELECT detail FROM accounts JOIN moves ON account = id WHERE denom = $1 AND kind = 'extended_to'`, denom, v.StartHeight)

@@ -72,7 +72,7 @@ func (v *View) LapsedOnChain(ctx context.Context, denom, address string, expiry 
 		return Lapse{}, err
 	}
 	entry, err := readExpiry(ctx, v.tx, account.id, expiry)
-	held := amountAt(account.Held, expiry)
+	held := rules.Units(account.Held).At(expiry)
 	return Lapse{Address: address, Expiry: expiry, Amount: entry.Amount, Settled: expiry <= v.Time.Unix() && held.IsZero()}, err
 }
 
@@ -108,7 +108,7 @@ func (v *View) Lapses(ctx context.Context, denom string, after, until int64, vis
 		}
 		l.Expiry, hasTab = expiry.Time().Unix(), append(hasTab, tabbed)
 		inHolds, err := booktext.Parse(held)
-		unsettled := amountAt(inHolds, l.Expiry)
+		unsettled := rules.Units(inHolds).At(l.Expiry)
 		l.Settled = unsettled.IsZero()
 		return l, err
 	}, `SELECT address, held, at, amount, EXISTS (SELECT 1 FROM tabs WHERE tabs.denom = $3 AND tabs.address = accounts.address)

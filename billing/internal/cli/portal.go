@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -126,10 +125,8 @@ func (e *env) runPortal(ctx context.Context, db *store.DB, s *portalSettings, de
 // portalDenoms gives those that were named, or else those that the database bills, or
 // else the chain's one short name. Anyone can create a denom, but not one with a short name.
 func portalDenoms(ctx context.Context, db *store.DB, chain *client.Client, named []string) ([]string, error) {
-	billed, err := store.Select(ctx, db, func(row *sql.Rows) (denom string, err error) {
-		err = row.Scan(&denom)
-		return denom, err
-	}, `SELECT denom FROM settling UNION SELECT denom FROM plans UNION SELECT denom FROM api_keys ORDER BY 1`)
+	billed, err := store.Select(ctx, db, store.ScanOne[string],
+		`SELECT denom FROM settling UNION SELECT denom FROM plans UNION SELECT denom FROM api_keys ORDER BY 1`)
 	if err != nil || len(named) == 0 && len(billed) > 0 {
 		return billed, err
 	}

@@ -130,7 +130,7 @@ func (r *recovery) mendDenom(ctx context.Context, denom string) error {
 	if err != nil {
 		return err
 	}
-	if err := grant.Learn(ctx, r.db, denom, gaps.Unknown); err != nil {
+	if err := grant.RecordUnknown(ctx, r.db, denom, gaps.Unknown); err != nil {
 		return err
 	}
 	r.listUnknown(gaps.Unknown)

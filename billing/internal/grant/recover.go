@@ -57,9 +57,9 @@ func FindGaps(ctx context.Context, db *store.DB, f *follower.Follower, denom str
 	return gaps, nil
 }
 
-// Learn gives each unknown grant and void a row, so that its caller can repeat it
+// RecordUnknown gives each unknown grant and void a row, so that its caller can repeat it
 // safely for ever. Such a repeat brings a grant's name, label and price back.
-func Learn(ctx context.Context, db *store.DB, denom string, unknown []books.NamedEntry) error {
+func RecordUnknown(ctx context.Context, db *store.DB, denom string, unknown []books.NamedEntry) error {
 	return db.Write(ctx, lock, func(tx *sql.Tx) (err error) {
 		q := db.Prepared(tx)
 		for _, e := range unknown {

@@ -2,7 +2,6 @@ package grant
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"maps"
 	"math"
@@ -57,7 +56,7 @@ func (s *Sender) Flush(ctx context.Context) error {
 func (s *Sender) startPending(ctx context.Context, now int64) error {
 	s.sweep.forgetStale()
 	for after := ""; ; {
-		references, err := store.Select(ctx, s.db, scanReference, `SELECT reference FROM grants
+		references, err := store.Select(ctx, s.db, store.ScanOne[string], `SELECT reference FROM grants
 			WHERE state = 'pending' AND reference > $1 AND busy_until <= $2 ORDER BY reference LIMIT $3`, after, now, groupSize)
 		if err != nil || len(references) == 0 {
 			return err
@@ -77,11 +76,6 @@ func (s *Sender) startPending(ctx context.Context, now int64) error {
 			})
 		}
 	}
-}
-
-func scanReference(row *sql.Rows) (reference string, err error) {
-	err = row.Scan(&reference)
-	return reference, err
 }
 
 // begin says whether to try a grant now, and if so marks it as being sent.

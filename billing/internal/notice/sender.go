@@ -95,10 +95,7 @@ func (s *Sender) queue(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	noticed, err := store.Select(ctx, s.db, func(row *sql.Rows) (kind Kind, err error) {
-		err = row.Scan(&kind)
-		return kind, err
-	}, `SELECT kind FROM noticed_kinds WHERE denom = $1`, s.rules.Denom)
+	noticed, err := store.Select(ctx, s.db, store.ScanOne[Kind], `SELECT kind FROM noticed_kinds WHERE denom = $1`, s.rules.Denom)
 	if err != nil {
 		return err
 	}

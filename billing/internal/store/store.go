@@ -169,6 +169,12 @@ func (db *DB) transact(ctx context.Context, options *sql.TxOptions, work func(*s
 	return tx.Commit()
 }
 
+// ScanOne reads a row of one column.
+func ScanOne[T any](row *sql.Rows) (value T, err error) {
+	err = row.Scan(&value)
+	return value, err
+}
+
 // Select runs a query and returns what scan makes of each row.
 func Select[T any](ctx context.Context, q Querier, scan func(*sql.Rows) (T, error), query string, args ...any) ([]T, error) {
 	rows, err := q.QueryContext(ctx, query, args...)

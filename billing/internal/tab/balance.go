@@ -70,7 +70,7 @@ func (l *Ledger) Balance(ctx context.Context, address string) (Balance, error) {
 			return Balance{}, readErr
 		}
 		if err == nil {
-			t.See(*look)
+			t.ApplyLook(*look)
 		}
 		balance := balanceOf(t, l.now().Unix())
 		balance.Stale = err != nil

@@ -49,7 +49,7 @@ func (l *Ledger) refresh(ctx context.Context, address string) error {
 		return err
 	}
 	return l.change(address, func(_ *editor, t *rules.Tab) error {
-		t.See(*look)
+		t.ApplyLook(*look)
 		return nil
 	})
 }

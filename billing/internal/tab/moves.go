@@ -43,7 +43,7 @@ func (c *moveCache) remember(height int64, moves blockMoves) {
 	c.size += 1 + len(moves)
 }
 
-func (c *moveCache) recall(height int64) (moves blockMoves, known bool) {
+func (c *moveCache) get(height int64) (moves blockMoves, known bool) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	moves, known = c.blocks[height]
@@ -60,7 +60,7 @@ func (c *moveCache) forget() {
 // take the reading of more than the latest maxRead, or the node no longer has them.
 func (l *Ledger) movesOf(ctx context.Context, address string, after, through, maxRead int64) (found []rules.Move, err error) {
 	for height := after + 1; height <= through; height++ {
-		moves, known := l.moves.recall(height)
+		moves, known := l.moves.get(height)
 		if !known && through-height >= maxRead {
 			return nil, nil
 		}

@@ -23,7 +23,7 @@ func OwedAt(ctx context.Context, q store.Querier, denom, address string, height 
 		return nil, err
 	}
 	_, err = store.Select(ctx, q, func(row *sql.Rows) (burned burns, err error) {
-		text, err := scanText(row)
+		text, err := store.ScanOne[string](row)
 		if err == nil {
 			err = json.Unmarshal([]byte(text), &burned)
 		}
@@ -87,7 +87,7 @@ func knowsLastDebit(ctx context.Context, q store.Querier, denom, address string)
 	if s.pending != nil {
 		s.landed++
 	}
-	last, err := store.Select(ctx, q, scanText, `SELECT reference FROM entries
+	last, err := store.Select(ctx, q, store.ScanOne[string], `SELECT reference FROM entries
 		WHERE account = (SELECT id FROM accounts WHERE denom = $1 AND address = $2) AND kind = 'debit'
 		ORDER BY at DESC, number DESC LIMIT 1`, denom, address)
 	if err != nil || len(last) == 0 {

@@ -189,7 +189,7 @@ func (l *Ledger) Recover(ctx context.Context) (done Recovery, err error) {
 		case err == nil:
 			return done, nil
 		case errors.As(err, &mismatch) && mismatch.OnChain:
-			err = l.learnDebit(ctx, s.landed+1, mismatch.receipt, &done)
+			err = l.offsetDebit(ctx, s.landed+1, mismatch.receipt, &done)
 		case mismatch != nil:
 			err = l.oweAgain(ctx, mismatch.debit, &done)
 		}
@@ -202,15 +202,16 @@ func (l *Ledger) Recover(ctx context.Context) (done Recovery, err error) {
 	return done, ctx.Err()
 }
 
-// learnDebit sets one of the chain's debits against the usage from before it.
-func (l *Ledger) learnDebit(ctx context.Context, number int64, receipt types.Receipt, done *Recovery) error {
+// offsetDebit sets one of the chain's debits against the usage from before it.
+func (l *Ledger) offsetDebit(ctx context.Context, number int64, receipt types.Receipt, done *Recovery) error {
 	burned, err := l.burnsByReceipt(ctx, receipt)
 	if err != nil {
 		return err
 	}
 	addresses := slices.Collect(maps.Keys(burned))
 	if burned == nil {
-		addresses, err = store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND owed <> '0'`, l.Denom)
+		addresses, err = store.Select(ctx, l.DB, store.ScanOne[string],
+			`SELECT address FROM tabs WHERE denom = $1 AND owed <> '0'`, l.Denom)
 	}
 	if err != nil {
 		return err
@@ -229,7 +230,7 @@ func (l *Ledger) learnDebit(ctx context.Context, number int64, receipt types.Rec
 			return err
 		}
 		return e.updateEach(addresses, func(i int, t *rules.Tab) error {
-			return e.learnBurn(t, addresses[i], burned, receipt, &after)
+			return e.offsetBurn(t, addresses[i], burned, receipt, &after)
 		})
 	})
 	if err == nil {
@@ -238,7 +239,7 @@ func (l *Ledger) learnDebit(ctx context.Context, number int64, receipt types.Rec
 	return err
 }
 
-func (e *editor) learnBurn(t *rules.Tab, address string, burned burns, receipt types.Receipt, done *Recovery) error {
+func (e *editor) offsetBurn(t *rules.Tab, address string, burned burns, receipt types.Receipt, done *Recovery) error {
 	since, err := e.usageSince(address, receipt.UsedAt)
 	if err != nil {
 		return err

@@ -61,7 +61,7 @@ func (l *Ledger) adoptJournal(ctx context.Context, dir, path string) error {
 // chain's id, which an export may have changed since.
 func (l *Ledger) isOurs(ctx context.Context, dir, path string, old *journal.Release2) (bool, error) {
 	signer := l.Chain.Address()
-	chainIDs, err := store.Select(ctx, l.DB, scanText, `SELECT chain_id FROM follower`)
+	chainIDs, err := store.Select(ctx, l.DB, store.ScanOne[string], `SELECT chain_id FROM follower`)
 	if err != nil {
 		return false, err
 	}

@@ -178,7 +178,7 @@ func (p *Pool) transact(address string, r *renewal) error {
 		if err := e.drain(t, r.drain, r.limits); err != nil {
 			return err
 		}
-		r.isFresh = r.look != nil && t.See(*r.look)
+		r.isFresh = r.look != nil && t.ApplyLook(*r.look)
 		if r.ordered {
 			t.Order.Drop(p.run)
 		}

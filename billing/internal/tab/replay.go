@@ -85,7 +85,7 @@ func (l *Ledger) drainRun(ctx context.Context, run *journal.Run) error {
 		return err
 	}
 	// Only the tabs know of a lease from which nothing was charged.
-	leased, err := store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND state LIKE $2`,
+	leased, err := store.Select(ctx, l.DB, store.ScanOne[string], `SELECT address FROM tabs WHERE denom = $1 AND state LIKE $2`,
 		l.Denom, `%"`+run.Run+`"%`)
 	if err != nil {
 		return err

@@ -75,7 +75,7 @@ func (r *reporting) attemptWithLook(ctx context.Context, fenced bool) error {
 func (r *reporting) attempt(look *rules.Look, fenced bool) error {
 	return r.change(r.Address, func(e *editor, t *rules.Tab) error {
 		r.done = false
-		isFresh := look != nil && t.See(*look)
+		isFresh := look != nil && t.ApplyLook(*look)
 		if look == nil && !r.isCurrent(r.Address, t.Funds) && r.node.Err() == nil {
 			return nil
 		}

@@ -3,7 +3,6 @@ package tab
 import (
 	"context"
 	"crypto/rand"
-	"database/sql"
 	"errors"
 	"math"
 	"slices"
@@ -54,7 +53,8 @@ func (l *Ledger) settle(ctx context.Context, closing bool) error {
 	if closing {
 		by = math.MaxInt64
 	}
-	due, err := store.Select(ctx, l.DB, scanText, `SELECT address FROM tabs WHERE denom = $1 AND due_at <= $2 ORDER BY due_at`, l.Denom, by)
+	due, err := store.Select(ctx, l.DB, store.ScanOne[string],
+		`SELECT address FROM tabs WHERE denom = $1 AND due_at <= $2 ORDER BY due_at`, l.Denom, by)
 	if err == nil && len(due) == 0 && !closing && time.Since(l.checkedAt) > checkEvery {
 		_, err = l.checkedSettling(ctx)
 	}
@@ -65,11 +65,6 @@ func (l *Ledger) settle(ctx context.Context, closing bool) error {
 		due = append(left, due[count:]...)
 	}
 	return err
-}
-
-func scanText(row *sql.Rows) (text string, err error) {
-	err = row.Scan(&text)
-	return text, err
 }
 
 // settleBatch returns the addresses for which the batch had no room.
@@ -143,7 +138,7 @@ func (e *editor) planDebit(t *rules.Tab, look *rules.Look, signer string, keptSe
 		t.Forgive(t.Owed)
 	}
 	if look != nil {
-		t.See(*look)
+		t.ApplyLook(*look)
 	}
 	if due, isDue := t.DueAt(signer, e.now, e.terms); !isDue || due > e.now && !closing {
 		return nil

@@ -143,7 +143,7 @@ func (t *Tab) Adopt(journal string, holds []Hold, served Units, look Look, now t
 	}
 	t.setMark(journal, Mark{Replayed: true})
 	t.Funds.Holds = append(t.Funds.Holds, holds...)
-	t.See(look)
+	t.ApplyLook(look)
 	t.Urgent = true
 	if len(served) == 0 {
 		return true

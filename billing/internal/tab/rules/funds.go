@@ -59,10 +59,10 @@ func (f Funds) Time() int64 { return f.AsOf / int64(time.Second) }
 // HasLapsedSince reports whether any of the funds have lapsed since the look.
 func (f Funds) HasLapsedSince(now int64) bool { return f.all().FirstExpiry() <= now }
 
-// See takes in a look, and reports whether the funds are now at least that new.
+// ApplyLook takes in a look, and reports whether the funds are now at least that new.
 // While a debit is under way they cannot change, since a look may or may not
 // include it. The debit's conclusion brings the next one.
-func (t *Tab) See(look Look) bool {
+func (t *Tab) ApplyLook(look Look) bool {
 	if look.AsOf < t.Funds.AsOf {
 		return true
 	}

@@ -23,7 +23,7 @@ func lookAt(now int64, account string, holds ...Hold) Look {
 
 func tabWith(account, owed string, holds ...Hold) *Tab {
 	t := &Tab{Owed: units(owed)}
-	t.See(lookAt(1, account, holds...))
+	t.ApplyLook(lookAt(1, account, holds...))
 	return t
 }
 
@@ -70,7 +70,7 @@ func TestWhatALookDoesToTheDebt(t *testing.T) {
 				require.True(t, tab.MayHaveBeenExtended(look, nil))
 			}
 			look.Moves = c.moves
-			tab.See(look)
+			tab.ApplyLook(look)
 			require.Equal(t, []string{c.owed, c.covered, c.short},
 				[]string{tab.Owed.String(), tab.Effects.Covered.String(), tab.Effects.Short.String()})
 		})
@@ -103,7 +103,7 @@ func TestADeadReplicasLeaseKeepsItsUnitsForATime(t *testing.T) {
 	require.EqualValues(t, 90, lease(tab, "b", 601, 90))
 	require.NoError(t, tab.Drain(drainOf("b", 90, 601), nil, 602, terms))
 
-	tab.See(lookAt(700, "100@5000,50@6000"))
+	tab.ApplyLook(lookAt(700, "100@5000,50@6000"))
 	require.NoError(t, tab.Drain(drainOf("dead", 40, 1), nil, 700, terms))
 	require.Equal(t, []string{"100@5000", "30@5000"}, []string{tab.Owed.String(), tab.Effects.Short.String()}, "newer credits never pay")
 }
@@ -112,7 +112,7 @@ func TestALateDrainTakesNothingThatRolledOver(t *testing.T) {
 	tab := tabWith("100@50", "")
 	lease(tab, "dead", 1, 40)
 	tab.RollOver(Amount(90), 50)
-	tab.See(lookAt(700, "90@6000"))
+	tab.ApplyLook(lookAt(700, "90@6000"))
 	require.NoError(t, tab.Drain(drainOf("dead", 40, 1), nil, 700, terms))
 	require.Equal(t, []string{"", "10@50", "30@50"}, []string{tab.Owed.String(), tab.Effects.Covered.String(), tab.Effects.Short.String()})
 }
@@ -151,7 +151,7 @@ func TestWhenATabIsDue(t *testing.T) {
 func TestFundsWaitForADebitsConclusion(t *testing.T) {
 	tab := tabWith("100@1000", "30@1000")
 	debit := tab.PlanDebit("me", false, 2, terms)
-	require.False(t, tab.See(lookAt(3, "70@1000")))
+	require.False(t, tab.ApplyLook(lookAt(3, "70@1000")))
 	require.Equal(t, "70@1000", tab.Balance(3).String())
 	tab.Conclude(debit.Units, lookAt(3, "70@1000"))
 	require.Equal(t, []string{"70@1000", ""}, []string{tab.Balance(3).String(), tab.Owed.String()})
@@ -167,7 +167,7 @@ func TestOnlyItsCaptorSettlesAHoldBeforeItsDeadline(t *testing.T) {
 	tab.Abort()
 	require.Equal(t, []Hold{hold}, tab.Funds.Holds)
 
-	tab.See(lookAt(600, "", hold))
+	tab.ApplyLook(lookAt(600, "", hold))
 	require.Equal(t, "30@1000", tab.PlanDebit("me", false, 600, terms).Units.String())
 }
 
