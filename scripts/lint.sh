@@ -7,6 +7,9 @@ cd "$(dirname "$0")/.."
 version=2.12.2
 root=$PWD
 export PATH=$PATH:$root/build/lint/bin
+# A cached finding names the file of the checkout that made it. In a shared cache that file may be gone,
+# and with it the header or the comment that excuses the finding.
+export GOLANGCI_LINT_CACHE=$root/build/lint-cache
 
 if ! command -v golangci-lint >/dev/null; then
   if command -v micromamba >/dev/null; then
