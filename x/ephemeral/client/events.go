@@ -3,6 +3,7 @@ package client
 import (
 	abci "github.com/cometbft/cometbft/abci/types"
 
+	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/bucket/booktext"
 	"github.com/timebucket/ephemeral/x/ephemeral/internal/state"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -16,6 +17,19 @@ func Attribute(event abci.Event, key string) string {
 		}
 	}
 	return ""
+}
+
+// BookOf gives a query's records as a book.
+func BookOf(records []types.Record) (book bucket.Book) {
+	for _, given := range records {
+		record := bucket.Record{Expiry: bucket.Never}
+		record.Amount.SetFromBig(given.Amount.BigInt())
+		if given.ExpiresAt != nil {
+			record.Expiry = given.ExpiresAt.Unix()
+		}
+		book = append(book, record)
+	}
+	return book
 }
 
 // ParseRecords reads an event's records, such as "90@1702607040,7@never". An

@@ -18,6 +18,7 @@ import (
 const (
 	flagLabel      = "label"
 	flagSkipMinted = "skip-minted"
+	flagNewRound   = "new-round"
 )
 
 func mintBatchCmd() *cobra.Command {
@@ -50,6 +51,7 @@ under its --label stops, until you give it a new label or add --skip-minted.`,
 	set := cmd.Flags()
 	set.String(flagLabel, "", "Name this round of grants, such as 2030-01; the same file under a new `TEXT` is minted again")
 	set.Bool(flagSkipMinted, false, "The file is a new version of one minted earlier: mint only the rows that are new")
+	set.Bool(flagNewRound, false, "No earlier release has minted under this --label, where the command cannot show that")
 	set.Lookup(flags.FlagDryRun).Usage = "Check the file, also against the chain if a node answers, and send nothing"
 	set.Lookup(flags.FlagGas).Usage = "The most gas for each transaction; by default, three quarters of the block's limit"
 	set.Lookup(flags.FlagFees).Usage = "The fee for each transaction; --gas-prices suits a batch better"
@@ -62,6 +64,7 @@ func (in *input) batchJob() (job *batch.Job, err error) {
 		Denom:      in.denom(in.args[1]),
 		Label:      in.text(flagLabel),
 		SkipMinted: in.on(flagSkipMinted),
+		NewRound:   in.on(flagNewRound),
 		MaxGas:     flag(in, flags.FlagGas, flags.ParseGasSetting).Gas,
 		DryRun:     in.ctx.Simulate,
 		Log:        in.cmd.ErrOrStderr(),

@@ -42,6 +42,8 @@ type Job struct {
 	Label string
 	// SkipMinted confirms that a file which overlaps earlier ones continues them.
 	SkipMinted bool
+	// NewRound confirms that no earlier release minted under the label.
+	NewRound bool
 	// MaxGas caps each transaction. Zero leaves that to the block's limit.
 	MaxGas uint64
 	// GasAdjustment raises the margin on an estimate, if it is above the usual one.

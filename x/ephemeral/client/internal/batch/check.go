@@ -13,7 +13,6 @@ import (
 	authtypes "github.com/cosmos/cosmos-sdk/x/auth/types"
 
 	"github.com/timebucket/ephemeral/internal/input/table"
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/lifetime"
 	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
@@ -97,12 +96,8 @@ func (j *Job) supply(ctx context.Context) (supplies, error) {
 		return nil, show.QueryError(err)
 	}
 	supply := supplies{}
-	for _, record := range res.Records {
-		if record.ExpiresAt == nil {
-			supply[bucket.Never] = record.Amount
-		} else {
-			supply[record.ExpiresAt.Unix()] = record.Amount
-		}
+	for _, record := range client.BookOf(res.Records) {
+		supply[record.Expiry] = math.NewIntFromBigInt(record.Amount.ToBig())
 	}
 	return supply, nil
 }

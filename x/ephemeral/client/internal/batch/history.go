@@ -65,7 +65,7 @@ func (j *Job) stepTo(ctx context.Context, at mark, indexed map[string]step) (s s
 	if s, found := indexed[at.String()]; found {
 		return s, nil
 	}
-	err := j.searchIndex(ctx, j.reference(at), func(tx *coretypes.ResultTx) bool {
+	err := j.searchIndex(ctx, mintedUnder(j.reference(at)), func(tx *coretypes.ResultTx) bool {
 		for _, s := range j.stepsIn(tx) {
 			indexed[s.After] = s
 		}
@@ -76,32 +76,46 @@ func (j *Job) stepTo(ctx context.Context, at mark, indexed map[string]step) (s s
 
 // stepsIn reads the round's batches from a transaction, which anyone may have sent.
 func (j *Job) stepsIn(tx *coretypes.ResultTx) (steps []step) {
+	for _, msg := range batchesIn(tx) {
+		if msg.Denom == j.Denom && msg.Round == j.round() {
+			steps = append(steps, step{Before: msg.MarkBefore, After: msg.MarkAfter, Grants: grantsIn(msg)})
+		}
+	}
+	return steps
+}
+
+func batchesIn(tx *coretypes.ResultTx) (msgs []*types.MsgMintBatch) {
 	// A transaction's bytes are also the encoding of its decoded form.
 	var decoded txtypes.Tx
 	if decoded.Unmarshal(tx.Tx) != nil {
 		return nil
 	}
 	for _, packed := range decoded.GetBody().GetMessages() {
-		var msg types.MsgMintBatch
-		if packed.TypeUrl != sdk.MsgTypeURL(&msg) || msg.Unmarshal(packed.Value) != nil || msg.Denom != j.Denom || msg.Round != j.round() {
-			continue
+		msg := new(types.MsgMintBatch)
+		if packed.TypeUrl == sdk.MsgTypeURL(msg) && msg.Unmarshal(packed.Value) == nil {
+			msgs = append(msgs, msg)
 		}
-		s := step{Before: msg.MarkBefore, After: msg.MarkAfter}
-		for _, r := range msg.Rows {
-			s.Grants = append(s.Grants, grantOf(r))
-		}
-		steps = append(steps, s)
 	}
-	return steps
+	return msgs
 }
 
-// maxSearchPages bounds the search of a reference that others have used too.
+func grantsIn(msg *types.MsgMintBatch) (grants []grant) {
+	for _, r := range msg.Rows {
+		grants = append(grants, grantOf(r))
+	}
+	return grants
+}
+
+func mintedUnder(reference string) (query string) {
+	return fmt.Sprintf("%s.%s='%s'", types.EventTypeMint, types.AttributeKeyReference, reference)
+}
+
+// maxSearchPages bounds a search, as of a reference that others have used too.
 const maxSearchPages = 100
 
-// searchIndex offers each successful transaction that minted under a reference,
+// searchIndex offers each successful transaction that meets a query, oldest first,
 // until one is taken. To find none proves nothing, since an index may be off or pruned.
-func (j *Job) searchIndex(ctx context.Context, reference string, take func(*coretypes.ResultTx) bool) error {
-	query := fmt.Sprintf("%s.%s='%s'", types.EventTypeMint, types.AttributeKeyReference, reference)
+func (j *Job) searchIndex(ctx context.Context, query string, take func(*coretypes.ResultTx) bool) error {
 	perPage := 10
 	for page := 1; page <= maxSearchPages; page++ {
 		res, err := j.Client.RPC().TxSearch(ctx, query, false, &page, &perPage, "asc")
@@ -118,5 +132,5 @@ func (j *Job) searchIndex(ctx context.Context, reference string, take func(*core
 			return nil
 		}
 	}
-	return errors.New("too many transactions of others have the reference " + reference)
+	return errors.New("cannot show who has had this round's grant, since too many transactions have " + query)
 }

@@ -37,9 +37,8 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
-	var runs []*olderRun
+	var runs, ofOtherRounds []*olderRun
 	var hasJournal bool
-	var doubtful string
 	for _, entry := range entries {
 		if !olderJournalName.MatchString(entry.Name()) {
 			continue
@@ -50,8 +49,8 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 		}
 		if isOfRound {
 			runs, hasJournal = append(runs, found...), true
-		} else if i := slices.IndexFunc(found, func(r *olderRun) bool { return r.Claim != nil }); i >= 0 {
-			doubtful = found[i].Path
+		} else {
+			ofOtherRounds = append(ofOtherRounds, found...)
 		}
 	}
 	isOurs := func(r *olderRun) bool { return r.fileID() == j.file.id }
@@ -64,6 +63,12 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 			runs = append(runs, r)
 		}
 	}
+	if !hasJournal && len(runs) == 0 && at.file != j.file.id && !j.NewRound {
+		runs, err = j.indexedRuns(ctx, ofOtherRounds)
+		if err != nil {
+			return nil, err
+		}
+	}
 	for _, r := range runs {
 		m := minted{grants: slices.Concat(r.Earlier, r.Grants[:r.Done]), file: r.fileID(), path: r.Path}
 		if isOurs(r) {
@@ -72,12 +77,13 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 			history = append(history, m)
 		}
 	}
+	doubtful := slices.IndexFunc(ofOtherRounds, func(r *olderRun) bool { return r.Claim != nil })
 	switch {
-	case at.rows > 0 || hasJournal || len(runs) > 0:
+	case at.rows > 0 || hasJournal || len(runs) > 0 || j.NewRound:
 		return history, nil
-	case j.SkipMinted && doubtful != "":
+	case j.SkipMinted && doubtful >= 0:
 		return nil, fmt.Errorf("cannot show whether %q, which an earlier release minted to these addresses, was of this round; "+
-			"put its rows first and in their old order or, if this round is new, leave out --skip-minted", doubtful)
+			"put its rows first and in their old order or, if this round is new, leave out --skip-minted", ofOtherRounds[doubtful].Path)
 	case j.Label == "":
 		return nil, j.checkNoHolder(ctx)
 	}

@@ -233,7 +233,7 @@ func (j *Job) findReceipt(ctx context.Context, reference string) (found *types.R
 	if err != nil || res.Receipt != nil {
 		return res.GetReceipt(), err
 	}
-	err = j.searchIndex(ctx, reference, func(tx *coretypes.ResultTx) bool {
+	err = j.searchIndex(ctx, mintedUnder(reference), func(tx *coretypes.ResultTx) bool {
 		total := math.ZeroInt()
 		for _, event := range tx.TxResult.Events {
 			valueOf := func(key string) string { return client.Attribute(event, key) }

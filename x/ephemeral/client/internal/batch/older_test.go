@@ -48,7 +48,7 @@ func (o *operator) olderBatch(reference string, numbers ...int) *types.MsgMintBa
 
 func (o *operator) writeOlderJournal(chainID string, plan, progress object) {
 	name := sha256.Sum256(fmt.Appendf(nil, `"%s" %s`, chainID, o.olderScope()))
-	require.NoError(o.t, os.Mkdir(filepath.Join(o.home, "mint-batch"), 0o700))
+	require.NoError(o.t, os.MkdirAll(filepath.Join(o.home, "mint-batch"), 0o700))
 	db, err := bbolt.Open(filepath.Join(o.home, "mint-batch", fmt.Sprintf("%x.db", name[:16])), 0o600, nil)
 	require.NoError(o.t, err)
 	plan["Path"] = "/grants.csv"
@@ -164,6 +164,46 @@ func TestOlderRunsAreKnown(t *testing.T) {
 			require.Equal(t, 1, o.run(o.job(grants(7, 8), &link{}).skippingMinted()).Minted)
 			require.Equal(t, 1, o.run(o.job(grants(1), &link{}).labelled("next")).Minted)
 			o.requireHeld(append(inserted, 8, 1)...)
+		},
+	}.start(t, month)
+}
+
+func TestOlderRunsAreKnownWithNoJournalInAnyOrder(t *testing.T) {
+	const doubt = "add --new-round"
+	mintWhole := func(o *operator) {
+		id := olderID(o.olderScope(), six...)
+		o.send(o.olderBatch("batch-"+id+"-0", six[:4]...))
+		o.send(o.olderBatch("batch-"+id+"-4", six[4:]...))
+	}
+	cases{
+		"a whole file is known by its hash": func(t *testing.T, o *operator) {
+			mintWhole(o)
+			require.Equal(t, 6, o.mint(grants(shuffled...)).AlreadyMinted)
+			o.fail(o.job(grants(inserted...), &link{}), "add --skip-minted")
+			require.Equal(t, 1, o.run(o.job(grants(inserted...), &link{}).skippingMinted()).Minted)
+			o.requireHeld(inserted...)
+		},
+		"the same rows under another label are new": func(t *testing.T, o *operator) {
+			mintWhole(o)
+			require.Equal(t, 6, o.run(o.job(grants(shuffled...), &link{}).labelled("next")).Minted)
+		},
+		"a part of a file is in doubt": func(t *testing.T, o *operator) {
+			o.send(o.olderBatch("batch-"+olderID(o.olderScope(), six...)+"-0", six[:2]...))
+			o.fail(o.job(grants(shuffled...), &link{}), doubt)
+			next := o.job(grants(shuffled...), &link{}).labelled("next")
+			o.fail(next, doubt)
+			next.NewRound = true
+			require.Equal(t, 6, o.run(next).Minted)
+			o.loseJournal()
+			require.Equal(t, 6, o.run(o.job(grants(six...), &link{}).labelled("next")).AlreadyMinted)
+			require.Equal(t, 2, o.mint(grants(7, 8)).Minted)
+			o.fail(o.job(grants(shuffled...), &link{}), doubt)
+		},
+		"a sorted file is in doubt, but for its journal": func(t *testing.T, o *operator) {
+			plan, progress := o.leaveSorted()
+			o.fail(o.job(grants(shuffled...), &link{}), doubt)
+			o.writeOlderJournal(o.Client.ChainID, plan, progress)
+			require.Equal(t, 6, o.run(o.job(grants(shuffled...), &link{}).labelled("next")).Minted)
 		},
 	}.start(t, month)
 }
