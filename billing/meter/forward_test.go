@@ -44,7 +44,8 @@ func traefik(t *testing.T, address, recipe string) *exec.Cmd {
 
 func TestTheManualsRecipesForForwardAuth(t *testing.T) {
 	s := newService(t, "")
-	m := s.start(documented(t, "yaml"), "--forward-auth")
+	const preflights = "  - {method: OPTIONS, path: /docs/*, price: 0}\nfree_statuses:"
+	m := s.start(strings.Replace(documented(t, "yaml"), "free_statuses:", preflights, 1), "--forward-auth")
 	var charged int64
 	api := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !websocket.IsWebSocketUpgrade(r) {
@@ -110,7 +111,10 @@ func TestTheManualsRecipesForForwardAuth(t *testing.T) {
 			require.Equal(t, "*", refused.header.Get(wire.AllowOrigin))
 			preflight, err := proxy.try(customer{}, "OPTIONS", "/a", "Origin", "https://a.example", "Access-Control-Request-Method", "GET")
 			require.NoError(t, err)
-			require.Empty(t, preflight.echoed(t).Get(wire.Customer))
+			require.Equal(t, 401, preflight.problem(t).Status, "this upstream answers every method alike")
+			preflight, err = proxy.try(customer{}, "OPTIONS", "/docs/a", "Origin", "https://a.example", "Access-Control-Request-Method", "GET")
+			require.NoError(t, err)
+			require.Equal(t, "GET", preflight.echoed(t).Get("Access-Control-Request-Method"))
 			require.Contains(t, []int{400, 401}, proxy.get(customer{}, "/docs/../a").problem(t).Status, "Traefik cleans the path first")
 			require.Equal(t, 400, proxy.get(c, "/a", wire.Used, "0").problem(t).Status)
 		})

@@ -36,7 +36,7 @@ func (m *Meter) serveModel(a *answer, next http.Handler, payer tab.Payer, cost p
 	defer cancel()
 	passed := a.passedRequest(payer).WithContext(ctx)
 	replaceBody(passed, call.Body)
-	askForReadableAnswer(passed.Header)
+	wire.AskForReadableAnswer(passed.Header)
 
 	w := &modelAnswer{answer: a, call: call, leastCost: cost.Units, memory: memory, cancel: cancel}
 	defer w.end()
@@ -112,16 +112,4 @@ func replaceBody(r *http.Request, pieces net.Buffers) {
 	}
 	r.Body = io.NopCloser(&pieces)
 	delete(r.Header, "Expect")
-}
-
-// askForReadableAnswer keeps a caller from choosing a compression that hides the usage.
-func askForReadableAnswer(h http.Header) {
-	dropped := wire.DropFromList(h, "Accept-Encoding", func(choice string) bool {
-		coding, _, _ := strings.Cut(choice, ";")
-		_, readable := wire.FindDecompressor(coding)
-		return !readable
-	})
-	if dropped && len(h["Accept-Encoding"]) == 0 {
-		h.Set("Accept-Encoding", "identity")
-	}
 }

@@ -46,6 +46,8 @@ func judge(metered func(http.Handler) http.Handler, question *http.Request) *ver
 	original := *question
 	original.Method, original.URL, original.Body = methods[0], target, http.NoBody
 
+	// A preflight is priced as any request is, since its answer cannot be kept from whoever only claims to be a browser.
+	original.Header.Del("Access-Control-Request-Method")
 	var told http.Header
 	metered(http.HandlerFunc(func(w http.ResponseWriter, passed *http.Request) {
 		told = passed.Header

@@ -1,13 +1,10 @@
 package front
 
 import (
-	"bytes"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"golang.org/x/net/http/httpguts"
@@ -15,11 +12,8 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/wire"
 )
 
-const (
-	// minSecretBytes keeps a value such as "1" from being masked in every answer.
-	minSecretBytes = 8
-	maxErrorBytes  = 1 << 20
-)
+// minSecretBytes keeps a value such as "1" from being masked in every answer.
+const minSecretBytes = 8
 
 var variable = regexp.MustCompile(`\$\{[^}]*\}`)
 
@@ -27,7 +21,7 @@ var variable = regexp.MustCompile(`\$\{[^}]*\}`)
 type upstreamHeaders struct {
 	header  http.Header
 	host    string
-	secrets []string
+	secrets secrets
 }
 
 // newUpstreamHeaders fills in each ${NAME}. No error shows a value.
@@ -59,61 +53,4 @@ func newUpstreamHeaders(templates map[string]string) (upstreamHeaders, error) {
 
 func lookUp(reference string) string {
 	return strings.TrimSpace(os.Getenv(strings.Trim(reference, "${}")))
-}
-
-func (u upstreamHeaders) mask(text string) string {
-	for _, secret := range u.secrets {
-		text = strings.ReplaceAll(text, secret, "[secret]")
-	}
-	return text
-}
-
-// hideSecrets masks them in an answer's header, and in the body of an error, which may quote what the upstream refused.
-func (u upstreamHeaders) hideSecrets(res *http.Response) error {
-	if len(u.secrets) == 0 {
-		return nil
-	}
-	for _, values := range res.Header {
-		for i := range values {
-			values[i] = u.mask(values[i])
-		}
-	}
-	if res.StatusCode < http.StatusBadRequest || res.Body == http.NoBody {
-		return nil
-	}
-	body, err := io.ReadAll(io.LimitReader(res.Body, maxErrorBytes+1))
-	if err != nil {
-		return err
-	}
-	_ = res.Body.Close() // All that is wanted of it has been read.
-	text, readable := decompress(body, strings.Join(res.Header["Content-Encoding"], ","))
-	masked := u.mask(text)
-	if !readable {
-		masked = "The API's error was too long to pass on, or could not be read.\n"
-		res.Header.Set("Content-Type", "text/plain")
-	}
-	if masked != text {
-		body = []byte(masked)
-		res.ContentLength, res.Trailer = int64(len(body)), nil
-		res.Header.Set("Content-Length", strconv.Itoa(len(body)))
-		res.Header.Del("Content-Encoding")
-	}
-	res.Body = io.NopCloser(bytes.NewReader(body))
-	return nil
-}
-
-// decompress reports false unless it has read all of a body, within maxErrorBytes.
-func decompress(body []byte, coding string) (text string, readable bool) {
-	open, readable := wire.FindDecompressor(coding)
-	if !readable || len(body) > maxErrorBytes {
-		return "", false
-	}
-	if open == nil || len(body) == 0 {
-		return string(body), true
-	}
-	plain, err := open(bytes.NewReader(body))
-	if err == nil {
-		body, err = io.ReadAll(io.LimitReader(plain, maxErrorBytes+1))
-	}
-	return string(body), err == nil && len(body) <= maxErrorBytes
 }

@@ -54,7 +54,7 @@ func Proxy(ctx context.Context, upstream *url.URL, timeout time.Duration, log *s
 
 // logFailure writes at most a line a second.
 func (p *Relay) logFailure(cause string) {
-	p.failures.Do(func() { p.log.Warn("a request to the upstream failed", "error", p.added.mask(cause)) })
+	p.failures.Do(func() { p.log.Warn("a request to the upstream failed", "error", p.added.secrets.mask(cause)) })
 }
 
 // failureLog takes the reverse proxy's own complaints. One about a closed connection means only that a caller hung up.
@@ -123,6 +123,7 @@ func (x *exchange) rewrite(r *httputil.ProxyRequest) {
 	if !wire.IsPreflight(x.in) {
 		maps.Copy(out.Header, x.added.header)
 	}
+	x.added.secrets.askForReadableAnswer(out.Header)
 }
 
 // setTarget puts the path and the query, byte for byte as the caller sent them, after the upstream's own.
@@ -146,7 +147,7 @@ func (x *exchange) setTarget(out *http.Request) {
 
 func (x *exchange) startAnswer(res *http.Response) error {
 	x.rewriteLocations(res)
-	if err := x.added.hideSecrets(res); err != nil {
+	if err := x.added.secrets.maskAnswer(res); err != nil {
 		return err
 	}
 	if res.StatusCode == http.StatusSwitchingProtocols {

@@ -3,12 +3,17 @@ package front
 import (
 	"bytes"
 	"compress/gzip"
+	"fmt"
 	"io"
 	"log/slog"
+	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -161,24 +166,73 @@ func TestTheUpstreamsSecretGoesNowhereElse(t *testing.T) {
 		case "/compress":
 			w.Header().Set("Content-Encoding", "compress")
 		case "/long":
-			quoted = strings.Repeat(" ", maxErrorBytes) + quoted
+			quoted = strings.Repeat(" ", 2*maxCheckedWhole) + quoted
 		case "/other":
-			quoted = "Slow down"
+			quoted = "Slow down, thanks"
 		}
-		w.WriteHeader(http.StatusUnauthorized)
+		isStream := r.URL.Query().Has("stream")
+		if isStream {
+			w.Header().Set("Trailer", "Late")
+			defer w.Header().Set("Late", quoted)
+		}
+		status, _ := strconv.Atoi(r.URL.Query().Get("status"))
+		w.WriteHeader(status)
+		if isStream {
+			w.(http.Flusher).Flush()
+		}
 		_, _ = io.WriteString(body, quoted)
 	})
+	r.call(local, "POST", "/garbled")
+	require.Contains(t, r.logged.String(), "*****")
+	stars := "Bad key: Bearer " + strings.Repeat("*", len(secret))
 	for path, want := range map[string]string{
-		"/": "Bad key: Bearer [secret]", "/gzip": "Bad key: Bearer [secret]", "/other": "Slow down",
-		"/compress": "could not be read", "/long": "too long", "/garbled": "did not answer",
+		"/": stars, "/gzip": stars, "/long": stars, "/other": "Slow down, thanks", "/compress": "did not answer", "/garbled": "did not answer",
 	} {
-		w := r.call(local, "POST", path, "Authorization", "Bearer the caller's", "Connection", "Authorization")
-		require.Equal(t, []string{"own.example.com", "Bearer " + secret}, append([]string{r.seen.Host}, r.seen.Header["Authorization"]...))
-		require.Contains(t, w.Body.String(), want)
-		require.NotContains(t, w.Body.String()+w.Header().Get("Reason"), secret)
-		require.Empty(t, w.Header().Get("Content-Encoding"))
+		for _, query := range []string{"?status=401", "?status=200", "?status=200&stream"} {
+			w := r.call(local, "POST", path+query,
+				"Authorization", "Bearer the caller's", "Connection", "Authorization", "Accept-Encoding", "compress, gzip")
+			require.Equal(t, []string{"own.example.com", "Bearer " + secret}, append([]string{r.seen.Host}, r.seen.Header["Authorization"]...))
+			require.Equal(t, "gzip", r.seen.Header.Get("Accept-Encoding"))
+			require.Contains(t, w.Body.String(), want, path+query)
+			require.NotContains(t, fmt.Sprint(w.Body, w.Header()), secret)
+			require.Empty(t, w.Header().Get("Content-Encoding"))
+		}
 	}
-	require.Contains(t, r.logged.String(), "[secret]")
 	require.NotContains(t, r.logged.String(), secret)
 	require.Equal(t, http.StatusNotImplemented, r.call(local, "TRACE", "/").Code)
+}
+
+func TestAShortCompressedAnswerWithNoSecretPassesUnchanged(t *testing.T) {
+	t.Setenv("UPSTREAM_KEY", "sk-0123456789")
+	var sent bytes.Buffer
+	compressed := gzip.NewWriter(&sent)
+	_, _ = io.WriteString(compressed, "sk-012345678")
+	require.NoError(t, compressed.Close())
+	r := newRig(t, Settings{UpstreamHeaders: map[string]string{"Key": "${UPSTREAM_KEY}"}}, "", func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Encoding", "gzip")
+		_, _ = w.Write(sent.Bytes())
+	})
+	w := r.call(local, "GET", "/")
+	require.Equal(t, []any{"gzip", sent.Bytes()}, []any{w.Header().Get("Content-Encoding"), w.Body.Bytes()})
+}
+
+func TestSecretsAreMaskedHoweverABodyIsCut(t *testing.T) {
+	hidden, random := secrets{"ababababc", "cabbage-patch"}, rand.New(rand.NewPCG(1, 2))
+	words := []string{"a", "b", "ab", "abab", "cabbage", " " + hidden[0] + " ", " " + hidden[1], "\n\n"}
+	for range 2000 {
+		var text string
+		var pieces []io.Reader
+		for range random.IntN(12) {
+			text += words[random.IntN(len(words))]
+		}
+		for piece := range slices.Chunk([]byte(text), 1+random.IntN(20)) {
+			pieces = append(pieces, bytes.NewReader(piece))
+		}
+		body := hidden.masked(new(http.Response), io.MultiReader(pieces...))
+		require.NoError(t, iotest.TestReader(body, []byte(hidden.mask(text))), text)
+	}
+
+	event := "data: {}\n\n"
+	n, err := hidden.masked(new(http.Response), io.MultiReader(strings.NewReader(event), iotest.ErrReader(io.ErrClosedPipe))).Read(make([]byte, 99))
+	require.Equal(t, []any{len(event), nil}, []any{n, err}, "an event does not wait for the next")
 }

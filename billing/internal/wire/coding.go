@@ -4,6 +4,7 @@ import (
 	"compress/gzip"
 	"compress/zlib"
 	"io"
+	"net/http"
 	"strings"
 
 	"github.com/andybalholm/brotli"
@@ -33,4 +34,16 @@ func FindDecompressor(coding string) (_ Decompressor, readable bool) {
 		}, true
 	}
 	return nil, false
+}
+
+// AskForReadableAnswer keeps a caller from choosing a compression that the meter cannot read.
+func AskForReadableAnswer(request http.Header) {
+	dropped := DropFromList(request, "Accept-Encoding", func(choice string) bool {
+		coding, _, _ := strings.Cut(choice, ";")
+		_, readable := FindDecompressor(coding)
+		return !readable
+	})
+	if dropped && len(request["Accept-Encoding"]) == 0 {
+		request.Set("Accept-Encoding", "identity")
+	}
 }
