@@ -23,6 +23,8 @@ import (
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
 	"github.com/timebucket/ephemeral/billing/internal/books"
 	"github.com/timebucket/ephemeral/billing/internal/grant"
+	"github.com/timebucket/ephemeral/billing/internal/plan"
+	"github.com/timebucket/ephemeral/billing/internal/signin"
 	"github.com/timebucket/ephemeral/billing/internal/statement"
 	"github.com/timebucket/ephemeral/billing/internal/tab"
 )
@@ -118,7 +120,7 @@ func (s *service) problemOf(err error) error {
 		return err
 	case is(grant.ErrNotFound, apikey.ErrNotFound):
 		return huma.Error404NotFound(err.Error())
-	case is(grant.ErrConflict, apikey.ErrTooMany):
+	case is(grant.ErrConflict, apikey.ErrTooMany, signin.ErrNoPortal), errors.As(err, new(plan.Refusal)):
 		return huma.Error409Conflict(err.Error())
 	case is(grant.ErrRefused, apikey.ErrLabel, apikey.ErrExpiry, books.ErrUnknown):
 		return huma.Error422UnprocessableEntity(err.Error())

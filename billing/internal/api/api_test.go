@@ -28,6 +28,7 @@ func TestTheAPI(t *testing.T) {
 			for name, test := range map[string]func(*testing.T, *replica){
 				"a void takes only what is left": testVoid, "an extension keeps names": testExtension, "reported usage": testUsage,
 				"keys": testKeys, "plans and links": testPlans, "bad input": testBadInput, "a customer with a key": testWallet,
+				"the service's own key as a customer": testOwnKey,
 			} {
 				t.Run(name, func(t *testing.T) {
 					t.Parallel()
@@ -167,16 +168,6 @@ func testUsage(t *testing.T, r *replica) {
 	require.Equal(t, "100", r.ok("GET id:late/usage?by=key&since="+stamp(expiry), "").get("rows.0.amount"))
 	require.Equal(t, "150 150 0 0", r.ok("GET id:late/statement", "").list("holders", "granted", "spent", "expired", "closing"))
 
-	// What recover has entered pays for an event that is sent again with its time, once.
-	address, debited := r.ok("GET id:restored", "").get("address"), time.Now().Add(-time.Minute)
-	_, err = r.env.Store().Exec(`INSERT INTO usage VALUES ('credits', $1, $2, '', 'recovered', 1, $3, 0, '9', '0')`,
-		address, debited.Unix()/900*900, debited.UnixNano())
-	require.NoError(t, err)
-	for _, event := range [][2]string{{"a", "6"}, {"a", "6"}, {"b", "3"}} {
-		body := `{"amount": "6", "item": "gpu", "time": "` + stamp(debited.Add(-time.Second)) + `"}`
-		require.Equal(t, event[1], r.ok("PUT id:restored/usage/"+event[0], body).get("charged"))
-	}
-	require.Equal(t, "gpu 2 9, recovered 0 0", r.ok("GET id:restored/usage?by=item", "").list("rows", "group", "requests", "amount"))
 }
 
 func testKeys(t *testing.T, r *replica) {
@@ -227,6 +218,20 @@ func testWallet(t *testing.T, r *replica) {
 	require.Equal(t, "900", r.ok("POST "+user+"/grants/pack/void", "").get("voided"))
 	require.Equal(t, "0", r.ok("GET "+user, "").get("balance"))
 	require.Equal(t, " 95", r.ok("GET "+r.env.Address("user1"), "").list("grants", "name", "remaining"))
+
+	// A customer's own burn is spent, whatever they call it.
+	r.env.Tx("burn", "7credits", "--reference", "void-grant-"+strings.Repeat("0", 32)+"-1", "--from", "user1")
+	require.Equal(t, "7 0", r.ok("GET "+r.env.Address("user1")+"/statement", "").list("holders", "spent", "voided"))
+}
+
+func testOwnKey(t *testing.T, r *replica) {
+	own := r.env.Address("issuer")
+	r.ok("PUT "+own+"/grants/pack", `{"amount": "1000"}`)
+	r.use(r.ok("POST "+own+"/keys", "").get("key"), 5, http.StatusOK)
+	r.ok("PUT "+own+"/usage/job", `{"amount": "95"}`)
+	require.Equal(t, "900", r.ok("POST "+own+"/grants/pack/void", "").get("voided"))
+	require.Equal(t, "1000 100 900 0", r.ok("GET "+own+"/statement", "").list("holders", "granted", "spent", "voided", "closing"))
+
 }
 
 func testBadInput(t *testing.T, r *replica) {

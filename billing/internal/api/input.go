@@ -8,7 +8,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/holiman/uint256"
 
@@ -57,7 +56,7 @@ func (s *service) customerOf(ctx context.Context, in OfCustomer) (c customer, er
 	id, isID := strings.CutPrefix(in.Customer, client.CustomerPrefix)
 	if isID {
 		c.id = id
-		c.address, err = s.addressOfID(id)
+		c.address, err = s.Chain.Customer(s.Denom, id)
 	} else {
 		c.address, err = s.Chain.Holder(ctx, s.Denom, in.Customer)
 	}
@@ -65,14 +64,6 @@ func (s *service) customerOf(ctx context.Context, in OfCustomer) (c customer, er
 		return c, invalid("customer", err)
 	}
 	return c, nil
-}
-
-func (s *service) addressOfID(id string) (string, error) {
-	raw, err := client.CustomerAddress(s.Denom, id)
-	if err != nil {
-		return "", err
-	}
-	return bech32.ConvertAndEncode(s.Chain.Prefix(), raw)
 }
 
 // remember keeps the way back from an address to its id.

@@ -3,7 +3,6 @@ package api
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -125,13 +124,5 @@ func (s *service) createLink(ctx context.Context, in *struct {
 		return nil, err
 	}
 	link, err := signin.NewLink(ctx, s.DB, signin.Customer{Denom: s.Denom, Address: c.address}, time.Duration(seconds)*time.Second)
-	return &link, s.conflictOr(ctx, err)
-}
-
-// conflictOr is for errors that have no type. One that is no fault of the database's is the caller's.
-func (s *service) conflictOr(ctx context.Context, err error) error {
-	if err == nil || errors.Join(ctx.Err(), s.DB.PingContext(ctx)) != nil {
-		return err
-	}
-	return huma.Error409Conflict(err.Error())
+	return &link, err
 }

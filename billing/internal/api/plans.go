@@ -139,7 +139,7 @@ func (s *service) subscribe(ctx context.Context, c customer, p plan.Plan, denom 
 		request.Zone = zone
 	}
 	_, err := plan.Subscribe(ctx, s.DB, p, denom, request)
-	return s.conflictOr(ctx, err)
+	return err
 }
 
 func (s *service) replace(
@@ -153,7 +153,7 @@ func (s *service) replace(
 	if err != nil || stored.Active && !old.Active { // It is a repeat.
 		return err
 	}
-	return s.conflictOr(ctx, plan.Change(ctx, s.DB, from, p, denom, c.address, r.Now))
+	return plan.Change(ctx, s.DB, from, p, denom, c.address, r.Now)
 }
 
 func (s *service) cancelSubscription(ctx context.Context, in *OfPlan) (*subscription, error) {
@@ -165,7 +165,7 @@ func (s *service) cancelSubscription(ctx context.Context, in *OfPlan) (*subscrip
 		return nil, huma.Error404NotFound("the customer has never been on " + p.Name)
 	}
 	if _, err := plan.Cancel(ctx, s.DB, p, c.address, s.Now().Unix()); err != nil {
-		return nil, s.conflictOr(ctx, err)
+		return nil, err
 	}
 	stored, _, err = plan.Find(ctx, s.DB, p.Name, c.address)
 	return subscriptionOf(stored), err

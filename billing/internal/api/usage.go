@@ -96,18 +96,9 @@ func (s *service) report(ctx context.Context, c customer, name string, r usageRe
 	if err != nil {
 		return e, err
 	}
-	// After a restore, the chain may have been paid for the event by a call that the database has lost.
-	var prepaid uint256.Int
-	if at.Before(s.Now().Add(-justNow)) {
-		prepaid, err = s.recoveredSince(ctx, c, at, r.Amount.value())
-	}
-	if err != nil {
-		return e, err
-	}
 	var isNew bool
 	record := func(q store.Querier, charged, short uint256.Int) (bool, error) {
 		ctx := context.WithoutCancel(ctx) // The transaction is shared, so a caller who leaves must not end it.
-		charged.Add(&charged, &prepaid)
 		result, err := q.ExecContext(ctx, `INSERT INTO usage_events VALUES ($1, $2, $3, $4, $5, $6, $7)
 			ON CONFLICT DO NOTHING`, s.Denom, c.address, name, e.item, e.at, charged.Dec(), short.Dec())
 		if err != nil {
@@ -115,16 +106,12 @@ func (s *service) report(ctx context.Context, c customer, name string, r usageRe
 		}
 		inserted, err := result.RowsAffected()
 		isNew = inserted > 0
-		if isNew && !prepaid.IsZero() {
-			err = s.claimRecovered(ctx, q, c, at, r.Item, prepaid)
-		}
 		return isNew, err
 	}
 	e.Charged, e.Short, err = s.Report(ctx, tab.Report{
-		Address: c.address, Keyless: c.id != "", Item: r.Item, Amount: rules.Minus(r.Amount.value(), prepaid),
-		At: at, Past: past, Record: record,
+		Address: c.address, Keyless: c.id != "", Item: r.Item, Amount: r.Amount.value(),
+		At: at, Dated: !r.Time.IsZero(), Past: past, Record: record,
 	})
-	e.Charged.Add(&e.Charged, &prepaid)
 	if err != nil || isNew {
 		return e, err
 	}

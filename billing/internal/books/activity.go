@@ -9,6 +9,7 @@ import (
 
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
 
@@ -98,7 +99,7 @@ func (v *View) Activity(ctx context.Context, denom string, starts []time.Time) (
 		}
 		return nil
 	}
-	err = each(ctx, v.tx, scanUnits, cover, `SELECT amount, expiry FROM covers WHERE denom = $1 AND expiry > $2`, denom, since)
+	err = store.Visit(ctx, v.tx, scanUnits, cover, `SELECT amount, expiry FROM covers WHERE denom = $1 AND expiry > $2`, denom, since)
 	if err != nil {
 		return a, err
 	}
@@ -118,12 +119,13 @@ func (v *View) Activity(ctx context.Context, denom string, starts []time.Time) (
 }
 
 func (v *View) addEntries(ctx context.Context, denom string, since int64, flowsAt func(int64) [2]*Flows) error {
-	var slot int64
-	var kind string
-	return each(ctx, v.tx, func(row *sql.Rows) (amount uint256.Int, err error) {
-		err = row.Scan(&slot, &kind, &amount)
-		return amount, err
-	}, func(amount uint256.Int) error {
+	return store.Each(ctx, v.tx, func(row *sql.Rows) error {
+		var slot int64
+		var kind string
+		var amount uint256.Int
+		if err := row.Scan(&slot, &kind, &amount); err != nil {
+			return err
+		}
 		kind, isPaid := strings.CutPrefix(kind, paidPrefix)
 		for _, flows := range flowsAt(slot) {
 			split := flows.of(Kind(kind))
@@ -151,7 +153,7 @@ func (v *View) Unsettled(ctx context.Context, denom, address string, since, unti
 	if address != "" {
 		where, args = where+` AND address = $2`, append(args, address)
 	}
-	err = each(ctx, v.tx, scanAccount, func(a Account) error {
+	err = store.Visit(ctx, v.tx, scanAccount, func(a Account) error {
 		sum = rules.Plus(sum, rules.Units(a.Held).Live(since.Unix()).Lapsed(min(until.Unix(), v.Time.Unix())).Sum())
 		return nil
 	}, selectAccounts+where, args...)

@@ -101,6 +101,12 @@ func (b *batch) apply(ctx context.Context, c Change) error {
 		return b.cover(ctx, a, c)
 	case Charge:
 		e.Kind = b.kindOfCharge(c)
+	case Burn:
+		var err error
+		e.Kind, err = b.kindOfOwnBurn(ctx, c)
+		if err != nil {
+			return err
+		}
 	case Opening:
 		a.LastGain, e.At = e.At, 0
 		restated := Entry{Kind: Restated, Records: c.Records, Lots: b.openingLots[accountKey{c.Denom, c.Address}].fitted(c.Records)}
@@ -128,6 +134,22 @@ func (b *batch) kindOfCharge(c Change) Kind {
 		return Void
 	}
 	return Charge
+}
+
+// kindOfOwnBurn finds the debits and voids of a customer whose key is the service's. Any holder can use their references.
+func (b *batch) kindOfOwnBurn(ctx context.Context, c Change) (Kind, error) {
+	kind := b.kindOfCharge(c)
+	if kind == Charge {
+		return Burn, nil
+	}
+	var isService bool
+	err := b.tx.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM settling WHERE denom = $1 AND signers LIKE $3)
+		OR EXISTS (SELECT 1 FROM grants WHERE address = $2 AND denom = $1 AND signer = $2)`,
+		c.Denom, c.Address, "%"+c.Address+"%").Scan(&isService)
+	if !isService {
+		return Burn, err
+	}
+	return kind, err
 }
 
 // post changes an account, and enters that with its new balance.

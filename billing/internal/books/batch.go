@@ -111,7 +111,7 @@ func (b *batch) load(ctx context.Context, changes []Change) error {
 }
 
 func (b *batch) open(ctx context.Context, query string, args ...any) error {
-	return each(ctx, b.tx, scanAccount, func(a Account) error {
+	return store.Visit(ctx, b.tx, scanAccount, func(a Account) error {
 		a.lots = a.lots.fitted(a.Records)
 		b.accounts[accountKey{a.Denom, a.Address}] = &openAccount{Account: a, wasHolder: isHolder(a)}
 		return nil
@@ -241,14 +241,12 @@ func (b *batch) saveSums(ctx context.Context) error {
 		}
 	}
 	for key, sum := range b.activity {
-		_, err := store.Select(ctx, b.tx, func(row *sql.Rows) (stored uint256.Int, err error) {
-			err = row.Scan(&stored)
-			sum.Add(sum, &stored)
-			return stored, err
-		}, `SELECT amount FROM activity WHERE denom = $1 AND slot = $2 AND kind = $3`, key.denom, key.slot, key.kind)
+		stored, err := store.Sum(ctx, b.tx, `SELECT amount FROM activity WHERE denom = $1 AND slot = $2 AND kind = $3`,
+			key.denom, key.slot, key.kind)
 		if err != nil {
 			return err
 		}
+		sum.Add(sum, &stored)
 		_, err = b.tx.ExecContext(ctx, `INSERT INTO activity VALUES ($1, $2, $3, $4)
 			ON CONFLICT (denom, slot, kind) DO UPDATE SET amount = excluded.amount`, key.denom, key.slot, key.kind, sum.Dec())
 		if err != nil {

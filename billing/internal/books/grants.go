@@ -52,12 +52,11 @@ func (v *View) TermsOf(ctx context.Context, denom, address string) (map[string]G
 }
 
 func (v *View) readTerms(ctx context.Context, into map[string]GrantTerms, where string, args ...any) error {
-	return each(ctx, v.tx, func(row *sql.Rows) (t GrantTerms, err error) {
-		err = row.Scan(&t.Reference, &t.Name, &t.Label, &t.Plan, &t.Amount, &t.Paid, &t.Currency)
-		return t, err
-	}, func(t GrantTerms) error {
+	return store.Each(ctx, v.tx, func(row *sql.Rows) error {
+		var t GrantTerms
+		err := row.Scan(&t.Reference, &t.Name, &t.Label, &t.Plan, &t.Amount, &t.Paid, &t.Currency)
 		into[t.Reference] = t
-		return nil
+		return err
 	}, selectTerms+where, args...)
 }
 
@@ -145,7 +144,7 @@ func (e Entry) Expiry() int64 {
 // Unmatched returns the entries of grants and voids that have no row, and the
 // references of the rows that say they landed since the books began but have no entry.
 func (v *View) Unmatched(ctx context.Context, denom string) (unknown []NamedEntry, lost []string, err error) {
-	err = each(ctx, v.tx, scanNamedEntry, func(e NamedEntry) error {
+	err = store.Visit(ctx, v.tx, scanNamedEntry, func(e NamedEntry) error {
 		if e.GrantReference() != "" {
 			unknown = append(unknown, e)
 		}

@@ -161,7 +161,7 @@ func (w *walk) run(ctx context.Context, v *View, denom, address string) error {
 	if address != "" {
 		where, args = where+` AND address = $3`, append(args, address)
 	}
-	err := each(ctx, v.tx, scanNamedEntry, w.step,
+	err := store.Visit(ctx, v.tx, scanNamedEntry, w.step,
 		`SELECT `+entryColumnNames+`, address FROM `+owners+` JOIN entries ON account = id WHERE `+where+`
 		UNION ALL SELECT `+moveAsEntry+`, address FROM `+owners+` JOIN moves ON account = id WHERE `+where+`
 		UNION ALL SELECT `+usageAsEntry+`, address FROM usage WHERE last_at > $2 AND amount <> '0' AND `+where+`

@@ -95,12 +95,12 @@ func drop(ctx context.Context, tx *sql.Tx) error {
 // at the expiry that its extensions gave it. The block's balances say what was spent.
 func readLots(ctx context.Context, tx *sql.Tx, block Block) (map[accountKey]Lots, error) {
 	all := map[accountKey]Lots{}
-	_, err := store.Select(ctx, tx, func(row *sql.Rows) (none struct{}, err error) {
+	err := store.Each(ctx, tx, func(row *sql.Rows) error {
 		var key accountKey
 		var kind string
 		var given Lot
 		var height, at int64
-		err = row.Scan(&height, &key.denom, &key.address, &kind, &given.Reference, &given.Amount, &given.Expiry, &given.Paid, &at)
+		err := row.Scan(&height, &key.denom, &key.address, &kind, &given.Reference, &given.Amount, &given.Expiry, &given.Paid, &at)
 		switch kind {
 		case "grant":
 			all[key] = append(all[key], given)
@@ -109,7 +109,7 @@ func readLots(ctx context.Context, tx *sql.Tx, block Block) (map[accountKey]Lots
 		default:
 			all[key].extendLive(at, given.Expiry)
 		}
-		return none, err
+		return err
 	}, `SELECT height, denom, address, 'grant', reference, amount, expiry, currency <> '', 0 FROM grants
 			WHERE state = 'landed' AND height <= $1
 		UNION ALL SELECT height, denom, address, kind, subject, amount, expiry, FALSE, at FROM amendments

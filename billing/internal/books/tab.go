@@ -28,7 +28,7 @@ func (v *View) owedBy(ctx context.Context, denom, address string) (map[string]ru
 		return nil, err
 	}
 	for holder := range debits {
-		err := each(ctx, v.tx, scanEntry, func(e Entry) error {
+		err := store.Visit(ctx, v.tx, scanEntry, func(e Entry) error {
 			owed[holder] = owed[holder].Minus(rules.Units(e.Records))
 			return nil
 		}, selectEntries+`WHERE account = (SELECT id FROM accounts WHERE denom = $1 AND address = $2) AND at >= $3 AND reference = $4`,
@@ -46,7 +46,7 @@ func (v *View) eachLessOwed(ctx context.Context, denom string, visit func(Accoun
 	if err != nil {
 		return err
 	}
-	return each(ctx, v.tx, scanAccount, func(a Account) error {
+	return store.Visit(ctx, v.tx, scanAccount, func(a Account) error {
 		a.Records = bucket.Book(rules.Units(a.Records).Minus(owed[a.Address]))
 		return visit(a)
 	}, selectAccounts+where, args...)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/holiman/uint256"
 
+	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/billing/internal/tab/rules"
 )
 
@@ -74,12 +75,11 @@ type usageRow struct {
 
 // eachUsage visits the rows of the quarter hours that begin at since <= time < until, in Unix seconds.
 func (v *View) eachUsage(ctx context.Context, denom, address string, since, until int64, visit func(usageRow)) error {
-	return each(ctx, v.tx, func(row *sql.Rows) (u usageRow, err error) {
-		err = row.Scan(&u.key, &u.item, &u.lastAt, &u.Requests, &u.Amount, &u.Short)
-		return u, err
-	}, func(u usageRow) error {
+	return store.Each(ctx, v.tx, func(row *sql.Rows) error {
+		var u usageRow
+		err := row.Scan(&u.key, &u.item, &u.lastAt, &u.Requests, &u.Amount, &u.Short)
 		visit(u)
-		return nil
+		return err
 	}, `SELECT key_id, item, last_at, requests, amount, short FROM usage WHERE denom = $1 AND address = $2 AND slot >= $3 AND slot < $4`,
 		denom, address, since, until)
 }
@@ -96,7 +96,7 @@ type Since struct {
 func (v *View) Since(ctx context.Context, denom, address string, at time.Time) (s Since, err error) {
 	const ofAccount = ` WHERE account = (SELECT id FROM accounts WHERE denom = $1 AND address = $2) AND at >= $3`
 	var moving uint256.Int
-	err = each(ctx, v.tx, scanEntry, func(e Entry) error {
+	err = store.Visit(ctx, v.tx, scanEntry, func(e Entry) error {
 		records := rules.Units(e.Records)
 		switch {
 		case e.Kind == Expiry:
@@ -115,7 +115,7 @@ func (v *View) Since(ctx context.Context, denom, address string, at time.Time) (
 	if err != nil || len(s.Lapsed) == 0 {
 		return s, err
 	}
-	err = each(ctx, v.tx, scanUnits, func(units rules.Units) error {
+	err = store.Visit(ctx, v.tx, scanUnits, func(units rules.Units) error {
 		s.Rolled = s.Rolled.Plus(units)
 		return nil
 	}, `SELECT amount, rolled_from FROM grants WHERE address = $1 AND rolled_from > $2

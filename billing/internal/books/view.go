@@ -122,15 +122,3 @@ func (v *View) Accounts(ctx context.Context, denom string, visit func(Account) e
 func (v *View) Lapsing(ctx context.Context, denom string, by int64, visit func(Account) error) error {
 	return v.eachLessOwed(ctx, denom, visit, `WHERE denom = $1 AND next_expiry <= $2`+notEscrow, denom, by)
 }
-
-// each is store.Select for more rows than should be in memory at once.
-func each[T any](ctx context.Context, tx *sql.Tx, scan func(*sql.Rows) (T, error), visit func(T) error, query string, args ...any) error {
-	_, err := store.Select(ctx, tx, func(row *sql.Rows) (struct{}, error) {
-		one, err := scan(row)
-		if err == nil {
-			err = visit(one)
-		}
-		return struct{}{}, err
-	}, query, args...)
-	return err
-}

@@ -59,8 +59,7 @@ func runMeter(cmd *cobra.Command, e *env, flags meterFlags) error {
 		return err
 	}
 	front.TuneGC()
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry := newRegistry()
 	host := front.Host{Chain: chain, Denom: flags.denom, Dir: e.dir(), PostgresURL: e.postgresURL(), Log: e.logger(), Metrics: registry}
 
 	var stopAdmin func()
@@ -75,6 +74,13 @@ func runMeter(cmd *cobra.Command, e *env, flags meterFlags) error {
 		stopAdmin()
 	}
 	return err
+}
+
+// newRegistry has the process's own metrics.
+func newRegistry() *prometheus.Registry {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return registry
 }
 
 // readSettings lays the flags over the file.

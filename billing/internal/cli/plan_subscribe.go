@@ -7,7 +7,6 @@ import (
 	"os"
 	"strings"
 
-	"github.com/cosmos/cosmos-sdk/types/bech32"
 	"github.com/spf13/cobra"
 
 	"github.com/timebucket/ephemeral/billing/internal/plan"
@@ -40,11 +39,8 @@ func (p openPlan) address(cmd *cobra.Command, text string) (string, error) {
 	if !isCustomer {
 		return p.chain.Holder(cmd.Context(), p.Denom, text)
 	}
-	raw, err := client.CustomerAddress(p.Denom, id)
-	if err := cmp.Or(err, client.CheckCustomers(p.denom.Denom)); err != nil {
-		return "", err
-	}
-	return bech32.ConvertAndEncode(p.chain.Prefix(), raw)
+	address, err := p.chain.Customer(p.Denom, id)
+	return address, cmp.Or(err, client.CheckCustomers(p.denom.Denom))
 }
 
 // subscribeFlags are those of plan subscribe. file has the ones that only a file takes.

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc/codes"
@@ -88,9 +87,8 @@ type service struct {
 }
 
 func (e *env) serve(ctx context.Context, db *store.DB, file serveFile) error {
-	s := &service{shared: shared{db: db, denom: file.Denom, log: e.logger()}, file: file, dir: e.dir(), metrics: prometheus.NewRegistry()}
+	s := &service{shared: shared{db: db, denom: file.Denom, log: e.logger()}, file: file, dir: e.dir(), metrics: newRegistry()}
 	s.gaps = loop.Fault{Name: "the match of the database and the chain", Log: s.log}
-	s.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	front.TuneGC()
 	err := s.open(ctx, e)
 	if err != nil && ctx.Err() != nil {

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/timebucket/ephemeral/billing/internal/books"
-	"github.com/timebucket/ephemeral/x/ephemeral/bucket"
 	"github.com/timebucket/ephemeral/x/ephemeral/client"
 	ibctypes "github.com/timebucket/ephemeral/x/ephemeral/ibc/types"
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
@@ -69,7 +68,7 @@ func (o opening) readHolders(ctx context.Context, chain *client.Client) error {
 			}
 			adding.Lock()
 			defer adding.Unlock()
-			return o.add(holder.Address, toBook(answer.Records), false)
+			return o.add(holder.Address, client.BookOf(answer.Records), false)
 		})
 	}
 	return calls.Wait()
@@ -89,7 +88,7 @@ func (o opening) readEscrows(ctx context.Context, chain *client.Client) error {
 		if err != nil {
 			return err
 		}
-		if err := o.add(books.EscrowPrefix+escrow.Channel, toBook(answer.Records), false); err != nil {
+		if err := o.add(books.EscrowPrefix+escrow.Channel, client.BookOf(answer.Records), false); err != nil {
 			return err
 		}
 	}
@@ -101,23 +100,11 @@ func (o opening) readHolds(ctx context.Context, chain *client.Client) error {
 		if err != nil {
 			return err
 		}
-		if err := o.add(hold.Holder, toBook(hold.Records), true); err != nil {
+		if err := o.add(hold.Holder, client.BookOf(hold.Records), true); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func toBook(records []types.Record) bucket.Book {
-	book := make(bucket.Book, len(records))
-	for i, record := range records {
-		book[i].Amount.SetFromBig(record.Amount.BigInt())
-		book[i].Expiry = bucket.Never
-		if record.ExpiresAt != nil {
-			book[i].Expiry = record.ExpiresAt.Unix()
-		}
-	}
-	return book
 }
 
 // Supply gives a query's totals as the books keep them.

@@ -137,16 +137,11 @@ func (s *Sender) landAmendmentByReceipt(ctx context.Context, a *amendment) error
 	if a.kind == kindExtension {
 		operation = types.OperationExtend
 	}
-	found, err := s.chain.Query().Reference(ctx, &types.QueryReferenceRequest{
-		Signer: s.chain.Address(), Denom: a.denom, Operation: operation, Reference: a.reference,
-	})
+	receipt, err := s.receipt(ctx, s.chain.Address(), a.denom, operation, a.reference)
 	if err != nil {
 		return err
 	}
-	if found.Receipt == nil {
-		return errNoReceipt
-	}
-	return s.landAmendmentBy(ctx, a, *found.Receipt)
+	return s.landAmendmentBy(ctx, a, receipt)
 }
 
 func (s *Sender) landAmendmentBy(ctx context.Context, a *amendment, receipt types.Receipt) (err error) {

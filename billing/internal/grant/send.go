@@ -2,6 +2,7 @@ package grant
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -158,25 +159,31 @@ func (s *Sender) markLanded(grants []*Grant, expiries []int64, height int64, txH
 
 var errNoReceipt = errors.New("the chain has no receipt for it")
 
+// receipt gives the chain's, or errNoReceipt.
+func (s *Sender) receipt(ctx context.Context, signer, denom, operation, reference string) (types.Receipt, error) {
+	found, err := s.chain.Query().Reference(ctx, &types.QueryReferenceRequest{
+		Signer: signer, Denom: denom, Operation: operation, Reference: reference,
+	})
+	if err != nil || found.Receipt == nil {
+		return types.Receipt{}, cmp.Or(err, errNoReceipt)
+	}
+	return *found.Receipt, nil
+}
+
 // landByReceipt records a grant whose transaction is not at hand.
 func (s *Sender) landByReceipt(g *Grant) error {
-	found, err := s.chain.Query().Reference(s.ctx, &types.QueryReferenceRequest{
-		Signer: g.signer, Denom: g.Denom, Operation: types.OperationMint, Reference: g.Reference,
-	})
+	receipt, err := s.receipt(s.ctx, g.signer, g.Denom, types.OperationMint, g.Reference)
 	if err != nil {
 		return err
 	}
-	if found.Receipt == nil {
-		return errNoReceipt
-	}
-	if found.Receipt.Amount != g.Amount.Dec() {
+	if receipt.Amount != g.Amount.Dec() {
 		return s.miss(g, problemConflict)
 	}
-	expiry, err := s.expiryOf(g, *found.Receipt)
+	expiry, err := s.expiryOf(g, receipt)
 	if err != nil {
 		return err
 	}
-	return s.markLanded([]*Grant{g}, []int64{expiry}, found.Receipt.Height, "")
+	return s.markLanded([]*Grant{g}, []int64{expiry}, receipt.Height, "")
 }
 
 // expiryOf reads a mint's expiry from its block. If the node has dropped that, what was asked for stands for it.

@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cosmos/cosmos-sdk/types/bech32"
-
 	"github.com/timebucket/ephemeral/billing/internal/apikey"
 	"github.com/timebucket/ephemeral/billing/internal/store"
 	"github.com/timebucket/ephemeral/internal/testkit/devnode"
@@ -82,11 +80,7 @@ func (r *rig) fund(ctx context.Context, customers int) (err error) {
 	defer func() { err = errors.Join(err, db.Close()) }()
 	var rows []types.MintRow
 	for i := range customers {
-		raw, err := client.CustomerAddress(denom, strconv.Itoa(i))
-		if err != nil {
-			return err
-		}
-		address, err := bech32.ConvertAndEncode(chain.Prefix(), raw)
+		address, err := chain.Customer(denom, strconv.Itoa(i))
 		if err != nil {
 			return err
 		}

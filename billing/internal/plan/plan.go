@@ -27,6 +27,13 @@ const lock = "plans"
 
 var planName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
+// Refusal is an error that comes from a plan's or a subscription's terms, so that a repeat would get it too.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
+func refuse(format string, args ...any) error { return Refusal(fmt.Sprintf(format, args...)) }
+
 // Plan is an allowance and its calendar. It never changes: subscribers move to another.
 type Plan struct {
 	Name, Denom string
@@ -91,9 +98,9 @@ func (p Plan) fits(denom *types.QueryDenomResponse, zone *time.Location) error {
 	ttl, longest := denom.Denom.TtlSeconds, p.Every.longest(zone, denom.AsOf.Unix())
 	switch {
 	case ttl == 0:
-		return fmt.Errorf("%s comes from another chain, and cannot be minted here", p.Denom)
+		return refuse("%s comes from another chain, and cannot be minted here", p.Denom)
 	case longest+p.Lead > ttl:
-		return fmt.Errorf("%s has a lifetime of %s, too short for a period of up to %s in %s that is granted %s ahead; "+
+		return refuse("%s has a lifetime of %s, too short for a period of up to %s in %s that is granted %s ahead; "+
 			"use a denom with --ttl %s or more, or have its admin raise it with set-schedule",
 			p.Denom, parse.Span(ttl), parse.Span(longest), zone, parse.Span(p.Lead), parse.Span(longest+p.Lead))
 	}

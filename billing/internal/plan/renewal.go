@@ -41,23 +41,24 @@ func ReadRenewals(ctx context.Context, db *store.DB, denom string, after, now, w
 		if err := r.readGrants(ctx, tx, denom, after, now, within); err != nil {
 			return err
 		}
-		_, err := store.Select(ctx, tx, func(row *sql.Rows) (l Lapse, err error) {
+		err := store.Each(ctx, tx, func(row *sql.Rows) error {
+			var l Lapse
 			var amount uint256.Int
-			err = row.Scan(&l.Address, &l.Expiry, &amount)
+			err := row.Scan(&l.Address, &l.Expiry, &amount)
 			r.renewed[l] = rules.Plus(r.renewed[l], amount)
-			return l, err
+			return err
 		}, `SELECT address, rolled_from, amount FROM grants
 			WHERE denom = $1 AND rolled_from > 0 AND rolled_from > $2 AND rolled_from <= $3 AND state <> 'missed'`, denom, after, now)
 		if err != nil {
 			return err
 		}
-		_, err = store.Select(ctx, tx, func(row *sql.Rows) (l Lapse, err error) {
-			err = row.Scan(&l.Address, &l.Expiry)
+		return store.Each(ctx, tx, func(row *sql.Rows) error {
+			var l Lapse
+			err := row.Scan(&l.Address, &l.Expiry)
 			r.sending[l.Address] = l.Expiry
-			return l, err
+			return err
 		}, `SELECT address, period_end FROM grants
 			WHERE state = 'pending' AND ticket <> '' AND plan <> '' AND denom = $1 ORDER BY period_end DESC`, denom)
-		return err
 	})
 }
 
@@ -68,12 +69,13 @@ func (r Renewals) readGrants(ctx context.Context, tx *sql.Tx, denom string, afte
 	}
 	// A period's allowance and its rollover share one cap.
 	rolling := map[planLapse]uint256.Int{}
-	_, err := store.Select(ctx, tx, func(row *sql.Rows) (l planLapse, err error) {
+	return store.Each(ctx, tx, func(row *sql.Rows) error {
+		var l planLapse
 		var amount, limit uint256.Int
 		var length int64
 		var awaitsRollover, active, changed bool
 		if err := row.Scan(&l.plan, &l.Address, &l.Expiry, &amount, &limit, &length, &awaitsRollover, &active, &changed); err != nil {
-			return l, err
+			return err
 		}
 		switch {
 		case l.Expiry <= now:
@@ -85,10 +87,9 @@ func (r Renewals) readGrants(ctx context.Context, tx *sql.Tx, denom string, afte
 			rolling[l] = rules.Plus(rolling[l], amount)
 			r.renewed[l.Lapse] = rules.Plus(r.renewed[l.Lapse], amount)
 		}
-		return l, nil
+		return nil
 	}, `SELECT g.plan, g.address, expiry, g.amount, rollover_cap, period_end - period_start,
 			awaits_expiry, due_at IS NOT NULL, moved_to <> ''
 		FROM grants AS g JOIN plans AS p ON p.name = g.plan JOIN subscriptions AS s ON s.plan = g.plan AND s.address = g.address
 		WHERE g.plan IS NOT NULL AND g.denom = $1 AND expiry > $2 AND expiry <= $3 AND state = 'landed'`, denom, after, now+within)
-	return err
 }

@@ -85,7 +85,7 @@ func rollOver(ctx context.Context, tx *sql.Tx, g Grant, unused uint256.Int, now 
 	if err != nil || unsure {
 		return carried, err
 	}
-	granted, err := sum(ctx, tx, `UPDATE grants SET awaits_expiry = FALSE
+	granted, err := store.Sum(ctx, tx, `UPDATE grants SET awaits_expiry = FALSE
 		WHERE plan = $1 AND address = $2 AND expiry = $3 AND awaits_expiry RETURNING amount`, g.Plan, g.Address, g.Expiry)
 	if err != nil || granted.IsZero() {
 		return carried, err
@@ -104,12 +104,12 @@ func rollOver(ctx context.Context, tx *sql.Tx, g Grant, unused uint256.Int, now 
 		return carried, nil
 	}
 	// One record can hold several plans' grants, and several records can lapse in one period.
-	claimed, err := sum(ctx, tx, `SELECT amount FROM grants WHERE address = $1 AND rolled_from = $2 AND denom = $3`,
+	claimed, err := store.Sum(ctx, tx, `SELECT amount FROM grants WHERE address = $1 AND rolled_from = $2 AND denom = $3`,
 		g.Address, g.Expiry, g.Denom)
 	if err != nil {
 		return carried, err
 	}
-	received, err := sum(ctx, tx, `SELECT amount FROM grants WHERE plan = $1 AND address = $2 AND period_end = $3 AND rolled_from > 0`,
+	received, err := store.Sum(ctx, tx, `SELECT amount FROM grants WHERE plan = $1 AND address = $2 AND period_end = $3 AND rolled_from > 0`,
 		g.Plan, g.Address, next.End)
 	if err != nil {
 		return carried, err
@@ -119,13 +119,4 @@ func rollOver(ctx context.Context, tx *sql.Tx, g Grant, unused uint256.Int, now 
 		return carried, nil
 	}
 	return next.Amount, next.fix(ctx, tx, p)
-}
-
-func sum(ctx context.Context, tx *sql.Tx, query string, args ...any) (total uint256.Int, err error) {
-	_, err = store.Select(ctx, tx, func(row *sql.Rows) (amount uint256.Int, err error) {
-		err = row.Scan(&amount)
-		total.Add(&total, &amount)
-		return amount, err
-	}, query, args...)
-	return total, err
 }

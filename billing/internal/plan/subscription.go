@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"database/sql"
-	"fmt"
 	"time"
 
 	"github.com/timebucket/ephemeral/billing/internal/store"
@@ -92,7 +91,7 @@ func subscribe(
 	}
 	if old.Active {
 		if !sameZone || !s.Anchor.Equal(old.Anchor) || r.Start.Unix() > max(now, old.StartsAt) {
-			return false, fmt.Errorf("already on %s, in %s and counting from %s; cancel it first to change its zone or start",
+			return false, refuse("already on %s, in %s and counting from %s; cancel it first to change its zone or start",
 				p.Name, old.Anchor.Location(), old.Anchor.Format(time.RFC3339))
 		}
 		return false, nil
@@ -123,7 +122,7 @@ func Cancel(ctx context.Context, db *store.DB, p Plan, address string, now int64
 				return notSubscribed(p, address)
 			}
 			if name != p.Name && s.Active && s.hasBegun(now) {
-				return fmt.Errorf("%s has moved from %s to %s, which has begun; cancel %[3]s to end it", address, p.Name, name)
+				return refuse("%s has moved from %s to %s, which has begun; cancel %[3]s to end it", address, p.Name, name)
 			}
 			_, err = tx.ExecContext(ctx, `UPDATE subscriptions SET due_at = NULL, moved_to = ''
 				WHERE address = $1 AND (plan = $2 OR moved_to = $2)`, address, name)
@@ -159,7 +158,7 @@ func Change(ctx context.Context, db *store.DB, from, to Plan, denom *types.Query
 			return err
 		}
 		if target.Active {
-			return fmt.Errorf("%s is already on %s", address, to.Name)
+			return refuse("%s is already on %s", address, to.Name)
 		}
 		if !old.Active {
 			return notSubscribed(from, address)
@@ -180,7 +179,7 @@ func Change(ctx context.Context, db *store.DB, from, to Plan, denom *types.Query
 }
 
 func notSubscribed(p Plan, address string) error {
-	return fmt.Errorf("%s is not subscribed to %s", address, p.Name)
+	return refuse("%s is not subscribed to %s", address, p.Name)
 }
 
 func (s Subscription) save(ctx context.Context, tx *sql.Tx, p Plan) error {

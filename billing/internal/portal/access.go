@@ -84,11 +84,11 @@ func (p *portal) openAccount(v *visit) error {
 // address reads an address in either spelling, or id:TEXT in the visit's denom.
 func (p *portal) address(v *visit, text string) (string, error) {
 	if id, isID := strings.CutPrefix(text, client.CustomerPrefix); isID {
-		raw, err := client.CustomerAddress(v.Token.Denom, id)
+		address, err := p.Node.Customer(v.Token.Denom, id)
 		if err != nil {
 			return "", problem{http.StatusBadRequest, "That is not a customer's id", "Check it for stray spaces and characters."}
 		}
-		return bech32.ConvertAndEncode(p.Node.Prefix(), raw)
+		return address, nil
 	}
 	address, err := p.Node.Holder(v.Context(), v.Token.Denom, text)
 	if err == nil {

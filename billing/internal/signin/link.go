@@ -18,6 +18,9 @@ const (
 	MaxLinkLife = 24 * time.Hour
 )
 
+// ErrNoPortal means that a link would lead nowhere.
+var ErrNoPortal = errors.New("no portal has run on this database")
+
 // Link signs a customer in, once.
 type Link struct {
 	URL     string    `json:"url"`
@@ -33,8 +36,8 @@ func NewLink(ctx context.Context, db *store.DB, c Customer, life time.Duration) 
 		var origin string
 		err := tx.QueryRowContext(ctx, `SELECT origin FROM portal_denoms WHERE denom = $1 AND origin <> ''`, c.Denom).Scan(&origin)
 		if errors.Is(err, sql.ErrNoRows) {
-			return fmt.Errorf("no portal has run on this database for %s, so there is nowhere to link to: "+
-				"start `ephemeral-billing portal --denom %[1]s` first", c.Denom)
+			return fmt.Errorf("%w for %s, so there is nowhere to link to: start `ephemeral-billing portal --denom %[2]s` first",
+				ErrNoPortal, c.Denom)
 		}
 		if err != nil {
 			return err

@@ -300,14 +300,13 @@ func (s *Statement) NameCustomers(ctx context.Context, db *store.DB) error {
 	if len(s.Holders) == 1 {
 		query, args = query+` WHERE address = $1`, append(args, s.Holders[0].Address)
 	}
-	_, err := store.Select(ctx, db, func(row *sql.Rows) (struct{}, error) {
+	return store.Each(ctx, db, func(row *sql.Rows) error {
 		var address, id string
 		err := row.Scan(&address, &id)
 		i, found := slices.BinarySearchFunc(s.Holders, address, func(r Row, a string) int { return cmp.Compare(r.Address, a) })
 		if found {
 			s.Holders[i].Customer = "id:" + id
 		}
-		return struct{}{}, err
+		return err
 	}, query, args...)
-	return err
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"database/sql/driver"
 	"errors"
 
@@ -18,4 +19,13 @@ func addUnits(_ *sqlite.FunctionContext, args []driver.Value) (driver.Value, err
 	var a, b uint256.Int
 	err := errors.Join(a.Scan(args[0]), b.Scan(args[1]))
 	return a.Add(&a, &b).Dec(), err
+}
+
+// Sum adds up the amounts that a query of one column gives.
+func Sum(ctx context.Context, q Querier, query string, args ...any) (sum uint256.Int, err error) {
+	err = Visit(ctx, q, ScanOne[uint256.Int], func(amount uint256.Int) error {
+		sum.Add(&sum, &amount)
+		return nil
+	}, query, args...)
+	return sum, err
 }

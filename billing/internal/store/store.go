@@ -175,20 +175,40 @@ func ScanOne[T any](row *sql.Rows) (value T, err error) {
 	return value, err
 }
 
-// Select runs a query and returns what scan makes of each row.
-func Select[T any](ctx context.Context, q Querier, scan func(*sql.Rows) (T, error), query string, args ...any) ([]T, error) {
+// Each runs a query and visits its rows, of which there may be more than should be in memory at once.
+func Each(ctx context.Context, q Querier, visit func(*sql.Rows) error, query string, args ...any) error {
 	rows, err := q.QueryContext(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = rows.Close() }() // Err reports a failure to read.
+	for rows.Next() {
+		if err := visit(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// Visit is Each for rows that scan reads.
+func Visit[T any](ctx context.Context, q Querier, scan func(*sql.Rows) (T, error), visit func(T) error, query string, args ...any) error {
+	return Each(ctx, q, func(row *sql.Rows) error {
+		one, err := scan(row)
+		if err != nil {
+			return err
+		}
+		return visit(one)
+	}, query, args...)
+}
+
+// Select runs a query and returns what scan makes of each row.
+func Select[T any](ctx context.Context, q Querier, scan func(*sql.Rows) (T, error), query string, args ...any) (all []T, _ error) {
+	err := Visit(ctx, q, scan, func(one T) error {
+		all = append(all, one)
+		return nil
+	}, query, args...)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = rows.Close() }() // Err reports a failure to read.
-	var all []T
-	for rows.Next() {
-		one, err := scan(rows)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, one)
-	}
-	return all, rows.Err()
+	return all, nil
 }

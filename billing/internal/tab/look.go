@@ -143,16 +143,7 @@ func (l *Ledger) queryHolds(ctx context.Context, address string) (holds []rules.
 	return holds, nil
 }
 
-func unitsOf(records []types.Record) (units rules.Units) {
-	for _, record := range records {
-		expiry := bucket.Never
-		if record.ExpiresAt != nil {
-			expiry = record.ExpiresAt.Unix()
-		}
-		units = append(units, bucket.Record{Amount: amountOf(record.Amount), Expiry: expiry})
-	}
-	return units
-}
+func unitsOf(records []types.Record) rules.Units { return rules.Units(client.BookOf(records)) }
 
 func amountOf(amount math.Int) (converted uint256.Int) {
 	converted.SetFromBig(amount.BigIntMut())

@@ -2,7 +2,6 @@ package tab
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"math"
 	"time"
@@ -58,13 +57,7 @@ func (l *Ledger) registerMetrics() error {
 func (l *Ledger) owedUnits() float64 {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
-	var sum uint256.Int
-	_, err := store.Select(ctx, l.DB, func(row *sql.Rows) (_ struct{}, err error) {
-		var owed uint256.Int
-		err = row.Scan(&owed)
-		sum = rules.Plus(sum, owed)
-		return struct{}{}, err
-	}, `SELECT owed FROM tabs WHERE denom = $1 AND due_at IS NOT NULL`, l.Denom)
+	sum, err := store.Sum(ctx, l.DB, `SELECT owed FROM tabs WHERE denom = $1 AND due_at IS NOT NULL`, l.Denom)
 	if err != nil {
 		return math.NaN()
 	}

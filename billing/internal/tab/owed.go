@@ -22,17 +22,15 @@ func OwedAt(ctx context.Context, q store.Querier, denom, address string, height 
 	if err != nil {
 		return nil, err
 	}
-	_, err = store.Select(ctx, q, func(row *sql.Rows) (burned burns, err error) {
-		text, err := store.ScanOne[string](row)
-		if err == nil {
-			err = json.Unmarshal([]byte(text), &burned)
-		}
+	err = store.Visit(ctx, q, store.ScanOne[[]byte], func(text []byte) error {
+		var burned burns
+		err := json.Unmarshal(text, &burned)
 		for holder, units := range burned {
 			if address == "" || holder == address {
 				owed[holder] = owed[holder].Plus(units)
 			}
 		}
-		return nil, err
+		return err
 	}, `SELECT burned FROM debits WHERE denom = $1 AND height > $2 AND at >= $3`, denom, height, at.Unix())
 	return owed, err
 }
@@ -66,16 +64,15 @@ func eachOwing(ctx context.Context, q store.Querier, denom, address string, visi
 	} else {
 		query, args = query+`address = $2`, append(args, address)
 	}
-	_, err := store.Select(ctx, q, func(row *sql.Rows) (_ struct{}, err error) {
+	return store.Each(ctx, q, func(row *sql.Rows) error {
 		var holder, state string
 		if err := row.Scan(&holder, &state); err != nil {
-			return struct{}{}, err
+			return err
 		}
 		t, err := decode(state)
 		visit(holder, t)
-		return struct{}{}, err
+		return err
 	}, query, args...)
-	return err
 }
 
 // knowsLastDebit reports whether the database has the last of a customer's debits that the books have read from the chain.

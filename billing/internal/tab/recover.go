@@ -18,9 +18,6 @@ import (
 	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
-// RecoveredItem names the usage that a restored database learns of from the chain.
-const RecoveredItem = "recovered"
-
 // Mismatch means that the database and the chain were restored from different times.
 type Mismatch struct {
 	// Reference names a debit that the chain has and the database lacks, or the reverse if OnChain is false.
@@ -279,13 +276,8 @@ func (e *editor) uncover(address string, burned rules.Units, at time.Time) (rule
 }
 
 // usageSince adds up the usage that is certainly later than a debit, which is that of later quarter hours.
-func (e *editor) usageSince(address string, since time.Time) (sum uint256.Int, err error) {
-	_, err = store.Select(e.ctx, e, func(row *sql.Rows) (amount uint256.Int, err error) {
-		err = row.Scan(&amount)
-		sum = rules.Plus(sum, amount)
-		return amount, err
-	}, `SELECT amount FROM usage WHERE denom = $1 AND address = $2 AND slot > $3`, e.denom, address, since.Unix())
-	return sum, err
+func (e *editor) usageSince(address string, since time.Time) (uint256.Int, error) {
+	return store.Sum(e.ctx, e, `SELECT amount FROM usage WHERE denom = $1 AND address = $2 AND slot > $3`, e.denom, address, since.Unix())
 }
 
 // oweAgain puts a debit that the chain has lost back on its tabs.

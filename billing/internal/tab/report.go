@@ -18,7 +18,9 @@ type Report struct {
 	Keyless bool
 	Amount  uint256.Int
 	At      time.Time
-	Past    Past
+	// Dated means that the caller gave At. Otherwise the report may repeat one of any time that a restore has lost.
+	Dated bool
+	Past  Past
 	// Record runs in the charge's transaction, maybe more than once. If it finds
 	// that the usage is not new, nothing is charged.
 	Record func(q store.Querier, charged, short uint256.Int) (isNew bool, err error)
@@ -87,8 +89,13 @@ func (r *reporting) attempt(look *rules.Look, fenced bool) error {
 			}
 			past.Lapsed = past.Lapsed.Minus(covered)
 		}
+		parts, prepaid, err := e.findRecovered(t, r.Report)
+		if err != nil {
+			return err
+		}
 		after := *t
-		r.charged = after.Report(rules.Usage{Item: r.Item, At: r.At, Requests: 1, Amount: r.Amount}, past, e.now)
+		usage := rules.Usage{Item: r.Item, At: r.At, Requests: 1, Amount: rules.Minus(r.Amount, prepaid)}
+		r.charged = rules.Plus(prepaid, after.Report(usage, past, e.now))
 		after.Urgent = after.Urgent || !r.Keyless
 		short := rules.Minus(r.Amount, r.charged)
 		isSure := isFresh && (fenced || !t.IsServing(e.now))
@@ -96,10 +103,11 @@ func (r *reporting) attempt(look *rules.Look, fenced bool) error {
 			return nil
 		}
 		isNew, err := r.Record(e, r.charged, short)
-		if isNew {
-			*t = after
-		}
 		r.done = true
-		return err
+		if err != nil || !isNew {
+			return err
+		}
+		*t = after
+		return e.claimRecovered(r.Report, parts)
 	})
 }

@@ -217,9 +217,28 @@ func TestARestoredDatabaseChargesNothingTwice(t *testing.T) {
 	done, err := r.Recover(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, tab.Recovery{Learned: 2, Offset: rules.Amount(10), Unlisted: rules.Amount(8)}, done)
+
+	// Of those 8, a report repeats 5 with their time, and another the rest with none. Then 1 and 4 are new.
+	report := func(amount uint64, at time.Time, dated, isNew bool) {
+		charged, _, err := r.Report(t.Context(), tab.Report{
+			Address: p.Address, Keyless: true, Item: "gpu", Amount: rules.Amount(amount), At: at, Dated: dated,
+			Record: func(store.Querier, uint256.Int, uint256.Int) (bool, error) { return isNew, nil },
+		})
+		require.NoError(t, err)
+		require.Equal(t, amount, charged.Uint64())
+	}
+	before := r.balance(p)
+	report(5, epoch.Add(time.Minute), true, false)
+	report(5, epoch.Add(time.Minute), true, true)
+	require.Equal(t, before, r.balance(p))
+	report(1, r.Now(), true, true)
+	require.Equal(t, before-1, r.balance(p))
+	report(3, r.Now(), false, true)
+	require.Equal(t, before-1, r.balance(p))
+	report(4, r.Now(), false, true)
 	r.stop()
-	require.EqualValues(t, 21, w.supply().Burned.Int64())
-	require.EqualValues(t, 21, w.sum("amount", "usage", p))
+	require.EqualValues(t, 26, w.supply().Burned.Int64())
+	require.EqualValues(t, 26, w.sum("amount", "usage", p))
 }
 
 func TestAJournalThatOutlivesARestoreChargesNothingTwice(t *testing.T) {

@@ -112,11 +112,12 @@ func (e *editor) markShort(address string, record bucket.Record) error {
 // The lock on the tab guards it.
 func (e *editor) limits(address string) (rules.Limits, error) {
 	limits := rules.Limits{}
-	_, err := store.Select(e.ctx, e, func(row *sql.Rows) (id string, err error) {
+	err := store.Each(e.ctx, e, func(row *sql.Rows) error {
+		var id string
 		var limit, spent uint256.Int
-		err = row.Scan(&id, &limit, &spent)
+		err := row.Scan(&id, &limit, &spent)
 		limits[id] = rules.Minus(limit, spent)
-		return id, err
+		return err
 	}, `SELECT id, spend_limit, spent FROM api_keys WHERE address = $1 AND denom = $2 AND spend_limit <> ''`, address, e.denom)
 	return limits, err
 }

@@ -59,7 +59,7 @@ func (c *Client) Holder(ctx context.Context, denom, text string) (string, error)
 	if !isCustomer {
 		return c.spellAddress(text)
 	}
-	raw, err := CustomerAddress(denom, id)
+	holder, err := c.Customer(denom, id)
 	if err != nil {
 		return "", err
 	}
@@ -68,6 +68,15 @@ func (c *Client) Holder(ctx context.Context, denom, text string) (string, error)
 		return "", err
 	}
 	if err := CheckCustomers(res.Denom); err != nil {
+		return "", err
+	}
+	return holder, nil
+}
+
+// Customer is CustomerAddress as this chain spells it. It asks the node nothing.
+func (c *Client) Customer(denom, id string) (string, error) {
+	raw, err := CustomerAddress(denom, id)
+	if err != nil {
 		return "", err
 	}
 	return bech32.ConvertAndEncode(c.cfg.Prefix, raw)
