@@ -39,7 +39,8 @@ func newGate(config Config) (*gate, error) {
 	pricesAll := slices.ContainsFunc(config.Routes, func(r Route) bool { return r.Method == "" && r.Path == price.AnyPath })
 	g.needsRoute = byTokens && !pricesAll && config.Price == 0
 	var err error
-	if g.origins, err = newOrigins(config.CORSOrigins); err != nil {
+	g.origins, err = newOrigins(config.CORSOrigins)
+	if err != nil {
 		return nil, err
 	}
 	g.requests, err = newRequestCounters(config.Metrics)

@@ -18,7 +18,8 @@ type keys struct {
 
 func openKeys(ctx context.Context, ledger *tab.Ledger) (_ *keys, err error) {
 	k := &keys{fault: loop.Fault{Name: "the database", Log: ledger.Log}}
-	if k.checker, err = apikey.NewChecker(ctx, ledger.DB, ledger.Denom); err != nil {
+	k.checker, err = apikey.NewChecker(ctx, ledger.DB, ledger.Denom)
+	if err != nil {
 		return nil, err
 	}
 	ctx, k.stop = context.WithCancel(context.WithoutCancel(ctx))

@@ -61,15 +61,18 @@ func NewOn(ctx context.Context, config Config, ledger *tab.Ledger) (_ *Meter, er
 	if err := m.config.check(); err != nil {
 		return nil, err
 	}
-	if m.gate, err = newGate(m.config); err != nil {
+	m.gate, err = newGate(m.config)
+	if err != nil {
 		return nil, err
 	}
 	if config.Customer == nil {
-		if m.keys, err = openKeys(ctx, ledger); err != nil {
+		m.keys, err = openKeys(ctx, ledger)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if m.pool, err = ledger.OpenPool(ctx, m.config.JournalDir, config.Sync); err != nil {
+	m.pool, err = ledger.OpenPool(ctx, m.config.JournalDir, config.Sync)
+	if err != nil {
 		m.keys.close()
 		return nil, err
 	}

@@ -47,17 +47,21 @@ func newPlanCreateCmd(e *env) *cobra.Command {
 		}
 		p := plan.Plan{Name: args[0], Denom: allowance.Denom, Anniversary: *anniversary}
 		p.Amount.SetFromBig(allowance.Amount.BigInt())
-		if p.Every, err = plan.ParseEvery(*every); err != nil {
+		p.Every, err = plan.ParseEvery(*every)
+		if err != nil {
 			return fmt.Errorf("--every: %w", err)
 		}
-		if p.Zone, err = parse.Zone(*zone); err != nil {
+		p.Zone, err = parse.Zone(*zone)
+		if err != nil {
 			return fmt.Errorf("--tz: %w", err)
 		}
-		if p.RolloverCap, err = amountOrZero(*rolloverCap); err != nil {
+		p.RolloverCap, err = amountOrZero(*rolloverCap)
+		if err != nil {
 			return fmt.Errorf("--rollover-cap: %w", err)
 		}
 		if *lead != "" {
-			if p.Lead, err = parse.Duration(*lead); err != nil {
+			p.Lead, err = parse.Duration(*lead)
+			if err != nil {
 				return fmt.Errorf("--lead: %w", err)
 			}
 		}
@@ -68,7 +72,8 @@ func newPlanCreateCmd(e *env) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if p, err = plan.Create(cmd.Context(), db, p, denom); err != nil {
+		p, err = plan.Create(cmd.Context(), db, p, denom)
+		if err != nil {
 			return err
 		}
 		if out.name == "json" {

@@ -26,7 +26,8 @@ type openPlan struct {
 
 func (e *env) openPlan(cmd *cobra.Command, db *store.DB, name string) (p openPlan, err error) {
 	p.db = db
-	if p.Plan, err = plan.Get(cmd.Context(), db, name); err != nil {
+	p.Plan, err = plan.Get(cmd.Context(), db, name)
+	if err != nil {
 		return p, err
 	}
 	p.chain, p.denom, err = e.connectTo(cmd, p.Denom)
@@ -94,7 +95,8 @@ all, and taking it again changes nothing.`,
 		if flags.path != "" {
 			return p.subscribeFile(cmd, flags)
 		}
-		if r.Address, err = e.customer(cmd.Context(), p.chain, db, p.Denom, args[1]); err != nil {
+		r.Address, err = e.customer(cmd.Context(), p.chain, db, p.Denom, args[1])
+		if err != nil {
 			return err
 		}
 		if _, err := plan.Subscribe(cmd.Context(), db, p.Plan, p.denom, r); err != nil {
@@ -109,19 +111,22 @@ all, and taking it again changes nothing.`,
 // gives the request that they and the start make.
 func (f *subscribeFlags) readCalendar(p plan.Plan) (r plan.Request, err error) {
 	if f.dateOrder != "" {
-		if f.file.Order, err = parse.Order(f.dateOrder); err != nil {
+		f.file.Order, err = parse.Order(f.dateOrder)
+		if err != nil {
 			return r, fmt.Errorf("--date-order: %w", err)
 		}
 	}
 	if f.zone != "" {
-		if f.file.Zone, err = parse.Zone(f.zone); err != nil {
+		f.file.Zone, err = parse.Zone(f.zone)
+		if err != nil {
 			return r, fmt.Errorf("--tz: %w", err)
 		}
 	}
 	r.Zone = f.file.Zone
 	if f.file.Start != "" {
 		calendar := parse.Calendar{Zone: cmp.Or(r.Zone, p.Zone), Order: f.file.Order}
-		if r.Start, err = calendar.Start(f.file.Start); err != nil {
+		r.Start, err = calendar.Start(f.file.Start)
+		if err != nil {
 			return r, fmt.Errorf("--start: %w", err)
 		}
 	}

@@ -122,7 +122,8 @@ func (s Settings) parse() (c checked, err error) {
 	if min(c.upstreamTimeout, c.drain, c.settleOnStop) <= 0 {
 		return c, errors.New("upstream_timeout, drain and settle_on_stop must be positive")
 	}
-	if c.config, err = s.meterConfig(); err != nil {
+	c.config, err = s.meterConfig()
+	if err != nil {
 		return c, err
 	}
 	if s.ForwardAuth {
@@ -132,7 +133,8 @@ func (s Settings) parse() (c checked, err error) {
 	if err != nil || c.upstream.Scheme != "http" && c.upstream.Scheme != "https" || c.upstream.Host == "" || c.upstream.User != nil {
 		return c, errors.New("--upstream is not like http://127.0.0.1:8080") // The URL is not shown, since it may hold a password.
 	}
-	if c.trusted, err = parseNetworks(s.TrustedProxies); err != nil {
+	c.trusted, err = parseNetworks(s.TrustedProxies)
+	if err != nil {
 		return c, err
 	}
 	c.added, err = newUpstreamHeaders(s.UpstreamHeaders)
@@ -161,7 +163,8 @@ func (s Settings) meterConfig() (config meter.Config, err error) {
 		JournalDir: s.JournalDir, TopUpURL: s.TopUpURL, FreeStatuses: s.FreeStatuses, CORSOrigins: s.CORSOrigins, Sync: s.Sync,
 		HoldFor: s.HoldFor, Idle: s.Idle, SettleEvery: s.SettleEvery, Wait: s.Wait, BodyTimeout: s.BodyTimeout,
 	}
-	if config.Price, err = parseAmount("price", cmp.Or(s.Price, "0")); err != nil {
+	config.Price, err = parseAmount("price", cmp.Or(s.Price, "0"))
+	if err != nil {
 		return config, err
 	}
 	for _, given := range s.Routes {
@@ -191,7 +194,8 @@ func (r Route) parse() (route meter.Route, err error) {
 		if tokens.IsEmbeddings(r.Path) {
 			given.Output = cmp.Or(given.Output, "0")
 		}
-		if route.Tokens[model], err = given.parse(); err != nil {
+		route.Tokens[model], err = given.parse()
+		if err != nil {
 			return route, fmt.Errorf("model %q: %w", model, err)
 		}
 	}
@@ -210,7 +214,8 @@ func (t TokenPrice) parse() (price meter.TokenPrice, err error) {
 		{"cache_write", cmp.Or(t.CacheWrite, t.Input), price.CacheWrite},
 		{"max_output", cmp.Or(t.MaxOutput, "0"), &price.MaxOutput},
 	} {
-		if *field.amount, err = parseAmount(field.name, field.text); err != nil {
+		*field.amount, err = parseAmount(field.name, field.text)
+		if err != nil {
 			return price, err
 		}
 	}

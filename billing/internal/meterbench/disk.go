@@ -91,7 +91,8 @@ func (s *steady) open(ctx context.Context, r *rig) error {
 	for _, key := range keys {
 		s.payers = append(s.payers, tab.Payer{Address: key.Address, Keyless: true, Key: key.ID})
 	}
-	if s.ledger, err = tab.Open(ctx, tab.Config{DB: db, Chain: chain, Denom: denom, Now: s.now, Log: slog.Default()}); err != nil {
+	s.ledger, err = tab.Open(ctx, tab.Config{DB: db, Chain: chain, Denom: denom, Now: s.now, Log: slog.Default()})
+	if err != nil {
 		return err
 	}
 	s.pool, err = s.ledger.OpenPool(ctx, dir, false)

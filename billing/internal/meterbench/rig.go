@@ -38,14 +38,17 @@ type rig struct {
 }
 
 func (r *rig) open(ctx context.Context, build string, customers int) (err error) {
-	if r.build, err = filepath.Abs(build); err != nil {
+	r.build, err = filepath.Abs(build)
+	if err != nil {
 		return err
 	}
 	// The system's own temporary directory may be in memory.
-	if r.dir, err = os.MkdirTemp(r.build, "meterbench"); err != nil {
+	r.dir, err = os.MkdirTemp(r.build, "meterbench")
+	if err != nil {
 		return err
 	}
-	if r.node, err = devnode.Start(ctx, filepath.Join(r.build, "ephemerald"), r.dir, "--block-time", blockTime.String()); err != nil {
+	r.node, err = devnode.Start(ctx, filepath.Join(r.build, "ephemerald"), r.dir, "--block-time", blockTime.String())
+	if err != nil {
 		return err
 	}
 	r.upstream = httptest.NewServer(http.HandlerFunc(api))

@@ -32,7 +32,8 @@ func (r *rig) start(ctx context.Context, command func(*server) (*exec.Cmd, error
 	if err != nil {
 		return nil, err
 	}
-	if s.Process, err = process.Start(cmd); err != nil {
+	s.Process, err = process.Start(cmd)
+	if err != nil {
 		return nil, err
 	}
 	s.stop = sync.OnceValue(s.Stop)

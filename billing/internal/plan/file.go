@@ -126,7 +126,8 @@ func (f File) subscriber(t *table.Table, row table.Row) (Request, error) {
 // otherwise in the subscriber's.
 func (f File) readStart(r *Request, row table.Row, calendar parse.Calendar) (err error) {
 	if name := row.Cell(zoneField.Name); name != "" {
-		if r.Zone, err = parse.Zone(name); err != nil {
+		r.Zone, err = parse.Zone(name)
+		if err != nil {
 			return err
 		}
 	}

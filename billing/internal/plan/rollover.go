@@ -109,7 +109,8 @@ func rollOver(ctx context.Context, tx *sql.Tx, g Grant, unused uint256.Int, now 
 	if err != nil {
 		return carried, err
 	}
-	received, err := store.Sum(ctx, tx, `SELECT amount FROM grants WHERE plan = $1 AND address = $2 AND period_end = $3 AND rolled_from > 0`,
+	received, err := store.Sum(ctx, tx,
+		`SELECT amount FROM grants WHERE plan = $1 AND address = $2 AND period_end = $3 AND rolled_from > 0`,
 		g.Plan, g.Address, next.End)
 	if err != nil {
 		return carried, err

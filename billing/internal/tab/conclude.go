@@ -113,7 +113,8 @@ func (l *Ledger) conclude(ctx context.Context, b *batch, result client.Result) (
 		return err
 	}
 	if burned == nil {
-		if burned, err = l.plannedBurns(ctx, b); err != nil {
+		burned, err = l.plannedBurns(ctx, b)
+		if err != nil {
 			return err
 		}
 	}

@@ -95,7 +95,8 @@ func Open(ctx context.Context, config Config) (_ *Ledger, err error) {
 		sending:    loop.Fault{Name: "sending", Log: config.Log},
 		settling:   loop.Fault{Name: "settling", Log: config.Log},
 	}
-	if l.id, err = identify(ctx, config.DB, config.Denom); err != nil {
+	l.id, err = identify(ctx, config.DB, config.Denom)
+	if err != nil {
 		return nil, err
 	}
 	if err := l.registerMetrics(); err != nil {

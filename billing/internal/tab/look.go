@@ -68,7 +68,8 @@ func (l *Ledger) look(ctx context.Context, address string, stored *rules.Tab, bu
 	if stored.MayHaveBeenExtended(*look, burned) {
 		maxRead = maxBlocksSearched
 	}
-	if look.Moves, err = l.movesOf(ctx, address, stored.Funds.Height, funds.Height, maxRead); err != nil {
+	look.Moves, err = l.movesOf(ctx, address, stored.Funds.Height, funds.Height, maxRead)
+	if err != nil {
 		return nil, err
 	}
 	return look, nil
@@ -110,7 +111,8 @@ func (l *Ledger) queryFunds(ctx context.Context, address string, hadHolds bool) 
 	ctx = client.AtHeight(ctx, funds.Height)
 	for _, holding := range wallet.Holdings {
 		funds.Frozen, hadHolds = holding.Frozen, hadHolds || holding.Held.IsPositive()
-		if funds.Account, err = l.queryAccount(ctx, address, holding); err != nil {
+		funds.Account, err = l.queryAccount(ctx, address, holding)
+		if err != nil {
 			return funds, err
 		}
 	}

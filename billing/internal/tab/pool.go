@@ -78,7 +78,8 @@ func (l *Ledger) OpenPool(ctx context.Context, dir string, sync bool) (_ *Pool, 
 		journalPath: filepath.Join(dir, fmt.Sprintf("%s-%x", l.Chain.Address(), scope[:6])),
 		disk:        loop.Fault{Name: "the journal", Log: l.Log},
 	}
-	if p.unlock, err = journal.Lock(p.journalPath); err != nil {
+	p.unlock, err = journal.Lock(p.journalPath)
+	if err != nil {
 		return nil, err
 	}
 	if err := p.start(ctx, dir); err != nil {
@@ -147,7 +148,8 @@ func (p *Pool) Close(ctx context.Context) error {
 		return p.customerCount() == 0, nil
 	})
 	defer p.unlock()
-	if err = errors.Join(err, p.halt()); err != nil {
+	err = errors.Join(err, p.halt())
+	if err != nil {
 		return fmt.Errorf("usage is not settled, and the next start will do it from the journal: %w", err)
 	}
 	runs, err := journal.Read(p.journalPath)

@@ -171,7 +171,8 @@ func (p *Pool) transact(address string, r *renewal) error {
 	}
 	return l.change(address, func(e *editor, t *rules.Tab) (err error) {
 		if r.limited {
-			if r.limits, err = e.limits(address); err != nil {
+			r.limits, err = e.limits(address)
+			if err != nil {
 				return err
 			}
 		}

@@ -92,7 +92,8 @@ func (l *Ledger) editSettling(ctx context.Context, landed int64, pending *batch,
 		}
 		var encoded []byte
 		if s.pending != nil {
-			if encoded, err = json.Marshal(s.pending); err != nil {
+			encoded, err = json.Marshal(s.pending)
+			if err != nil {
 				return err
 			}
 		}

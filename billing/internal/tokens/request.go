@@ -47,10 +47,12 @@ func ReadRequest(models map[string]Model, path string, body []byte) (*Call, erro
 		return nil, err
 	}
 	call := &Call{Body: [][]byte{body}, input: tokensIn(weight(body))}
-	if call.Model, call.price, err = findModel(models, members["model"].value); err != nil {
+	call.Model, call.price, err = findModel(models, members["model"].value)
+	if err != nil {
 		return nil, err
 	}
-	if call.stream, err = members.boolean("stream"); err != nil {
+	call.stream, err = members.boolean("stream")
+	if err != nil {
 		return nil, err
 	}
 	if err := members.checkCostIsVisible(); err != nil {

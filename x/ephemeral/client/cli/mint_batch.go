@@ -86,7 +86,8 @@ func (in *input) batchJob() (job *batch.Job, err error) {
 	if in.err != nil {
 		return nil, in.err
 	}
-	if job.Path, err = filepath.Abs(in.args[0]); err != nil {
+	job.Path, err = filepath.Abs(in.args[0])
+	if err != nil {
 		return nil, err
 	}
 	if err := in.connect(); err != nil {
@@ -144,7 +145,8 @@ func (in *input) connectBatch(job *batch.Job) error {
 	if err != nil {
 		return err
 	}
-	if job.Client, err = in.chain(factory); err != nil {
+	job.Client, err = in.chain(factory)
+	if err != nil {
 		return err
 	}
 	job.GasAdjustment = factory.GasAdjustment()

@@ -30,7 +30,8 @@ func (l *Ledger) Denom(ctx context.Context, name string, now time.Time) (Denom, 
 	}
 	header, err := l.headers.Get(ctx, name)
 	if errors.Is(err, collections.ErrNotFound) {
-		if err = types.ValidateDenom(name); err == nil {
+		err = types.ValidateDenom(name)
+		if err == nil {
 			err = types.ErrDenomNotFound.Wrap(name)
 		}
 	}

@@ -111,7 +111,8 @@ func (j *Job) Message(ctx context.Context) (_ *types.MsgMintBatch, err error) {
 
 	p := plan{rows: j.file.sent}
 	if j.Client != nil {
-		if p, err = j.plan(ctx); err != nil {
+		p, err = j.plan(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}

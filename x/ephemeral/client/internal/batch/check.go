@@ -78,7 +78,8 @@ func (j *Job) check(ctx context.Context, rows []row) (table.Problems, error) {
 		return nil, err
 	}
 	if !j.DryRun && len(plausible) > simulatedRows {
-		if plausible, err = j.sample(ctx, plausible); err != nil {
+		plausible, err = j.sample(ctx, plausible)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -147,7 +148,8 @@ func (j *Job) sample(ctx context.Context, rows []row) ([]row, error) {
 func (j *Job) simulateAll(ctx context.Context, rows []row) (refused table.Problems, err error) {
 	checked := 0
 	for chunk := range slices.Chunk(rows, types.MaxRows) {
-		if refused, err = j.bisect(ctx, chunk, refused); err != nil {
+		refused, err = j.bisect(ctx, chunk, refused)
+		if err != nil {
 			return nil, err
 		}
 		if len(refused) >= maxRefusals {
@@ -181,7 +183,8 @@ func (j *Job) bisect(ctx context.Context, rows []row, refused table.Problems) (t
 	if len(rows) == 1 {
 		return append(refused, table.Problem{Line: rows[0].Line, Cause: "refused", Text: rowPrefix.ReplaceAllString(err.Error(), "")}), nil
 	}
-	if refused, err = j.bisect(ctx, rows[:len(rows)/2], refused); err != nil {
+	refused, err = j.bisect(ctx, rows[:len(rows)/2], refused)
+	if err != nil {
 		return nil, err
 	}
 	return j.bisect(ctx, rows[len(rows)/2:], refused)

@@ -63,7 +63,8 @@ type plan struct {
 // plan applies the one rule: a row is minted only once all that the round has minted
 // is known, and is not that row.
 func (j *Job) plan(ctx context.Context) (p plan, err error) {
-	if p.mark, err = j.readMark(ctx); err != nil {
+	p.mark, err = j.readMark(ctx)
+	if err != nil {
 		return plan{}, err
 	}
 	history, err := j.history(ctx, p.mark)

@@ -47,7 +47,8 @@ type transaction struct {
 }
 
 func (s *sender) sendAll(ctx context.Context) (err error) {
-	if s.limits, err = s.Client.Limits(ctx); err != nil {
+	s.limits, err = s.Client.Limits(ctx)
+	if err != nil {
 		return err
 	}
 	if s.MaxGas > 0 && (s.limits.Gas == 0 || s.MaxGas < s.limits.Gas) {
