@@ -157,9 +157,11 @@ func (t *Tab) charge(lease *Lease, usage Usage, limits Limits, now int64) {
 	if lease != nil {
 		units = lease.Units.Oldest(allowed)
 		lease.Units = lease.Units.Minus(units)
-		units = t.tradeForOlder(units, lease, max(at, lease.Oldest-1), now)
 	}
 	units = units.Plus(t.free(now).Minus(units).Live(at).Oldest(Minus(allowed, units.Sum())))
+	if lease != nil && len(units.Live(lease.Oldest)) > 0 {
+		units = t.tradeForOlder(units, nil, max(at, lease.Oldest-1), now)
+	}
 	t.owe(usage, units, now)
 }
 
@@ -171,19 +173,16 @@ func (t *Tab) owe(usage Usage, units Units, now int64) {
 	t.Effects.Charged = append(t.Effects.Charged, Charged{Usage: usage, Units: units, Short: Minus(usage.Amount, units.Sum())})
 }
 
-// tradeForOlder keeps spending oldest first across replicas. Suppose that one has
-// leased the last 10 of a trial, and another has served 4 from newer units. Those
-// 4 then fall on the trial, and the first lease gets the newer ones in their place.
-func (t *Tab) tradeForOlder(units Units, own *Lease, liveAt, now int64) Units {
+// tradeForOlder keeps spending oldest first beside leases. Suppose that one has the
+// last 10 of a trial, and 4 of other usage have taken newer units. Those 4 then fall
+// on the trial, and the lease gets the newer ones in their place. Barred units never pay.
+func (t *Tab) tradeForOlder(units, barred Units, liveAt, now int64) Units {
 	trade := func(offered Units) (got, gave Units) {
-		existing := t.unowed().Minus(t.Rolled).Minus(units)
+		existing := t.unowed().Minus(t.Rolled).Minus(barred).Minus(units)
 		best := units.Plus(offered.Common(existing).Live(liveAt)).Oldest(units.Sum())
 		got, gave = best.Minus(units), units.Minus(best)
 		units = best
 		return got, gave
-	}
-	if len(units) == 0 || units[len(units)-1].Expiry <= own.Oldest {
-		return units
 	}
 	for _, other := range t.Leases {
 		if other.reserves(now) {
@@ -275,6 +274,7 @@ func (t *Tab) Report(usage Usage, past Past, now int64) (charged uint256.Int) {
 	t.Rolled = t.Rolled.Plus(past.Rolled.Minus(t.Rolled))
 	units := t.free(now).Minus(past.Gained).Live(usage.At.Unix()).Oldest(usage.Amount)
 	units = units.Common(t.free(now).Minus(t.Rolled))
+	units = t.tradeForOlder(units, past.Gained, usage.At.Unix(), now)
 	t.owe(usage, units, now)
 	t.writeOff(nil)
 	t.Lapsed, t.Rolled = latest(t.Lapsed), latest(t.Rolled)

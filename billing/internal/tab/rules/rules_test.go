@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
@@ -82,6 +84,37 @@ func TestALeaseEndsAtTheFirstExpiry(t *testing.T) {
 	amount, end := tab.Lease(Want{Run: "a", Prices: []uint64{15}, Life: 2}, nil, 99, terms)
 	require.Equal(t, []int64{15, 100}, []int64{int64(amount), end})
 	require.Zero(t, lease(tabWith("10@100,10@200", ""), "a", 100, 15))
+}
+
+func TestTheOldestAreSpentFirstWhoeverHasLeasedThem(t *testing.T) {
+	for seed := range uint64(200) {
+		random, tab := rand.New(rand.NewPCG(seed, 0)), tabWith("20@100,20@200,1000@300", "")
+		var used uint64
+		var runs []string
+		for step := range 8 {
+			amount := 1 + random.Uint64N(15)
+			switch choice := random.IntN(3); {
+			case choice == 0:
+				runs = append(runs, fmt.Sprint(step))
+				require.Equal(t, amount, lease(tab, fmt.Sprint(step), 1, amount))
+				continue
+			case choice == 1 && len(runs) > 0: // It may cost more than its lease.
+				require.NoError(t, tab.Drain(drainOf(runs[len(runs)-1], amount, 1), nil, 1, terms))
+				runs = runs[:len(runs)-1]
+			default:
+				require.Equal(t, Amount(amount), tab.Report(Usage{At: time.Unix(1, 0), Amount: Amount(amount)}, Past{}, 1))
+			}
+			used += amount
+			require.Equal(t, tab.Funds.Account.Oldest(Amount(used)).String(), tab.Owed.String(), "seed %d", seed)
+		}
+	}
+}
+
+func TestAReportTakesNoLeasedUnitsThatCameAfterIt(t *testing.T) {
+	tab := tabWith("10@100,50@200", "")
+	lease(tab, "a", 5, 10)
+	tab.Report(Usage{At: time.Unix(1, 0), Amount: Amount(7)}, Past{Gained: units("10@100")}, 5)
+	require.Equal(t, "7@200", tab.Owed.String())
 }
 
 func TestARepeatedDrainChargesOnce(t *testing.T) {
