@@ -4,6 +4,7 @@ package meter_test
 
 import (
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -16,7 +17,9 @@ func TestWithAFullDiskNoAnswerLeavesUnrecorded(t *testing.T) {
 	s := newService(t, "")
 	c := s.customer("id:ada", 1000)
 	var reached atomic.Int64
-	m := s.start("hold_for: 1h\nsettle_every: 15m", "--upstream", serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	// The journal names a charge's route, and this one's name is longer than any room that the file has ready.
+	settings := "hold_for: 1h\nsettle_every: 15m\nroutes: [{price: 1, path: '/long/{" + strings.Repeat("n", 200_000) + "}'}]"
+	m := s.start(settings, "--upstream", serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		reached.Add(1)
 		hello(w, r)
 	})))
@@ -26,7 +29,7 @@ func TestWithAFullDiskNoAnswerLeavesUnrecorded(t *testing.T) {
 	require.NoError(t, unix.Prlimit(m.Cmd.Process.Pid, unix.RLIMIT_FSIZE, nil, &roomy))
 	require.NoError(t, unix.Prlimit(m.Cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: 10, Max: roomy.Max}, nil))
 	for range 3 {
-		r := m.get(c, "/")
+		r := m.get(c, "/long/a")
 		require.Equal(t, 503, r.problem(t).Status)
 		require.NotContains(t, r.body, "hello")
 	}

@@ -36,6 +36,7 @@ func appendLine(line, text []byte) []byte {
 // power cut or a full disk leaves one, and counts the bytes from there on.
 func readLines(path string) (texts [][]byte, dropped int, err error) {
 	data, err := os.ReadFile(path)
+	data = bytes.TrimRight(data, "\x00") // That is room which no line has taken.
 	for {
 		line, rest, whole := bytes.Cut(data, []byte("\n"))
 		if !whole || len(line) <= checksumLength || !bytes.HasPrefix(line, appendChecksum(nil, line[checksumLength:])) {

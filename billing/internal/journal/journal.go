@@ -1,7 +1,7 @@
 // Package journal is a meter's record of the charges that may not be in the
 // database yet.
 //
-// Each charge is one write to the end of a file, which outlives a killed process.
+// Each charge is a line at the end of a file, which outlives a killed process.
 // Only a power cut needs a sync, so one follows behind. Each run of a meter has a
 // series of files, and deletes the older ones once their charges are drained.
 package journal
@@ -82,7 +82,7 @@ type Journal struct {
 	older   []string
 
 	mu         sync.Mutex
-	file       *os.File
+	file       *tail
 	written    int
 	next       *flush // It will cover every write that no running sync does.
 	text, line []byte
@@ -177,7 +177,7 @@ func (j *Journal) syncBehind() {
 }
 
 // flush syncs all that has been written, and has later writes go to next.
-func (j *Journal) flush(next *os.File) {
+func (j *Journal) flush(next *tail) {
 	j.mu.Lock()
 	flushed, file := j.next, j.file
 	j.next, j.file = &flush{done: make(chan struct{})}, next
@@ -214,15 +214,16 @@ func (j *Journal) Rotate() error {
 	return nil
 }
 
-func create(path string, header Header) (*os.File, error) {
+func create(path string, header Header) (*tail, error) {
 	text, err := json.Marshal(header)
 	if err != nil {
 		return nil, err
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	opened, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return nil, err
 	}
+	file := &tail{File: opened}
 	_, err = file.Write(appendLine(nil, text))
 	if err == nil {
 		err = errors.Join(file.Sync(), syncDir(filepath.Dir(path)))

@@ -1,8 +1,10 @@
 package journal
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -50,6 +52,7 @@ func TestAFileThatIsCutAnywhereGivesItsWholeLines(t *testing.T) {
 	file := readOne(t, path).Files[0]
 	whole, err := os.ReadFile(file)
 	require.NoError(t, err)
+	whole = bytes.TrimRight(whole, "\x00")
 	lines := 0
 	for size := range len(whole) + 1 {
 		if size > 0 && whole[size-1] == '\n' {
@@ -58,6 +61,20 @@ func TestAFileThatIsCutAnywhereGivesItsWholeLines(t *testing.T) {
 		require.NoError(t, os.WriteFile(file, whole[:size], 0o600))
 		require.Len(t, readOne(t, path).Charges, max(0, lines-1))
 	}
+}
+
+func TestALongJournalIsWholeBeforeAnySync(t *testing.T) {
+	j, path := start(t)
+	want := map[uint64]Charge{}
+	for number := range uint64(1000) {
+		charge := Charge{Number: number, Amount: 1, Item: strings.Repeat("i", int(number))}
+		want[number] = charge
+		require.NoError(t, j.Write(&charge))
+	}
+	run := readOne(t, path)
+	require.Equal(t, want, run.Charges)
+	require.Zero(t, run.Dropped)
+	require.NoError(t, j.Close())
 }
 
 func TestAFailedWriteStopsTheJournalUntilItHasANewFile(t *testing.T) {
