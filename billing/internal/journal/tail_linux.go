@@ -68,4 +68,7 @@ func (t *tail) unmap() error {
 	return unix.Munmap(mapped)
 }
 
+// Sync leaves out the file's times, which would cost the filesystem a commit of its own.
+func (t *tail) Sync() error { return os.NewSyscallError("fdatasync", unix.Fdatasync(int(t.Fd()))) }
+
 func (t *tail) Close() error { return errors.Join(t.unmap(), t.File.Close()) }
