@@ -61,7 +61,13 @@ func dial(url string, timeout time.Duration) (*node, error) {
 		pool.IdleConnTimeout = 5 * time.Second
 	}
 	with := func(tries int) (rpcclient.Client, error) {
-		return rpchttp.NewWithClient(url, "/websocket", &http.Client{Transport: transport{base.Transport, timeout, tries}})
+		calls := &http.Client{Transport: transport{base.Transport, timeout, tries}}
+		stock, err := rpchttp.NewWithClient(url, "/websocket", calls)
+		if err != nil {
+			return nil, err
+		}
+		caller, err := jsonrpc.NewWithHTTPClient(url, calls)
+		return quickResults{stock, caller}, err
 	}
 	retrying, err := with(requestTries)
 	if err != nil {
