@@ -50,6 +50,7 @@ func (out figures) compare(ctx context.Context, r *rig, size size) error {
 }
 
 // throughput gives the servers turns, so that a change in the machine's load falls on all of them.
+// The plain proxy comes first, and the gate last.
 func (out figures) throughput(ctx context.Context, r *rig, all []*contender, size size) error {
 	for range size.rounds {
 		for _, c := range all {
@@ -69,10 +70,10 @@ func (out figures) throughput(ctx context.Context, r *rig, all []*contender, siz
 	}
 	fmt.Printf("| Server | Requests/s at %d connections | × plain | × Lua and Redis | Median µs at 1 connection |\n", connections)
 	fmt.Println("|---|--:|--:|--:|--:|")
+	plain, gate := all[0], all[len(all)-1]
 	for _, c := range all {
-		rps := median(c.rps)
-		ofPlain, ofGate := rps/out["plain_proxy_rps"], rps/out["redis_gate_rps"]
-		fmt.Printf("| %s | %.0f | %.2f | %.2f | %.0f |\n", c.name, rps, ofPlain, ofGate, median(c.latency))
+		fmt.Printf("| %s | %.0f | %.2f | %.2f | %.0f |\n",
+			c.name, median(c.rps), medianRatio(c.rps, plain.rps), medianRatio(c.rps, gate.rps), median(c.latency))
 	}
 	return nil
 }
@@ -107,7 +108,7 @@ func (out figures) tokens(ctx context.Context, r *rig, plain, metered *server, s
 	priced, unpriced := median(meteredTimes), median(plainTimes)
 	out["tokens_median_us"], out["tokens_plain_median_us"] = priced, unpriced
 	fmt.Printf("A chat request of %d kB with %d events: %.0f µs priced by tokens, and %.0f µs through the plain proxy (%.2f×).\n",
-		len(chatCall.body)/1000, streamEvents, priced, unpriced, priced/unpriced)
+		len(chatCall.body)/1000, streamEvents, priced, unpriced, medianRatio(meteredTimes, plainTimes))
 	return nil
 }
 
@@ -128,3 +129,12 @@ func (out figures) cold(ctx context.Context, metered *server, keys []string) err
 }
 
 func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// medianRatio compares each round with itself, since the machine's speed drifts between them.
+func medianRatio(values, bases []float64) float64 {
+	ratios := make([]float64, len(values))
+	for round := range values {
+		ratios[round] = values[round] / bases[round]
+	}
+	return median(ratios)
+}

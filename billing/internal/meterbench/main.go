@@ -54,7 +54,7 @@ func main() {
 	case *short:
 		err = run(ctx, flag.Arg(0), size{rounds: 1, seconds: 1, cold: 2, crowds: []int{200}, span: 20 * time.Second})
 	default:
-		err = run(ctx, flag.Arg(0), size{rounds: 5, seconds: 2, cold: 41, crowds: []int{1_000, 10_000}, span: 2 * time.Hour})
+		err = run(ctx, flag.Arg(0), size{rounds: 11, seconds: 2, cold: 41, crowds: []int{1_000, 10_000}, span: 2 * time.Hour})
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "Error:", err)
