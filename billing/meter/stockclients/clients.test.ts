@@ -162,7 +162,7 @@ for (const [name, stream] of Object.entries(streams)) {
 test("the upstream's refusals are free, and do not show its secret", async () => {
   for (const failures of [[401], [400], [429, 429, 429]]) {
     upstream.plan = { tokens, failures };
-    await assert.rejects(calls.chat!("small"), { status: failures[0], message: /Not now, Bearer \[secret\]$/ });
+    await assert.rejects(calls.chat!("small"), { status: failures[0], message: /Not now, Bearer \*+$/ });
     assert.deepEqual(failures, []);
   }
   await assertCharged(0);
