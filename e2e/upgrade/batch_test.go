@@ -5,6 +5,8 @@ package e2e
 import (
 	"fmt"
 	"net/url"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -86,4 +88,20 @@ func TestASortedRunOfRelease2Resumes(t *testing.T) {
 	b := n.interruptBatch("sorted", 10_000, 30_000_000, delivered)
 	n.upgradeDev()
 	n.finishBatch(b)
+}
+
+func TestARoundOfRelease2IsNotMintedAgainWithoutItsJournal(t *testing.T) {
+	t.Parallel()
+	n := startNode(t, release2, devChainID)
+	ada, bob := testutil.Address("ada").String(), testutil.Address("bob").String()
+	mint := func(label, first, second string) (result batchResult) {
+		file := n.write("grants.csv", fmt.Sprintf("address,amount\n%s,7\n%s,7\n", first, second))
+		n.json(&result, fmt.Sprintf("tx ephemeral mint-batch %s credits --label %s -y --from issuer", file, label))
+		return result
+	}
+	require.Equal(t, batchResult{Minted: 2}, mint("2027-01", ada, bob))
+	n.upgradeDev()
+	require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "mint-batch")))
+	require.Equal(t, batchResult{Already: 2}, mint("2027-01", bob, ada))
+	require.Equal(t, batchResult{Minted: 2}, mint("2027-02", bob, ada))
 }
