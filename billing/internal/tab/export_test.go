@@ -11,5 +11,11 @@ func (p *Pool) Kill() {
 	p.unlock()
 }
 
+// PauseSettling leaves the debits to other replicas.
+func (l *Ledger) PauseSettling() (resume func()) {
+	l.settleTurn <- struct{}{}
+	return func() { <-l.settleTurn }
+}
+
 // RotateNow rotates the journal as if it were old.
 func (p *Pool) RotateNow() error { return p.rotate(p.ctx) }

@@ -53,6 +53,8 @@ type node struct {
 	chainID string
 	// intercept may refuse or swallow a transaction, by giving an answer.
 	intercept func(cmttypes.Tx) *coretypes.ResultBroadcastTx
+	// afterQuery may delay an answer that has been worked out.
+	afterQuery atomic.Pointer[func(path string, height int64)]
 }
 
 type otherCalls struct{ rpcclient.Client }
@@ -92,6 +94,16 @@ func (n *node) Status(ctx context.Context) (*coretypes.ResultStatus, error) {
 
 func (n *node) ABCIQuery(ctx context.Context, path string, data bytes.HexBytes) (*coretypes.ResultABCIQuery, error) {
 	return n.ABCIQueryWithOptions(ctx, path, data, rpcclient.ABCIQueryOptions{})
+}
+
+func (n *node) ABCIQueryWithOptions(
+	ctx context.Context, path string, data bytes.HexBytes, options rpcclient.ABCIQueryOptions,
+) (*coretypes.ResultABCIQuery, error) {
+	answer, err := n.Chain.ABCIQueryWithOptions(ctx, path, data, options)
+	if after := n.afterQuery.Load(); after != nil && err == nil {
+		(*after)(path, answer.Response.Height)
+	}
+	return answer, err
 }
 
 func (n *node) ConsensusParams(context.Context, *int64) (*coretypes.ResultConsensusParams, error) {
@@ -189,13 +201,21 @@ func (w *world) catchUp() {
 // skip moves the clock on, with a block, and lets each replica do what is then due.
 func (w *world) skip(d time.Duration) {
 	w.t.Helper()
+	w.jump(d)
+	for _, r := range w.replicas {
+		require.NoError(w.t, r.SettleDue(w.t.Context()))
+	}
+}
+
+// jump keeps debits out of the moment when the clock is far ahead of the chain and the tabs.
+func (w *world) jump(d time.Duration) {
+	for _, r := range w.replicas {
+		defer r.PauseSettling()()
+	}
 	w.offset.Add(int64(d))
 	w.commit()
 	w.catchUp()
 	w.drain()
-	for _, r := range w.replicas {
-		require.NoError(w.t, r.SettleDue(w.t.Context()))
-	}
 }
 
 func (w *world) skipTo(t time.Time) { w.skip(max(0, t.Sub(w.now()))) }

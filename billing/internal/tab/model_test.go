@@ -77,7 +77,7 @@ func TestACustomerWhoIsCallingGetsTheSameResultsAsOneWhoIsIdle(t *testing.T) {
 			storetest.Each(t, func(t *testing.T, db *store.DB) {
 				h := newHistory(newWorldOn(t, db), seed)
 				// Two rounds of the events, in an order of the seed's, with an hourly plan.
-				events := []func(){h.grant, h.grant, h.chargeBack, h.extend, h.extendByUs, h.freeze}
+				events := []func(){h.grant, h.grant, h.chargeBack, h.extend, h.extendByUs, h.freeze, h.report}
 				for i, event := range slices.Concat(h.random.Perm(len(events)), h.random.Perm(len(events))) {
 					h.live(epoch.Add(time.Duration(i+1)*step), events[event])
 				}
@@ -217,6 +217,16 @@ func (h *history) grant() {
 		h.mint(s.Payer, amount, expiry)
 	}
 	h.model[expiry.Unix()] += amount
+}
+
+// report is usage that no meter sees, while the callers' leases have the oldest units.
+func (h *history) report() {
+	calls := h.random.Int64N(h.model.sum()/price + 1)
+	for _, s := range h.subjects {
+		amount := uint64(calls * price)
+		require.Equal(h.t, [2]uint64{amount, 0}, h.replicas[0].report(s.Payer, amount, h.now(), tab.Past{}, true), s.name)
+	}
+	h.use(calls)
 }
 
 // A chargeback can take units that were used, or miss a hold. It never leaves less than an idle customer has.

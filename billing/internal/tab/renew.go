@@ -49,7 +49,9 @@ type renewal struct {
 	funds   rules.Funds
 	// isFresh means that the balance is by a look made for this renewal.
 	isFresh bool
-	hold    uint256.Int
+	// endsOrder means that the tab has heard how the ordered hold went, or cannot.
+	endsOrder bool
+	hold      uint256.Int
 }
 
 // renewSoon starts a locked customer's renewals, unless they are running.
@@ -180,7 +182,9 @@ func (p *Pool) transact(address string, r *renewal) error {
 			return err
 		}
 		r.isFresh = r.look != nil && t.ApplyLook(*r.look)
-		if r.ordered {
+		// A tab takes no look during a debit, whose own look may be from before the hold.
+		r.endsOrder = r.ordered && (r.isFresh || r.lookErr != nil)
+		if r.endsOrder {
 			t.Order.Drop(p.run)
 		}
 		r.lease(e, t, l.node.Err() == nil && l.blocks.Err() == nil)
@@ -239,7 +243,7 @@ func (p *Pool) endRenewal(c *customer, r *renewal, err error) (isStuck bool) {
 	for _, usage := range r.drain.Usage {
 		c.undrained = rules.Minus(c.undrained, usage.Amount)
 	}
-	c.ordered = c.ordered && !r.ordered
+	c.ordered = c.ordered && !r.endsOrder
 	if !r.hold.IsZero() {
 		c.ordering = true
 		go p.placeHold(c, r.hold)

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"strconv"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -299,6 +301,51 @@ func TestAHoldWhoseUnitsHaveAllLapsedIsReleased(t *testing.T) {
 		require.NoError(t, err)
 		return len(res.Holds) == 0
 	})
+}
+
+func TestAHoldThatLandsJustAfterADebitsLookIsReleased(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	ann := wallet("ann")
+	w.mint(ann, 1000, epoch.Add(time.Hour))
+	before := w.Height()
+	captor, other := w.start("cat"), w.start("dan")
+	w.await("each replica's trial transaction", func() bool { return w.Height() == before+2 })
+	resume := captor.PauseSettling()
+
+	// The caller goes away while their hold is on its way.
+	call, goAway := context.WithCancel(t.Context())
+	land := make(chan struct{})
+	w.setIntercept(func(cmttypes.Tx) *coretypes.ResultBroadcastTx {
+		w.setIntercept(nil)
+		goAway()
+		<-land
+		return nil
+	})
+	_, err := captor.pool.Reserve(call, tab.Request{Payer: ann, Price: 1})
+	require.ErrorIs(t, err, context.Canceled)
+
+	// The answer to the debit's look comes only after the captor has seen its hold.
+	debitHeight, holdSeen := w.Height()+1, make(chan struct{})
+	startLanding, noteSeen := sync.OnceFunc(func() { close(land) }), sync.OnceFunc(func() { close(holdSeen) })
+	delay := func(path string, height int64) {
+		switch {
+		case strings.HasSuffix(path, "/Wallet") && height == debitHeight:
+			startLanding()
+			<-holdSeen
+			time.Sleep(200 * time.Millisecond)
+		case strings.HasSuffix(path, "/Holds"):
+			noteSeen()
+		}
+	}
+	w.afterQuery.Store(&delay)
+	require.Equal(t, [2]uint64{5, 0}, other.report(ann, 5, w.now(), tab.Past{}, true))
+	w.awaitBurned(5)
+	require.True(t, w.supply().Held.IsPositive())
+
+	resume()
+	w.skip(2 * time.Minute)
+	w.await("the hold to be released", func() bool { return w.supply().Held.IsZero() })
 }
 
 func TestADebitThatARestoredNodeHasLostIsMadeAgain(t *testing.T) {
