@@ -2,7 +2,7 @@ package client
 
 import (
 	"context"
-	"strconv"
+	"encoding/json"
 
 	abci "github.com/cometbft/cometbft/abci/types"
 	cmtjson "github.com/cometbft/cometbft/libs/json"
@@ -11,8 +11,6 @@ import (
 	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	jsonrpc "github.com/cometbft/cometbft/rpc/jsonrpc/client"
 	cmttypes "github.com/cometbft/cometbft/types"
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 )
 
 // quickResults reads the two answers that list events in one pass. CometBFT's
@@ -27,25 +25,60 @@ func (q quickResults) BlockResults(ctx context.Context, height *int64) (*coretyp
 	if height != nil {
 		params["height"] = height
 	}
-	return callQuickly[coretypes.ResultBlockResults](ctx, q.caller, "block_results", params)
+	return callQuickly[blockResults](ctx, q.caller, "block_results", params)
 }
 
 func (q quickResults) Tx(ctx context.Context, hash []byte, prove bool) (*coretypes.ResultTx, error) {
-	return callQuickly[coretypes.ResultTx](ctx, q.caller, "tx", map[string]any{"hash": hash, "prove": prove})
+	return callQuickly[indexedTx](ctx, q.caller, "tx", map[string]any{"hash": hash, "prove": prove})
 }
 
-func callQuickly[T any](ctx context.Context, caller *jsonrpc.Client, method string, params map[string]any) (*T, error) {
-	var answer onePass[T]
+// spelling is one of CometBFT's types as its JSON has it, with 64-bit numbers in strings.
+type spelling[T any] interface{ value() *T }
+
+func callQuickly[S spelling[T], T any](ctx context.Context, caller *jsonrpc.Client, method string, params map[string]any) (*T, error) {
+	var answer onePass[S]
 	if _, err := caller.Call(ctx, method, params, &answer); err != nil {
 		return nil, err
 	}
-	return &answer.value, nil
+	return answer.read.value(), nil
 }
 
-type onePass[T any] struct{ value T }
+type onePass[T any] struct{ read T }
 
-func (o *onePass[T]) UnmarshalJSON(text []byte) error {
-	return json.Unmarshal(text, &o.value, cometSpelling)
+func (o *onePass[T]) UnmarshalJSON(text []byte) error { return json.Unmarshal(text, &o.read) }
+
+// byComet leaves what is rare and small to CometBFT.
+type byComet[T any] struct{ read T }
+
+func (b *byComet[T]) UnmarshalJSON(text []byte) error { return cmtjson.Unmarshal(text, &b.read) }
+
+type blockResults struct {
+	Height     int64                              `json:"height,string"`
+	Results    []txResult                         `json:"txs_results"`
+	Events     []event                            `json:"finalize_block_events"`
+	Validators byComet[[]abci.ValidatorUpdate]    `json:"validator_updates"`
+	Params     byComet[*cmtproto.ConsensusParams] `json:"consensus_param_updates"`
+	AppHash    []byte                             `json:"app_hash"`
+}
+
+func (b blockResults) value() *coretypes.ResultBlockResults {
+	return &coretypes.ResultBlockResults{
+		Height: b.Height, TxsResults: convert(b.Results, txResult.value), FinalizeBlockEvents: convert(b.Events, event.value),
+		ValidatorUpdates: b.Validators.read, ConsensusParamUpdates: b.Params.read, AppHash: b.AppHash,
+	}
+}
+
+type indexedTx struct {
+	coretypes.ResultTx
+	Height int64                     `json:"height,string"`
+	Result txResult                  `json:"tx_result"`
+	Proof  byComet[cmttypes.TxProof] `json:"proof"`
+}
+
+func (t indexedTx) value() *coretypes.ResultTx {
+	tx := t.ResultTx
+	tx.Height, tx.TxResult, tx.Proof = t.Height, *t.Result.value(), t.Proof.read
+	return &tx
 }
 
 // These have the fields of CometBFT's types, without their slow methods.
@@ -54,24 +87,32 @@ type (
 	plainAttribute abci.EventAttribute
 )
 
-// cometSpelling has 64-bit numbers in strings, and leaves what is rare and small to CometBFT.
-var cometSpelling = json.WithUnmarshalers(json.JoinUnmarshalers(
-	json.UnmarshalFromFunc(func(d *jsontext.Decoder, r *abci.ExecTxResult) error {
-		return json.UnmarshalDecode(d, (*plainResult)(r))
-	}),
-	json.UnmarshalFromFunc(func(d *jsontext.Decoder, a *abci.EventAttribute) error {
-		return json.UnmarshalDecode(d, (*plainAttribute)(a))
-	}),
-	json.UnmarshalFromFunc(func(d *jsontext.Decoder, number *int64) error {
-		token, err := d.ReadToken()
-		if err == nil {
-			*number, err = strconv.ParseInt(token.String(), 10, 64)
-		}
-		return err
-	}),
-	json.UnmarshalFunc(byComet[abci.ValidatorUpdate]),
-	json.UnmarshalFunc(byComet[cmtproto.ConsensusParams]),
-	json.UnmarshalFunc(byComet[cmttypes.TxProof]),
-))
+type txResult struct {
+	plainResult
+	GasWanted int64   `json:"gas_wanted,string"`
+	GasUsed   int64   `json:"gas_used,string"`
+	Events    []event `json:"events"`
+}
 
-func byComet[T any](text []byte, value *T) error { return cmtjson.Unmarshal(text, value) }
+func (r txResult) value() *abci.ExecTxResult {
+	result := abci.ExecTxResult(r.plainResult)
+	result.GasWanted, result.GasUsed, result.Events = r.GasWanted, r.GasUsed, convert(r.Events, event.value)
+	return &result
+}
+
+type event struct {
+	Type       string           `json:"type"`
+	Attributes []plainAttribute `json:"attributes"`
+}
+
+func (e event) value() abci.Event {
+	attributes := convert(e.Attributes, func(a plainAttribute) abci.EventAttribute { return abci.EventAttribute(a) })
+	return abci.Event{Type: e.Type, Attributes: attributes}
+}
+
+func convert[From, To any](all []From, one func(From) To) (converted []To) {
+	for _, from := range all {
+		converted = append(converted, one(from))
+	}
+	return converted
+}
