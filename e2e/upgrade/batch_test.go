@@ -105,3 +105,27 @@ func TestARoundOfRelease2IsNotMintedAgainWithoutItsJournal(t *testing.T) {
 	require.Equal(t, batchResult{Already: 2}, mint("2027-01", bob, ada))
 	require.Equal(t, batchResult{Minted: 2}, mint("2027-02", bob, ada))
 }
+
+// An export keeps neither the blocks nor the index, and a lost journal leaves nothing else.
+func TestARoundOfRelease2IsNotMintedAgainAfterAnExport(t *testing.T) {
+	t.Parallel()
+	n := startNode(t, release2, devChainID)
+	ada, bob := testutil.Address("ada").String(), testutil.Address("bob").String()
+	command := func(label, first, second string) string {
+		file := n.write("grants.csv", fmt.Sprintf("address,amount\n%s,7\n%s,7\n", first, second))
+		return fmt.Sprintf("tx ephemeral mint-batch %s credits --label %s -y --from issuer", file, label)
+	}
+	n.run(command("2027-01", ada, bob))
+	n.stop()
+	exports := map[string]string{"history begins at height": n.run("export"), "began with balances": n.run("export --for-zero-height")}
+	for cause, genesis := range exports {
+		require.NoError(t, os.RemoveAll(filepath.Join(n.Home, "mint-batch")))
+		n.use(thisBuild).run("comet unsafe-reset-all")
+		n.write("config/genesis.json", genesis)
+		n.dev()
+		require.Contains(t, n.refuse(command("2027-01", bob, ada)), cause)
+		n.run(command("2027-02", bob, ada) + " --new-round")
+		require.Equal(t, "14", n.balances("credits")[ada])
+		n.stop()
+	}
+}

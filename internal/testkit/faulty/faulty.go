@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	cmtbytes "github.com/cometbft/cometbft/libs/bytes"
 	cmtjson "github.com/cometbft/cometbft/libs/json"
 )
 
@@ -26,6 +27,7 @@ type Request struct {
 	Method string
 	Params struct {
 		Path   string
+		Data   cmtbytes.HexBytes
 		Tx     []byte
 		Height json.Number
 	}

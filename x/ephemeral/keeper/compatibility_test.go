@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"cosmossdk.io/collections"
 	"github.com/holiman/uint256"
 	"github.com/stretchr/testify/require"
 
@@ -122,16 +123,16 @@ func laterHistory(c *chain) {
 
 func TestTheSameHistoryWritesTheSameBytes(t *testing.T) {
 	c := fixtureHistory(t)
-	// Only receipts have changed since release 1: they have gained a digest.
-	withoutReceipts := func(lines []string) []string {
-		return slices.DeleteFunc(lines, func(line string) bool {
-			return strings.HasPrefix(line, fmt.Sprintf("%x", state.ReceiptsPrefix.Bytes()))
-		})
+	without := func(lines []string, prefix collections.Prefix) []string {
+		return slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, fmt.Sprintf("%x", prefix.Bytes())) })
 	}
-	require.Equal(t, withoutReceipts(strings.Fields(string(readFixture(t, release1+"store.hex")))), withoutReceipts(c.dump(types.StoreKey)))
+	// Since release 1, receipts have gained a digest. Since release 2, a new denom has the mark of its origin.
+	unmarked := func() []string { return without(c.dump(types.StoreKey), state.RoundsPrefix) }
+	first := strings.Fields(string(readFixture(t, release1+"store.hex")))
+	require.Equal(t, without(first, state.ReceiptsPrefix), without(unmarked(), state.ReceiptsPrefix))
 
 	laterHistory(c)
-	require.Equal(t, migrated(t, release2).dump(types.StoreKey), c.dump(types.StoreKey))
+	require.Equal(t, migrated(t, release2).dump(types.StoreKey), unmarked())
 
 	c.do(inRound(&types.MsgMintBatch{Sender: admin, Denom: "slots", Rows: []types.MintRow{{Recipient: bob, Amount: "3"}}}, "", "1-of-2"))
 	exported := c.Codec.MustMarshalJSON(c.export())

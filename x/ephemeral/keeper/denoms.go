@@ -44,6 +44,9 @@ func (s msgServer) CreateDenom(ctx context.Context, msg *types.MsgCreateDenom) (
 		if err != nil {
 			return nil, err
 		}
+		if err := s.k.markNewDenom(ctx, d); err != nil {
+			return nil, err
+		}
 		if !params.CreationFee.IsZero() && !sender.Equals(s.k.authority) {
 			if err := s.k.bank.SendCoinsFromAccountToModule(ctx, sender, authtypes.FeeCollectorName, params.CreationFee); err != nil {
 				return nil, errorsmod.Wrapf(err, "the creation fee is %s", params.CreationFee)

@@ -34,10 +34,13 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 	ids := make(map[string]uint64, len(gs.Denoms))
 	for _, entry := range gs.Denoms {
 		d, err := k.createDenom(ctx, entry.Denom, clock)
-		// A file with a clock may be an export, of a chain whose bank came by the
-		// name after the denom was created.
+		// A file with a clock may be an export: of a denom that is older than rounds,
+		// or of a chain whose bank came by the name after the denom was created.
 		if err == nil && gs.Clock == nil {
 			err = k.requireUnknownToBank(ctx, d.Name)
+		}
+		if err == nil && gs.Clock == nil {
+			err = k.markNewDenom(ctx, d)
 		}
 		if err == nil {
 			err = k.importDenom(ctx, d, entry)

@@ -49,6 +49,11 @@ func (k *Keeper) setMark(ctx context.Context, d ledger.Denom, round, mark string
 	return k.rounds.Set(ctx, collections.Join(d.ID, round), mark)
 }
 
+// markNewDenom tells clients that no batch of the denom is older than rounds.
+func (k *Keeper) markNewDenom(ctx context.Context, d ledger.Denom) error {
+	return k.setMark(ctx, d, types.RoundOrigin, types.MarkNewDenom)
+}
+
 func (q queryServer) Round(ctx context.Context, req *types.QueryRoundRequest) (*types.QueryRoundResponse, error) {
 	d, err := q.denom(ctx, req.GetDenom())
 	if err != nil {

@@ -43,6 +43,12 @@ func TestARoundLandsOnceForAllMintersAndForEver(t *testing.T) {
 	require.Equal(t, []string{"b", "", ""}, []string{c.mark(credits, "january"), c.mark(credits, "may"), c.mark("points", "january")})
 }
 
+func TestANewDenomKeepsItsOrigin(t *testing.T) {
+	c := newChain(t, everyPower)
+	c.create("points", 1000, 100, types.Controls{})
+	require.Equal(t, types.MarkNewDenom, c.requireRoundTrip().mark("points", types.RoundOrigin))
+}
+
 func TestBadRounds(t *testing.T) {
 	c := newChain(t, everyPower)
 	c.refuse(grantInRound("", ""), types.ErrInvalidReference, "mark_after")

@@ -148,6 +148,8 @@ type operator struct {
 	key, denom, home string
 	address          sdk.AccAddress
 	log              strings.Builder
+	// isOld makes the denom look as if an earlier release had created it.
+	isOld bool
 }
 
 func (c *chain) next(t *testing.T) *operator {
@@ -211,7 +213,7 @@ func (o *operator) job(file string, l *link) job {
 	var ctx context.Context
 	ctx, l.kill = context.WithCancel(o.t.Context())
 	chain, err := client.New(ctx, client.Config{
-		Node:    faulty.Proxy(o.t, o.Client.NodeURI, append([]faulty.Rule{l.rule}, l.rules...)...),
+		Node:    faulty.Proxy(o.t, o.Client.NodeURI, append([]faulty.Rule{l.rule, o.hideOrigin}, l.rules...)...),
 		ChainID: o.Client.ChainID, Prefix: "cosmos", Keyring: o.Client.Keyring, Key: o.key, PreferOrdered: true,
 	})
 	require.NoError(o.t, err)

@@ -11,9 +11,6 @@ import (
 	"slices"
 
 	"go.etcd.io/bbolt"
-
-	"github.com/timebucket/ephemeral/x/ephemeral/client/internal/show"
-	"github.com/timebucket/ephemeral/x/ephemeral/types"
 )
 
 // Releases 1 and 2 left no mark on the chain. They kept a journal for each chain id,
@@ -53,8 +50,7 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 			ofOtherRounds = append(ofOtherRounds, found...)
 		}
 	}
-	isOurs := func(r *olderRun) bool { return r.fileID() == j.file.id }
-	if !slices.ContainsFunc(runs, isOurs) {
+	if !slices.ContainsFunc(runs, j.isOfFile) {
 		r, err := j.findOlderRun(ctx)
 		if err != nil {
 			return nil, err
@@ -64,31 +60,41 @@ func (j *Job) olderHistory(ctx context.Context, at mark) (history []minted, _ er
 		}
 	}
 	if !hasJournal && len(runs) == 0 && at.file != j.file.id && !j.NewRound {
-		runs, err = j.indexedRuns(ctx, ofOtherRounds)
+		runs, err = j.unjournaledRuns(ctx, ofOtherRounds, at)
 		if err != nil {
 			return nil, err
 		}
 	}
 	for _, r := range runs {
 		m := minted{grants: slices.Concat(r.Earlier, r.Grants[:r.Done]), file: r.fileID(), path: r.Path}
-		if isOurs(r) {
+		if j.isOfFile(r) {
 			history = slices.Insert(history, 0, m)
 		} else {
 			history = append(history, m)
 		}
 	}
+	return history, nil
+}
+
+// unjournaledRuns finds this round's runs where no journal has them, or says why it cannot.
+func (j *Job) unjournaledRuns(ctx context.Context, ofOtherRounds []*olderRun, at mark) ([]*olderRun, error) {
+	isOld, err := j.predatesRounds(ctx)
+	if err != nil || !isOld {
+		return nil, err
+	}
+	runs, err := j.indexedRuns(ctx, ofOtherRounds)
+	if err != nil || slices.ContainsFunc(runs, j.isOfFile) {
+		return runs, err
+	}
 	doubtful := slices.IndexFunc(ofOtherRounds, func(r *olderRun) bool { return r.Claim != nil })
-	switch {
-	case at.rows > 0 || hasJournal || len(runs) > 0 || j.NewRound:
-		return history, nil
-	case j.SkipMinted && doubtful >= 0:
+	if j.SkipMinted && doubtful >= 0 && at.rows == 0 && len(runs) == 0 {
 		return nil, fmt.Errorf("cannot show whether %q, which an earlier release minted to these addresses, was of this round; "+
 			"put its rows first and in their old order or, if this round is new, leave out --skip-minted", ofOtherRounds[doubtful].Path)
-	case j.Label == "":
-		return nil, j.checkNoHolder(ctx)
 	}
-	return nil, nil
+	return runs, j.checkNoUnseenGrant(ctx)
 }
+
+func (j *Job) isOfFile(r *olderRun) bool { return r.fileID() == j.file.id }
 
 // readOlderJournal gives a journal's runs that name a recipient of the file. If the
 // journal is of this round, it brings them up to date.
@@ -159,32 +165,4 @@ func (j *Job) findOlderRun(ctx context.Context) (*olderRun, error) {
 		return nil, errNoBatch(first)
 	}
 	return r, nil
-}
-
-// checkNoHolder is for the round with no label, which an earlier release may well
-// have used. Where neither receipts nor an index would show that, an address with
-// units counts as minted to.
-func (j *Job) checkNoHolder(ctx context.Context) error {
-	node, err := j.Client.RPC().Status(ctx)
-	if err != nil {
-		return err
-	}
-	params, err := j.Client.Query().Params(ctx, &types.QueryParamsRequest{})
-	if err != nil {
-		return show.QueryError(err)
-	}
-	age := node.SyncInfo.LatestBlockTime.Unix() - node.SyncInfo.EarliestBlockTime.Unix()
-	if node.SyncInfo.EarliestBlockHeight == 1 && (!j.noIndex || age < params.Params.ReferenceSeconds) {
-		return nil
-	}
-	for holder, err := range j.Client.Holders(ctx, j.Denom) {
-		if err != nil {
-			return show.QueryError(err)
-		}
-		if j.file.recipients[holder.Address] {
-			return fmt.Errorf("cannot show that an earlier release never minted this file: %s holds %s already, "+
-				"and the node has no full index to say why; %s", holder.Address, j.Denom, sendAgain)
-		}
-	}
-	return nil
 }

@@ -20,7 +20,7 @@ var olderReference = regexp.MustCompile(`^batch-([0-9a-f]{32})-[0-9]+$`)
 func (j *Job) indexedRuns(ctx context.Context, journaled []*olderRun) (ofRound []*olderRun, _ error) {
 	runs, err := j.searchOlderRuns(ctx)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w; %s", err, confirmNewRound)
 	}
 	var others []*olderRun
 	for _, r := range runs {
@@ -32,13 +32,12 @@ func (j *Job) indexedRuns(ctx context.Context, journaled []*olderRun) (ofRound [
 			others = append(others, r)
 		}
 	}
-	isThisFile := func(r *olderRun) bool { return r.fileID() == j.file.id }
-	if slices.ContainsFunc(ofRound, isThisFile) {
+	if slices.ContainsFunc(ofRound, j.isOfFile) {
 		return ofRound, nil
 	}
 	// Where no run can be the rest of another, those of all these rows that failed the hash had other labels.
 	if len(ofRound) == 0 && !j.file.isSorted {
-		if len(slices.DeleteFunc(slices.Clone(others), isThisFile)) == 0 {
+		if len(slices.DeleteFunc(slices.Clone(others), j.isOfFile)) == 0 {
 			return nil, nil
 		}
 	}
@@ -46,7 +45,7 @@ func (j *Job) indexedRuns(ctx context.Context, journaled []*olderRun) (ofRound [
 		if i := slices.IndexFunc(r.Grants, j.file.names); i >= 0 {
 			return nil, fmt.Errorf("cannot show that %s has not had this round's grant: an earlier release minted to them as %s, "+
 				"under a label that only its journal has. Run this where that journal is, or with that file as it was; "+
-				"or, if no earlier release has used this label, add --new-round", r.Grants[i].recipient(), r.reference(0))
+				"or, %s", r.Grants[i].recipient(), r.reference(0), confirmNewRound)
 		}
 	}
 	return ofRound, nil

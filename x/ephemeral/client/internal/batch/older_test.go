@@ -1,6 +1,7 @@
 package batch_test
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	coretypes "github.com/cometbft/cometbft/rpc/core/types"
 	sdk "github.com/cosmos/cosmos-sdk/types"
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/bbolt"
@@ -38,7 +40,14 @@ func olderID(parent string, numbers ...int) string {
 
 func (o *operator) olderScope() string { return fmt.Sprintf(`"%s" "%s" ""`, o.address, o.denom) }
 
+func (o *operator) hideOrigin(r *faulty.Request) {
+	if o.isOld && strings.HasSuffix(r.Params.Path, "/Round") && bytes.HasSuffix(r.Params.Data, []byte(types.RoundOrigin)) {
+		r.Reply(coretypes.ResultABCIQuery{})
+	}
+}
+
 func (o *operator) olderBatch(reference string, numbers ...int) *types.MsgMintBatch {
+	o.isOld = true
 	msg := &types.MsgMintBatch{Sender: o.address.String(), Denom: o.denom, Reference: reference}
 	for _, number := range numbers {
 		msg.Rows = append(msg.Rows, types.MintRow{Recipient: holder(number), Amount: fmt.Sprint(number)})
@@ -216,11 +225,27 @@ func TestOlderRunsAreKnownAfterTheirReferences(t *testing.T) {
 			require.Equal(t, 3, o.mint(grants(six...)).AlreadyMinted)
 			o.requireHeld(six...)
 		},
-		"with no label and no index, by a holder": func(_ *testing.T, o *operator) {
-			o.send(o.olderBatch("batch-"+olderID(o.olderScope(), 1, 2)+"-0", 1, 2))
+	}.start(t, briefPeriod)
+}
+
+func TestALabelIsInDoubtWhereTheIndexHasAGap(t *testing.T) {
+	cases{
+		"an old denom stops, unless nobody has an account": func(t *testing.T, o *operator) {
+			o.send(o.olderBatch("batch-"+olderID(o.olderScope(), 71, 72)+"-0", 71, 72))
 			o.outliveReferences()
-			o.fail(o.job(grants(1, 2), with(faulty.NoIndex)), "an earlier release never minted this file")
-			o.run(o.job(grants(1, 2), with(faulty.NoIndex)).labelled("again"))
+			o.fail(o.job(grants(73, 72, 71), with(faulty.NoIndex)), "the node has no index")
+			next := o.job(grants(72, 71), with(faulty.NoIndex)).labelled("next")
+			o.fail(next, "add --new-round")
+			o.requireHeld(71, 72)
+
+			next.NewRound = true
+			require.Equal(t, 2, o.run(next).Minted)
+			require.Equal(t, 2, o.run(o.job(grants(71, 72), with(faulty.NoIndex)).labelled("next")).AlreadyMinted)
+			require.Equal(t, 2, o.run(o.job(grants(73, 74), with(faulty.NoIndex))).Minted)
+		},
+		"a new denom needs no index": func(_ *testing.T, o *operator) {
+			o.run(o.job(grants(1, 2), with(pruned)))
+			o.run(o.job(grants(1, 2), with(pruned)).labelled("next"))
 			o.requireHeld(1, 2, 1, 2)
 		},
 	}.start(t, briefPeriod)
