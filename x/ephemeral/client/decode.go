@@ -25,22 +25,22 @@ func (q quickResults) BlockResults(ctx context.Context, height *int64) (*coretyp
 	if height != nil {
 		params["height"] = height
 	}
-	return callQuickly[blockResults](ctx, q.caller, "block_results", params)
+	return callQuickly(ctx, q.caller, "block_results", params, blockResults.value)
 }
 
 func (q quickResults) Tx(ctx context.Context, hash []byte, prove bool) (*coretypes.ResultTx, error) {
-	return callQuickly[indexedTx](ctx, q.caller, "tx", map[string]any{"hash": hash, "prove": prove})
+	return callQuickly(ctx, q.caller, "tx", map[string]any{"hash": hash, "prove": prove}, indexedTx.value)
 }
 
-// spelling is one of CometBFT's types as its JSON has it, with 64-bit numbers in strings.
-type spelling[T any] interface{ value() *T }
-
-func callQuickly[S spelling[T], T any](ctx context.Context, caller *jsonrpc.Client, method string, params map[string]any) (*T, error) {
+// callQuickly reads an S, which is CometBFT's T as its JSON spells it, with 64-bit numbers in strings.
+func callQuickly[S, T any](ctx context.Context, caller *jsonrpc.Client, method string, params map[string]any,
+	value func(S) *T,
+) (*T, error) {
 	var answer onePass[S]
 	if _, err := caller.Call(ctx, method, params, &answer); err != nil {
 		return nil, err
 	}
-	return answer.read.value(), nil
+	return value(answer.read), nil
 }
 
 type onePass[T any] struct{ read T }

@@ -11,12 +11,12 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func requireReadAsByComet[S spelling[T], T any](t *testing.T, sent T) {
+func requireReadAsByComet[S, T any](t *testing.T, value func(S) *T, sent T) {
 	text, err := cmtjson.Marshal(&sent)
 	require.NoError(t, err)
 	var quick onePass[S]
 	require.NoError(t, cmtjson.Unmarshal(text, &quick))
-	again, err := cmtjson.Marshal(quick.read.value())
+	again, err := cmtjson.Marshal(value(quick.read))
 	require.NoError(t, err)
 	require.JSONEq(t, string(text), string(again))
 	require.Error(t, cmtjson.Unmarshal([]byte(`{"height": "soon"}`), &quick))
@@ -30,13 +30,13 @@ func TestResultsAreReadAsCometReadsThem(t *testing.T) {
 		Code: 5, Data: []byte{0, 255}, Log: "log", Info: "info", GasWanted: 1<<63 - 1, GasUsed: -1, Events: events, Codespace: "sdk",
 	}
 	params, txs := cmttypes.DefaultConsensusParams().ToProto(), cmttypes.Txs{[]byte("a"), []byte("b")}
-	requireReadAsByComet[blockResults](t, coretypes.ResultBlockResults{Height: 1})
-	requireReadAsByComet[blockResults](t, coretypes.ResultBlockResults{
+	requireReadAsByComet(t, blockResults.value, coretypes.ResultBlockResults{Height: 1})
+	requireReadAsByComet(t, blockResults.value, coretypes.ResultBlockResults{
 		Height: 7, TxsResults: []*abci.ExecTxResult{&result, {}}, FinalizeBlockEvents: events, ConsensusParamUpdates: &params, AppHash: []byte{1},
 		ValidatorUpdates: []abci.ValidatorUpdate{abci.Ed25519ValidatorUpdate(ed25519.GenPrivKey().PubKey().Bytes(), 10)},
 	})
-	requireReadAsByComet[indexedTx](t, coretypes.ResultTx{
+	requireReadAsByComet(t, indexedTx.value, coretypes.ResultTx{
 		Hash: txs[1].Hash(), Height: 7, Index: 1, TxResult: result, Tx: txs[1], Proof: txs.Proof(1),
 	})
-	requireReadAsByComet[indexedTx](t, coretypes.ResultTx{})
+	requireReadAsByComet(t, indexedTx.value, coretypes.ResultTx{})
 }
