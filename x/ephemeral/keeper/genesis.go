@@ -34,13 +34,8 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 	ids := make(map[string]uint64, len(gs.Denoms))
 	for _, entry := range gs.Denoms {
 		d, err := k.createDenom(ctx, entry.Denom, clock)
-		// A file with a clock may be an export: of a denom that is older than rounds,
-		// or of a chain whose bank came by the name after the denom was created.
 		if err == nil && gs.Clock == nil {
-			err = k.requireUnknownToBank(ctx, d.Name)
-		}
-		if err == nil && gs.Clock == nil {
-			err = k.markNewDenom(ctx, d)
+			err = k.admitNewDenom(ctx, d)
 		}
 		if err == nil {
 			err = k.importDenom(ctx, d, entry)
@@ -69,6 +64,15 @@ func (k *Keeper) InitGenesis(ctx context.Context, gs *types.GenesisState) error 
 		return err
 	}
 	return k.BeginBlock(ctx)
+}
+
+// admitNewDenom is for a file with no clock. One with a clock may be an export: of a denom
+// that is older than rounds, or of a chain whose bank came by the name after the denom did.
+func (k *Keeper) admitNewDenom(ctx context.Context, d ledger.Denom) error {
+	if err := k.requireUnknownToBank(ctx, d.Name); err != nil {
+		return err
+	}
+	return k.markNewDenom(ctx, d)
 }
 
 func (k *Keeper) importDenom(ctx context.Context, d ledger.Denom, entry types.GenesisDenom) error {

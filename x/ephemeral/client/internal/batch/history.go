@@ -23,11 +23,19 @@ type minted struct {
 }
 
 func (j *Job) readMark(ctx context.Context) (mark, error) {
-	res, err := j.Client.Query().Round(ctx, &types.QueryRoundRequest{Denom: j.Denom, Round: j.round()})
+	text, err := j.askMark(ctx, j.round())
 	if err != nil {
-		return mark{}, fmt.Errorf("cannot ask the chain how far this round has come: %w", show.QueryError(err))
+		return mark{}, err
 	}
-	return parseMark(res.Mark)
+	return parseMark(text)
+}
+
+func (j *Job) askMark(ctx context.Context, round string) (string, error) {
+	res, err := j.Client.Query().Round(ctx, &types.QueryRoundRequest{Denom: j.Denom, Round: round})
+	if err != nil {
+		return "", fmt.Errorf("cannot ask the chain how far this round has come: %w", show.QueryError(err))
+	}
+	return res.Mark, nil
 }
 
 // history lists all that a round minted up to a mark, newest first, or fails. It

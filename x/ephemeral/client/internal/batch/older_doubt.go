@@ -3,6 +3,7 @@ package batch
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 
@@ -18,18 +19,15 @@ const confirmNewRound = "if no earlier release has used this label, add --new-ro
 
 // predatesRounds reports whether an earlier release may have minted the denom.
 func (j *Job) predatesRounds(ctx context.Context) (bool, error) {
-	res, err := j.Client.Query().Round(ctx, &types.QueryRoundRequest{Denom: j.Denom, Round: types.RoundOrigin})
-	if err != nil {
-		return false, show.QueryError(err)
-	}
-	return res.Mark != types.MarkNewDenom, nil
+	origin, err := j.askMark(ctx, types.RoundOrigin)
+	return origin != types.MarkNewDenom, err
 }
 
 // checkNoUnseenGrant stops where the node's index may lack an earlier release's grant
 // to a recipient. A grant opens an account, so an address with none has had none.
 func (j *Job) checkNoUnseenGrant(ctx context.Context) error {
-	gap := j.gapInIndex(ctx)
-	if gap == "" {
+	gap := j.checkIndexIsWhole(ctx)
+	if gap == nil {
 		return nil
 	}
 	accounts := authtypes.NewQueryClient(j.Client)
@@ -42,33 +40,36 @@ func (j *Job) checkNoUnseenGrant(ctx context.Context) error {
 		if err != nil {
 			return show.QueryError(err)
 		}
-		return fmt.Errorf("cannot show that %s has not had this round's grant from an earlier release, since %s. "+
+		return fmt.Errorf("cannot show that %s has not had this round's grant from an earlier release, since %w. "+
 			"Run this where that release's journal is, or with a --node that has the whole history; or, %s", recipient, gap, confirmNewRound)
 	}
 	return nil
 }
 
-// gapInIndex says why the index, which has been searched, may not go back to the
-// denom's first grant. It is empty if it does.
-func (j *Job) gapInIndex(ctx context.Context) string {
+// checkIndexIsWhole says why the index may not go back to the denom's first grant.
+// Call it after a search, which finds out whether there is an index.
+func (j *Job) checkIndexIsWhole(ctx context.Context) error {
 	if j.noIndex {
-		return "the node has no index"
+		return errors.New("the node has no index")
 	}
-	node, err := j.Client.RPC().Status(ctx)
+	first, err := j.Client.EarliestHeight(ctx)
 	if err != nil {
-		return "the node did not say which blocks it has"
+		return fmt.Errorf("the node did not say which blocks it has: %w", err)
 	}
-	if first := node.SyncInfo.EarliestBlockHeight; first > 1 {
-		return fmt.Sprintf("the node's history begins at height %d", first)
+	if first > 1 {
+		return fmt.Errorf("the node's history begins at height %d", first)
 	}
 	// An export can start again at height 1. Only an export, or a file with balances, has a clock.
-	var state struct{ Ephemeral struct{ Clock *time.Time } }
 	res, err := j.Client.RPC().Genesis(ctx)
-	if err != nil || json.Unmarshal(res.Genesis.AppState, &state) != nil {
-		return "the node did not show how the chain began"
+	if err != nil {
+		return fmt.Errorf("the node did not show its genesis: %w", err)
+	}
+	var state struct{ Ephemeral struct{ Clock *time.Time } }
+	if err := json.Unmarshal(res.Genesis.AppState, &state); err != nil {
+		return fmt.Errorf("the node's genesis cannot be read: %w", err)
 	}
 	if state.Ephemeral.Clock != nil {
-		return "the chain began with balances"
+		return errors.New("the chain began with balances")
 	}
-	return ""
+	return nil
 }
